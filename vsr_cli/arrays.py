@@ -1,0 +1,21 @@
+"""Array types shared by every layer."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float32]
+AnyArray = NDArray[Any]
+Shape = tuple[int, int]
+"""Rows and columns."""
+
+
+def as_float(values: Any) -> Array:
+    """Return the values as contiguous float32, copying only when they are not."""
+    return np.ascontiguousarray(values, dtype=np.float32)
+
+
+def plane_shape(values: AnyArray) -> Shape:
+    """Return the rows and columns of a plane or of a stack of planes."""
+    return values.shape[-2], values.shape[-1]

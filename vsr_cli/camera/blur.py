@@ -1,0 +1,58 @@
+"""Estimate the camera's blur from the sharpest edges in view: no edge can be sharper than the camera allows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from vsr_cli.arrays import Array, as_float
+from vsr_cli.operators.filters import smooth
+
+SHARP_CAMERA = 0.32
+"""The Gaussian width, in input pixels, that is assumed without evidence: about that of the pixel itself."""
+
+_WIDEST = 1.0
+_REACH = 2  # pixels on each side of an edge's steepest step
+_LEAST_CONTRAST = 16
+_STRONG_SHARE, _SHARP_SHARE = 0.3, 0.2
+_SCENE_WIDTH, _WIDTH_GAIN = 0.33, 1.15  # what an unblurred edge reads, and the short profile's under-reading
+_EDGES_FOR_HALF_TRUST = 40
+
+
+@dataclass(frozen=True)
+class BlurEstimate:
+    """A Gaussian width in input pixels, and from 0 to 1 how far the edges bear it out."""
+
+    sigma: float
+    trust: float
+
+
+def _edges_across(frame: Array, least_contrast: float) -> Array:
+    """Return the width and the contrast of each clean step that the rows cross."""
+    span = 2 * _REACH + 1
+    contrast = frame[1:-1, span:] - frame[1:-1, :-span]
+    rows, columns = np.nonzero(np.abs(contrast) > least_contrast)
+    contrast, rows, middle, soft = contrast[rows, columns], rows + 1, columns + _REACH, smooth(frame, 1)
+    steps = np.diff(frame[rows[:, None], columns[:, None] + np.arange(span + 1)], axis=1) / contrast[:, None]
+    across = np.abs(soft[rows, middle + 1] - soft[rows, middle])
+    down = np.abs(sum(soft[rows + 1, x] - soft[rows - 1, x] for x in (middle, middle + 1))) / 4
+    is_edge = (steps.argmax(axis=1) == _REACH) & (np.abs(steps).sum(axis=1) < 1.5) & (down < across)
+    steps, facing = steps[is_edge], across[is_edge] / np.hypot(across, down)[is_edge]
+    # As quantiles of a Gaussian edge, the two samples around the steepest step lie 1 / width apart.
+    before = steps[:, :_REACH].sum(axis=1)
+    low, high = (special.ndtri(np.clip(share, 0.02, 0.98)) for share in (before, before + steps[:, _REACH]))
+    return as_float([facing / np.maximum(high - low, 0.1), np.abs(contrast[is_edge])])
+
+
+def estimate_blur(frames: Sequence[Array], noise: float) -> BlurEstimate:
+    """Estimate the blur, leaning to a sharp camera as the edges get fewer: too little sharpening beats ringing."""
+    least_contrast = max(_LEAST_CONTRAST, 8 * noise)
+    views = [as_float(view) for frame in frames for view in (frame, frame.T)]
+    widths, contrasts = np.concatenate([_edges_across(view, least_contrast) for view in views], axis=1)
+    if not len(widths):
+        return BlurEstimate(SHARP_CAMERA, 0)
+    widths = widths[contrasts >= np.quantile(contrasts, 1 - _STRONG_SHARE)]
+    measured = _WIDTH_GAIN * max(float(np.quantile(widths, _SHARP_SHARE)) ** 2 - _SCENE_WIDTH**2, 0) ** 0.5
+    trust = len(widths) / (len(widths) + _EDGES_FOR_HALF_TRUST * len(frames))
+    return BlurEstimate(SHARP_CAMERA + trust * (min(max(measured, 0.25), _WIDEST) - SHARP_CAMERA), trust)

@@ -1,0 +1,66 @@
+"""The camera model that `degrade`, the solvers and `consistency_psnr` share."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from vsr_cli.arrays import Shape
+from vsr_cli.errors import OptionError
+from vsr_cli.operators.separable import BICUBIC, BOX, Kernel, SeparableMap, axis_matrix
+
+_SIGMA_RANGE = (0.1, 32)
+
+
+@dataclass(frozen=True)
+class Blur:
+    """The camera's point spread. `sigma` belongs to the Gaussian, and is in output pixels."""
+
+    kind: Literal["bicubic", "box", "gaussian"]
+    sigma: float = 0
+
+    @classmethod
+    def parse(cls, text: str) -> "Blur":
+        if text == "bicubic":
+            return cls("bicubic")
+        if text == "box":
+            return cls("box")
+        kind, _, width = text.partition(":")
+        try:
+            sigma = float(width)
+        except ValueError:
+            sigma = math.nan
+        low, high = _SIGMA_RANGE
+        if kind != "gaussian" or not low <= sigma <= high:
+            raise OptionError(f"unknown --blur {text!r}: use bicubic, box or gaussian:SIGMA, from {low} to {high}")
+        return cls("gaussian", sigma)
+
+    def __str__(self) -> str:
+        return f"gaussian:{self.sigma:g}" if self.kind == "gaussian" else self.kind
+
+
+@dataclass(frozen=True)
+class Camera:
+    """Records y = H x + n: H blurs, then keeps one pixel in `scale`; n has the deviation `noise`, on 0-255."""
+
+    scale: int
+    blur: Blur
+    noise: float = 0
+
+    def sampling(self, low_shape: Shape) -> SeparableMap:
+        """Return H for low-resolution frames of this shape."""
+        return _sampling(self.scale, self.blur, low_shape)
+
+
+@lru_cache(maxsize=32)
+def _sampling(scale: int, blur: Blur, low_shape: Shape) -> SeparableMap:
+    if blur.kind == "gaussian":
+        reach = max(4 * blur.sigma, 0.5)
+        kernel, stretch = Kernel(lambda d: np.exp(-0.5 * (d / blur.sigma) ** 2) * (np.abs(d) <= reach), reach), 1
+    else:
+        kernel, stretch = BICUBIC if blur.kind == "bicubic" else BOX, scale
+    return SeparableMap(
+        *(axis_matrix(n * scale, (np.arange(n) + 0.5) * scale - 0.5, kernel, stretch) for n in low_shape)
+    )

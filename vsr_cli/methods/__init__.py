@@ -1,0 +1,1 @@
+"""The super-resolution methods and their registry."""

@@ -1,0 +1,61 @@
+"""Typed parameters, and `--set`."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, field, fields, replace
+from typing import Any, Self, TypeVar
+
+from vsr_cli.errors import OptionError
+
+Value = TypeVar("Value", int, float, str)
+
+
+def parameter(default: Value, meaning: str, *allowed: Value) -> Value:
+    """Declare a parameter. `allowed` is its lowest and highest value, or for text its choices."""
+    return field(default=default, metadata={"meaning": meaning, "allowed": allowed})
+
+
+def describe_allowed(spec: "Field[Any]") -> str:
+    allowed = spec.metadata["allowed"]
+    if spec.type is str:
+        return " or ".join(allowed)
+    return f"{'a whole' if spec.type is int else 'a'} number from {allowed[0]} to {allowed[1]}"
+
+
+def _parsed(spec: "Field[Any]", given: object) -> Any:
+    allowed, text = spec.metadata["allowed"], str(given).strip()
+    try:
+        if spec.type is str:
+            return allowed[allowed.index(text)]
+        value = int(text) if spec.type is int else float(text)
+        if allowed[0] <= value <= allowed[1]:
+            return value
+    except ValueError:
+        pass
+    raise OptionError(f"--set {spec.name}={text} is not allowed: give {describe_allowed(spec)}")
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The base of every method's parameters."""
+
+    def with_settings(self, settings: Mapping[str, object], method: str) -> Self:
+        specs = {spec.name: spec for spec in fields(self)}
+        for key in settings.keys() - specs.keys():
+            guess = "".join(f"try {name}, or " for name in difflib.get_close_matches(key, specs, 1))
+            raise OptionError(f"{method} has no parameter {key!r}: {guess}see 'vsr methods {method}'")
+        return replace(self, **{key: _parsed(specs[key], value) for key, value in settings.items()})
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        """The solver's working memory for each output pixel of each frame, which sets the size of a tile."""
+        return 64
+
+
+@dataclass(frozen=True)
+class TemporalParameters(Parameters):
+    """What the pipeline needs from a method that works on several frames at once."""
+
+    window: int = parameter(16, "frames solved together; fewer when frames are large", 2, 64)
+    overlap: int = parameter(3, "frames that consecutive windows share and blend; at most half a window", 1, 32)
+    search_pixels: int = parameter(150_000, "the first motion search halves larger frames", 1000, 10**8)

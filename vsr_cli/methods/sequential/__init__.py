@@ -1,0 +1,1 @@
+"""The sequential model of Héas, Drémeau and Herzet."""

@@ -1,0 +1,1 @@
+"""Dense motion between frames, its refinement, and cuts."""

@@ -1,0 +1,36 @@
+"""Find where one frame does not continue the last: a cut, a flash, or motion too wild to follow."""
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array, as_float
+from vsr_cli.operators.area import active_area
+from vsr_cli.motion.flow import estimate_flow
+from vsr_cli.operators.filters import smooth
+from vsr_cli.operators.warp import Warp
+
+_THUMBNAIL_PIXELS = 128 * 96
+_FLASH_LEVELS = 24
+_MISMATCH_AT_A_CUT = 0.42
+_DETAIL_FLOOR = 1.0  # levels; keeps noise on a blank picture from looking like change
+
+
+def thumbnail(frame: Array) -> Array:
+    """Return the small copy of a frame that `is_cut` compares."""
+    zoom = min(1, (_THUMBNAIL_PIXELS / frame.size) ** 0.5)
+    size = [max(round(side * zoom), 1) for side in frame.shape[::-1]]
+    return as_float(cv2.resize(frame, size, interpolation=cv2.INTER_AREA))
+
+
+def mismatch(before: Array, after: Array) -> float:
+    """Return the share of two thumbnails' detail that motion cannot explain: 0 for none, about 0.7 for all."""
+    warp = Warp(estimate_flow(before, after))
+    first, second = (smooth(frame, 0.7) - smooth(frame, 3) for frame in (before, warp.forward(after)))
+    return float(np.abs(first - second).mean() / (np.abs(first).mean() + np.abs(second).mean() + _DETAIL_FLOOR))
+
+
+def is_cut(before: Array, after: Array) -> bool:
+    """Say whether a new scene begins between two thumbnails."""
+    rows, columns = active_area(np.stack([before, after]))
+    before, after = as_float(before[rows, columns]), as_float(after[rows, columns])
+    return abs(before.mean() - after.mean()) > _FLASH_LEVELS or mismatch(before, after) > _MISMATCH_AT_A_CUT

@@ -1,0 +1,1 @@
+"""Linear maps, each with its exact adjoint."""

@@ -1,0 +1,1 @@
+"""Algorithms and proximal maps that know nothing of video."""

@@ -1,0 +1,29 @@
+"""Smooth penalties for reweighted least squares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsr_cli.arrays import Array, as_float
+
+
+@dataclass(frozen=True)
+class RootPenalty:
+    """2 * weight * knee^2 * ((1 + e^2 / knee^2)^(1/4) - 1): weight * e^2 / 2 near zero, like sqrt|e| past the knee.
+
+    It forgives large values more than l1 does, so edges stay sharp and occlusions are let go.
+    """
+
+    weight: float
+    knee: float
+
+    def values(self, squares: Array) -> Array:
+        return as_float(2 * self.weight * self.knee**2 * (np.sqrt(np.sqrt(1 + squares / self.knee**2)) - 1))
+
+    def weights(self, squares: Array) -> Array:
+        """Return the w for which w * e^2 / 2, plus a constant, touches the penalty from above at these squares."""
+        root = squares * np.float32(1 / self.knee**2)
+        root += 1
+        np.sqrt(root, out=root)
+        root *= np.sqrt(root)
+        return as_float(np.divide(np.float32(self.weight), root, out=root))

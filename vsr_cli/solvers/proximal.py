@@ -1,0 +1,16 @@
+"""Proximal maps."""
+
+import numpy as np
+
+from vsr_cli.arrays import Array, as_float
+
+
+def soft_threshold(values: Array, threshold: float | Array) -> Array:
+    """Return argmin_x |threshold * x|_1 + |x - values|^2 / 2."""
+    return as_float(values - np.clip(values, -threshold, threshold))
+
+
+def shrink_groups(values: Array, threshold: float | Array, axes: tuple[int, ...]) -> Array:
+    """Return argmin_x sum(threshold * |x|_2) + |x - values|^2 / 2, where each norm runs over `axes`."""
+    length = np.sqrt(np.square(values).sum(axis=axes, keepdims=True))
+    return as_float(values * (np.maximum(length - threshold, 0) / np.maximum(length, 1e-20)))
