@@ -1,0 +1,1 @@
+"""Reading and writing videos, stills, frame folders and flow files."""

@@ -1,0 +1,112 @@
+"""Decode one video stream, saving what can be saved from a damaged file."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import av
+from av.container import InputContainer
+
+from vsr_cli.errors import cause
+from vsr_cli.media.probe import frame_rate, has_clock_jumps
+from vsr_cli.media.quantiser import LOSSLESS_CODECS, declared_step, inferred_step
+from vsr_cli.media.timeline import Timeline
+
+_ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own decoders skip WebM's alpha
+_DURATION_SLACK = Fraction(1, 4)
+_PREDICTED_FRAME_FACTOR = 1.6  # encoders quantise the frames between key frames more coarsely
+
+
+@dataclass(frozen=True, eq=False)
+class _CodedSize:
+    """Travels through the decoder from a packet to its frame."""
+
+    size: int
+
+
+@dataclass(frozen=True)
+class TimedFrame:
+    frame: av.VideoFrame
+    time: Fraction
+    duration: Fraction
+    quantiser_step: float | None
+
+
+class Decoder:
+    """One pass over a stream. Times are the file's own."""
+
+    def __init__(self, container: InputContainer, stream: av.VideoStream) -> None:
+        self._container, self._stream = container, stream
+        self._codec = stream.codec_context
+        has_alpha = any(key.lower() == "alpha_mode" and value == "1" for key, value in stream.metadata.items())
+        if has_alpha and self._codec.name in _ALPHA_DECODERS:
+            self._codec = av.CodecContext.create(_ALPHA_DECODERS[self._codec.name], "r")  # type: ignore[assignment]
+        self._codec.options = {"export_side_data": "venc_params"}
+        self._codec.copy_opaque = True
+        self._is_lossy = self._codec.codec.canonical_name not in LOSSLESS_CODECS
+        self._key_frame_step: float | None = None
+        self.time_base = Fraction(stream.time_base or 1 / frame_rate(stream))
+        self._timeline = Timeline(self.time_base, frame_rate(stream), has_clock_jumps(container))
+        self._damaged_at: list[Fraction] = []
+        self._now = self._data_end = Fraction(0)
+        self._started = self._finished = False
+        self._read_error: str | None = None
+
+    def _packets(self) -> Iterator["av.Packet[av.VideoStream] | None"]:
+        try:
+            for packet in self._container.demux():
+                if (stamp := packet.dts if packet.pts is None else packet.pts) is not None:
+                    self._data_end = max(self._data_end, (stamp + (packet.duration or 0)) * packet.time_base)
+                if packet.stream_index == self._stream.index and packet.size:
+                    packet.opaque = _CodedSize(packet.size)
+                    yield packet  # type: ignore[misc]
+        except av.FFmpegError as error:
+            self._read_error = cause(error)
+        self._finished = True
+        yield None
+
+    def frames(self) -> Iterator[TimedFrame]:
+        for packet in self._packets():
+            try:
+                decoded = self._codec.decode(packet)
+            except av.FFmpegError:
+                if self._started:  # a recording may well begin between key frames
+                    self._damaged_at.append(self._now)
+                continue
+            for frame in decoded:
+                self._now, duration = self._timeline.place(frame.best_effort_timestamp, frame.duration)
+                self._started = True
+                if frame.is_corrupt:
+                    self._damaged_at.append(self._now)
+                yield TimedFrame(frame, self._now, duration, self._quantiser_step(frame))
+
+    def _quantiser_step(self, frame: av.VideoFrame) -> float | None:
+        if not self._is_lossy:
+            return None
+        if (declared := declared_step(frame)) is not None:
+            return declared
+        if frame.key_frame and isinstance(frame.opaque, _CodedSize) and not frame.format.is_rgb:
+            luma = frame.to_ndarray(format="gray")
+            self._key_frame_step = inferred_step(luma, frame.opaque.size)
+        return self._key_frame_step and self._key_frame_step * (1 if frame.key_frame else _PREDICTED_FRAME_FACTOR)
+
+    def losses(self, origin: Fraction) -> list[str]:
+        """Describe the damage met so far, with times counted from `origin`."""
+        losses = []
+        if self._damaged_at:
+            first = float(self._damaged_at[0] - origin)
+            losses.append(f"{len(self._damaged_at)} frame(s) are lost or patched up, the first near {first:.2f} s")
+        end, declared = self._data_end, self._declared_duration()
+        if self._read_error:
+            losses.append(f"nothing after {float(self._now - origin):.2f} s could be read ({self._read_error})")
+        elif self._finished and end < declared - max(_DURATION_SLACK, 2 / frame_rate(self._stream)):
+            losses.append(f"it is cut short, and everything from {float(end):.2f} s to {float(declared):.2f} s is lost")
+        return losses
+
+    def _declared_duration(self) -> Fraction:
+        container = self._container
+        if has_clock_jumps(container) or container.format.flags & av.format.Flags.no_timestamps.value:
+            return Fraction(0)  # such durations are guesses
+        if container.format.name == "avi":  # FFmpeg shrinks the duration of a short file, but not this count
+            return self._stream.frames * self.time_base
+        return Fraction(container.duration or 0, av.time_base)

@@ -1,0 +1,103 @@
+"""Encode pictures into a file that holds nothing else, starting at time zero."""
+
+import math
+import os
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+
+from vsr_cli.errors import OptionError, cause
+from vsr_cli.media.av_frames import build_frame, tag
+from vsr_cli.media.encoding import Encoding, encoder_options
+from vsr_cli.media.ffmpeg import file_url
+from vsr_cli.media.picture import Picture, PictureFormat
+
+_FINEST_CLOCK = {"mpeg4": 65535}
+_FIXED_RATE_CODECS = ("mpeg1video", "mpeg2video")
+
+
+def choose_time_base(codec: str, has_timestamps: bool, rate: Fraction, source_time_base: Fraction) -> Fraction:
+    """Return a tick that keeps the source's times exactly, where the codec and container allow."""
+    if not has_timestamps or codec in _FIXED_RATE_CODECS:
+        return 1 / rate
+    return Fraction(1, min(source_time_base.denominator, _FINEST_CLOCK.get(codec, 10**7)))
+
+
+class VideoEncoder:
+    """Opens the encoder at once, so that a bad setting shows before any slow work."""
+
+    def __init__(
+        self,
+        path: Path,
+        muxer: str,
+        encoding: Encoding,
+        picture_format: PictureFormat,
+        rate: Fraction,
+        time_base: Fraction,
+    ) -> None:
+        os.environ.setdefault("SVT_LOG", "1")  # SVT-AV1 has no option to keep quiet
+        self._format, self._pixel_format, self._time_base = picture_format, encoding.pixel_format, time_base
+        self._first_time: Fraction | None = None
+        self._last_tick = -1
+        self._durations: dict[int, int] = {}
+        self._container = av.open(file_url(path), "w", format=muxer)
+        try:
+            self._stream = self._open_stream(encoding, rate)
+        except BaseException:
+            self.abandon()
+            raise
+
+    def _open_stream(self, encoding: Encoding, rate: Fraction) -> av.VideoStream:
+        options = encoder_options(encoding, self._format.colour)
+        try:
+            stream = self._container.add_stream(encoding.codec, rate.limit_denominator(65535), options)
+            assert isinstance(stream, av.VideoStream)
+            codec = stream.codec_context
+            codec.width, codec.height, codec.pix_fmt = self._format.width, self._format.height, encoding.pixel_format
+            codec.time_base = stream.time_base = self._time_base
+            codec.sample_aspect_ratio = self._format.pixel_aspect
+            codec.thread_type = "AUTO"
+            tag(codec, self._format)
+            codec.open()
+            if codec.options:
+                raise OptionError(f"{encoding.codec} has no option {', '.join(codec.options)}: check --encoder-option")
+            self._container.start_encoding()
+        except (OSError, OptionError):
+            raise
+        except (ValueError, av.FFmpegError) as error:
+            what = f"{self._format.size} {encoding.pixel_format} into {self._container.format.name}"
+            raise OptionError(
+                f"{encoding.codec} cannot encode {what} ({cause(error)}): check --codec and --encoder-option"
+            ) from error
+        return stream
+
+    def write(self, picture: Picture) -> None:
+        """Encode a picture, repeating its last row or column if the format is larger."""
+        planes = [
+            np.pad(plane, ((0, rows.count - len(plane)), (0, columns.count - plane.shape[1])), "edge")
+            for plane, (rows, columns) in zip(picture.planes, self._format.grids, strict=True)
+        ]
+        frame = build_frame(planes, self._format).reformat(format=self._pixel_format)
+        if self._first_time is None:
+            self._first_time = picture.time
+        tick = math.floor((picture.time - self._first_time) / self._time_base + Fraction(1, 2))
+        frame.pts = self._last_tick = max(tick, self._last_tick + 1)
+        frame.time_base = self._time_base
+        self._durations[self._last_tick] = max(round(picture.duration / self._time_base), 1)
+        self._encode(frame)
+
+    def _encode(self, frame: av.VideoFrame | None) -> None:
+        for packet in self._stream.encode(frame):
+            packet.duration = self._durations.pop(packet.pts or 0, 0)
+            self._container.mux(packet)
+
+    def close(self) -> None:
+        self._encode(None)
+        self._container.close()
+
+    def abandon(self) -> None:
+        with suppress(av.FFmpegError, OSError):
+            self._container.close()

@@ -1,0 +1,38 @@
+"""Reaching FFmpeg: its libraries through PyAV, and the program that comes with imageio-ffmpeg."""
+
+import re
+import subprocess
+from pathlib import Path
+
+import av
+import imageio_ffmpeg
+from av.container import InputContainer
+
+
+class FfmpegError(Exception):
+    """The ffmpeg program failed; the message is its first complaint."""
+
+
+def file_url(path: Path) -> str:
+    """Name a file so that FFmpeg cannot take it for a protocol or an option."""
+    return f"file:{path.absolute()}"
+
+
+def open_container(path: Path) -> InputContainer:
+    # Old files carry tags in legacy code pages.
+    return av.open(file_url(path), "r", metadata_errors="replace")
+
+
+def run_ffmpeg(*arguments: str, log_level: str = "error") -> str:
+    """Run ffmpeg and return its log."""
+    try:
+        program = imageio_ffmpeg.get_ffmpeg_exe()
+    except RuntimeError as error:
+        raise FfmpegError("the ffmpeg program is missing: reinstall imageio-ffmpeg") from error
+    command = [program, "-nostdin", "-hide_banner", "-y", "-v", log_level, *arguments]
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    log = done.stderr.decode(errors="replace")
+    if done.returncode:
+        lines = [re.sub(r"^(\[.*?\] )+", "", line) for line in log.splitlines() if line.strip()]
+        raise FfmpegError(lines[0] if lines else f"ffmpeg ended with status {done.returncode}")
+    return log

@@ -1,0 +1,39 @@
+"""How coarsely a codec has quantised a picture's luma, as a step in 8-bit levels of an orthonormal DCT."""
+
+import av
+import numpy as np
+from av.sidedata.encparams import VideoEncParams, VideoEncParamsType
+from scipy import fft
+
+from vsr_cli.arrays import AnyArray, as_float
+
+LOSSLESS_CODECS = frozenset(
+    {"rawvideo", "v210", "v410", "r210", "ffv1", "huffyuv", "ffvhuff", "utvideo", "magicyuv", "lagarith", "qtrle"}
+    | {"png", "apng", "gif", "tiff", "bmp", "ppm", "tga", "msrle", "tscc", "zmbv", "flashsv", "wrapped_avframe"}
+)
+_BITS_PER_COEFFICIENT = 6.5  # what a transform codec spends on each coefficient that it keeps, chroma included
+_STEPS_TO_SURVIVE = 0.65
+_MOST_BLOCKS = 4096
+
+
+def declared_step(frame: av.VideoFrame) -> float | None:
+    """Return the step that an H.264 or MPEG decoder exported with the frame."""
+    exported = frame.side_data.get("VIDEO_ENC_PARAMS")
+    if not isinstance(exported, VideoEncParams) or not exported.nb_blocks:
+        return None
+    blocks = np.frombuffer(bytes(exported), np.int32, offset=exported.blocks_offset).reshape(exported.nb_blocks, -1)
+    quantiser = exported.qp + float(blocks[:, 4].mean())  # after x, y, width and height comes each block's offset
+    if exported.codec_type == VideoEncParamsType.H264:
+        return float(2 ** ((quantiser - 4) / 6 - (frame.format.components[0].bits - 8)))
+    return quantiser if exported.codec_type == VideoEncParamsType.MPEG2 else None
+
+
+def inferred_step(luma: AnyArray, coded_bytes: int) -> float:
+    """Infer the step of 8-bit luma coded by itself: its size says how many of its largest coefficients were kept."""
+    kept = 8 * coded_bytes / luma.size / _BITS_PER_COEFFICIENT
+    rows, columns = (side // 8 for side in luma.shape)
+    if kept > 0.6 or not rows * columns:
+        return 0
+    blocks = luma[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).swapaxes(1, 2).reshape(-1, 8, 8)
+    coefficients = np.abs(fft.dctn(as_float(blocks[:: -(-len(blocks) // _MOST_BLOCKS)]), axes=(1, 2), norm="ortho"))
+    return float(np.quantile(coefficients.reshape(-1, 64)[:, 1:], 1 - kept)) / _STEPS_TO_SURVIVE

@@ -1,0 +1,146 @@
+"""What an output is, and the format its pictures must have."""
+
+import os
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+
+from vsr_cli.errors import OptionError, Warn
+from vsr_cli.media import stills, y4m
+from vsr_cli.media.containers import BY_SUFFIX, GIF, Y4M, Container
+from vsr_cli.media.encoding import EncoderRequest, Encoding, choose_encoding
+from vsr_cli.media.inputs import PIPE, PIPE_NAME
+from vsr_cli.media.picture import (
+    HDR_TRANSFERS,
+    MATRIX_BT601,
+    MATRIX_BT709,
+    MATRIX_RGB,
+    UNSPECIFIED,
+    Colour,
+    Layout,
+    PictureFormat,
+)
+from vsr_cli.media.source import SourceInfo
+
+
+@dataclass(frozen=True)
+class Destination:
+    """A video if it has a container, otherwise a still or a folder of frames. The pipe has no path."""
+
+    name: str
+    path: Path | None
+    container: Container | None = None
+    is_folder: bool = False
+
+    @classmethod
+    def parse(cls, name: str) -> "Destination":
+        if name == PIPE:
+            return cls("standard output", None, Y4M)
+        path, suffix = Path(name), Path(name).suffix.lower()
+        if suffix in BY_SUFFIX or suffix in stills.WRITABLE:
+            if not name.endswith(("/", os.sep)):
+                return cls(name, path, BY_SUFFIX.get(suffix))
+        elif not name or (suffix and not name.endswith(("/", os.sep)) and not os.path.isdir(name)):  # noqa: PTH112
+            kinds = " ".join([*BY_SUFFIX, *stills.WRITABLE])
+            raise OptionError(f"{name!r} is not a kind of file that vsr writes: use {kinds}, or end a folder with /")
+        return cls(name, path, is_folder=True)
+
+    @property
+    def keeps_pixel_aspect(self) -> bool:
+        return bool(self.container and self.container.pixel_aspect)
+
+
+def default_output(source: SourceInfo, label: str) -> str:
+    """Return NAME_label.EXT beside the input, in a format that is a good home for the result."""
+    if source.path is None or source.name == PIPE_NAME:
+        return PIPE
+    if source.path.is_dir():
+        folder = source.path.resolve() if source.path.name in ("", "..") else source.path
+        return f"{folder}_{label}{os.sep}"
+    suffix = source.path.suffix
+    if suffix.lower() not in (stills.WRITABLE if source.kind == "still" else BY_SUFFIX):
+        suffix = ".png" if source.kind == "still" else ".mkv"
+    return str(source.path.with_name(f"{source.path.stem}_{label}{suffix}"))
+
+
+@dataclass(frozen=True)
+class Target:
+    destination: Destination
+    format: PictureFormat
+    encoding: Encoding | None
+    lossless: bool
+
+    @property
+    def codec(self) -> str | None:
+        return self.encoding.codec if self.encoding else None
+
+
+def _video_colour(source: PictureFormat, sized: PictureFormat, container: Container) -> Colour:
+    colour = replace(source.colour, icc_profile=None)
+    if container is Y4M and colour.chroma_location not in y4m.SITINGS:
+        colour = replace(colour, chroma_location="left")
+    if sized.layout.model == "rgb":
+        return replace(colour, matrix=MATRIX_RGB, full_range=True)
+    if source.layout.model == "rgb":
+        # Y4M has no tag for the matrix, and FFmpeg reads it as BT.601.
+        matrix = MATRIX_BT601 if container is Y4M else 9 if colour.primaries == 9 else MATRIX_BT709
+        return replace(colour, matrix=matrix, full_range=sized.layout.model == "gray")
+    # Players guess an untagged matrix from the size, so only HD that stays HD may stay untagged.
+    stays_hd = source.matrix == replace(sized, colour=Colour()).matrix == MATRIX_BT709
+    return replace(colour, matrix=UNSPECIFIED if colour.matrix == UNSPECIFIED and stays_hd else source.matrix)
+
+
+def _still_format(
+    destination: Destination, source: PictureFormat, size: tuple[int, int], lossless: bool
+) -> PictureFormat:
+    suffix = ".png" if destination.is_folder else Path(destination.name).suffix.lower()
+    kind = stills.WRITABLE[suffix]
+    if kind.largest_side and max(size) > kind.largest_side:
+        raise OptionError(f"{destination.name} would pass WebP's limit of {kind.largest_side} pixels: write .png")
+    alpha = source.layout.alpha and kind.alpha
+    is_gray = source.layout.model == "gray" and not alpha
+    layout = Layout("gray" if is_gray else "rgb", 16 if source.layout.bits > 8 and kind.deep else 8, alpha=alpha)
+    if lossless and (suffix in (".jpg", ".jpeg") or layout.bits < source.layout.bits or alpha != source.layout.alpha):
+        raise OptionError(f"{destination.name} cannot hold this picture without loss: write .png")
+    return PictureFormat(
+        *size, layout, Colour(MATRIX_RGB, icc_profile=source.colour.icc_profile if kind.profile else None)
+    )
+
+
+def _warn_of_losses(source: PictureFormat, target: Target, warn: Warn) -> None:
+    name, result = target.destination.name, target.format
+    if source.layout.alpha and not result.layout.alpha:
+        warn(f"transparency is left out of {name}: .mkv, .mov, .webm and .png keep it")
+    if result.layout.bits < source.layout.bits:
+        warn(f"{source.layout.bits}-bit samples become {result.layout.bits}-bit in {name}: .mkv and .png keep them")
+    if source.colour.transfer in HDR_TRANSFERS and target.destination.container in (None, GIF, Y4M):
+        warn(f"{name} cannot be marked as HDR, and will look dull in a viewer: .mkv and .mp4 can")
+    if source.colour.icc_profile and not result.colour.icc_profile and b"sRGB" not in source.colour.icc_profile:
+        warn(f"the colour profile is left out of {name}: .png and .jpg keep it")
+
+
+def plan_target(
+    destination: Destination,
+    source: PictureFormat,
+    size: tuple[int, int],
+    pixel_aspect: Fraction,
+    request: EncoderRequest,
+    warn: Warn,
+) -> Target:
+    """Decide how pictures of the source's kind are stored at a new size, and warn of what is lost."""
+    if container := destination.container:
+        upright = source.layout
+        if upright.subsampling[0] < upright.subsampling[1]:  # turned on its side, which few encoders take
+            upright = replace(upright, subsampling=(1, 1))
+        encoding = choose_encoding(request, container, upright, size)
+        sized = PictureFormat(*size, encoding.layout, pixel_aspect=pixel_aspect)
+        colour = _video_colour(source, sized, container)
+        if encoding.codec == "mjpeg":  # JPEG has one colour space
+            colour = replace(colour, matrix=MATRIX_BT601, full_range=True, chroma_location="center")
+        target = Target(destination, replace(sized, colour=colour), encoding, request.lossless)
+    elif replace(request, lossless=False) != EncoderRequest():
+        raise OptionError(f"{destination.name} is not a video: drop --codec, --crf, --pix-fmt and --encoder-option")
+    else:
+        target = Target(destination, _still_format(destination, source, size, request.lossless), None, request.lossless)
+    _warn_of_losses(source, target, warn)
+    return target

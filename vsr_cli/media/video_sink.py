@@ -1,0 +1,118 @@
+"""A video output: encode, add the other tracks, and check the result."""
+
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+from PIL import Image
+
+from vsr_cli.errors import VsrError, Warn
+from vsr_cli.media.containers import GIF
+from vsr_cli.media.encode import VideoEncoder, choose_time_base
+from vsr_cli.media.encoding import Encoding
+from vsr_cli.media.ffmpeg import FfmpegError, open_container
+from vsr_cli.media.mux import Placement, mux, write_gif
+from vsr_cli.media.picture import Picture
+from vsr_cli.media.probe import picture_stream
+from vsr_cli.media.source import SourceInfo, Span
+from vsr_cli.media.target import Target
+from vsr_cli.media.tracks import Contents
+
+_GIF_FASTEST_RATE = 50
+
+
+class VideoSink:
+    """`origin` is the source's own time for a picture at time zero."""
+
+    def __init__(
+        self,
+        target: Target,
+        staged: Path,
+        source: SourceInfo,
+        contents: Contents | None,
+        origin: Fraction,
+        span: Span,
+        warn: Warn,
+    ) -> None:
+        container, encoding = target.destination.container, target.encoding
+        assert container and encoding
+        self._name, self._container, self._codec = target.destination.name, container, encoding.codec
+        self._staged, self._source, self._contents = staged, source, contents
+        self._origin, self._span, self._warn = origin, span, warn
+        self._picture_file = staged.with_name("picture")
+        self._count, self._start, self._last = 0, Fraction(0), Picture(())
+
+        width, height = encoding.padded(target.format.width, target.format.height)
+        self._format = replace(target.format, width=width, height=height)
+        if self._format.size != target.format.size:
+            warn(f"{encoding.codec} needs even sides, so the edge is repeated to make {self._format.size}")
+        muxer = container.muxer
+        if container is GIF:
+            muxer, encoding = "nut", Encoding("ffv1", encoding.pixel_format, {})
+            if source.rate > _GIF_FASTEST_RATE:
+                warn(f"viewers slow down a GIF of more than {_GIF_FASTEST_RATE} frames a second: write .mp4 or .webm")
+        time_base = choose_time_base(encoding.codec, container.timestamps, source.rate, source.time_base)
+        self._encoder = VideoEncoder(self._picture_file, muxer, encoding, self._format, source.rate, time_base)
+
+    def write(self, picture: Picture) -> None:
+        if not self._count:
+            self._start = picture.time
+        self._count, self._last = self._count + 1, picture
+        self._encoder.write(picture)
+
+    def finish(self) -> None:
+        self._encoder.close()
+        if self._container is GIF:
+            write_gif(self._picture_file, self._last.duration, self._loops(), self._staged)
+        else:
+            self._add_tracks()
+        with open_container(self._staged) as container:
+            stream = picture_stream(container, self._name)
+            count = sum(packet.size > 0 and not packet.is_discard for packet in container.demux(stream))
+        if count != self._count:
+            raise VsrError(f"{self._name} came out with {count} of {self._count} frames, and was not kept: try .mkv")
+
+    def abandon(self) -> None:
+        self._encoder.abandon()
+
+    def _loops(self) -> int | None:
+        """Return how often a GIF repeats: 0 for ever, None not at all."""
+        if self._source.codec != "gif" or not self._source.path:
+            return 0
+        with Image.open(self._source.path) as image:
+            return image.info.get("loop")
+
+    def _placement(self) -> Placement:
+        starts_late = self._span.start > 0
+        zero = self._start if starts_late or not self._container.timestamps else Fraction(0)
+        end = self._span.end and max(self._span.end, self._last.time + self._last.duration)
+        return Placement(self._origin + zero, self._origin + self._start, end and end - zero, starts_late)
+
+    def _add_tracks(self) -> None:
+        def attempt(contents: Contents | None) -> None:
+            mux(
+                self._picture_file,
+                self._format,
+                self._codec,
+                contents,
+                self._placement(),
+                self._container,
+                self._staged,
+            )
+
+        try:
+            attempt(self._contents)
+        except FfmpegError as error:
+            if not self._contents or not self._contents.tracks or "space" in str(error):
+                raise
+            # A track broke off after its trial. Hours of work are worth more than that track.
+            kept = replace(self._contents, tracks=())
+            for track in self._contents.tracks:
+                try:
+                    attempt(more := replace(kept, tracks=(*kept.tracks, track)))
+                    kept = more
+                except FfmpegError as failure:
+                    if "space" in str(failure):
+                        raise
+                    self._warn(f"{track} is left out: it is damaged ({failure})")
+            attempt(kept)

@@ -1,0 +1,177 @@
+"""A video file, or Y4M on a pipe, as upright progressive pictures of one size."""
+
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import InputContainer
+
+from vsr_cli.errors import VsrError, Warn, cause
+from vsr_cli.media import probe
+from vsr_cli.media.av_frames import build_frame, conformed, layout_of, read_planes
+from vsr_cli.media.colour import convert, to_float, to_samples
+from vsr_cli.media.decode import Decoder, TimedFrame
+from vsr_cli.media.deinterlace import deinterlaced
+from vsr_cli.media.ffmpeg import open_container
+from vsr_cli.media.picture import Layout, Picture, PictureFormat
+from vsr_cli.media.source import Deinterlace, Pictures, SourceInfo, Span
+from vsr_cli.media.y4m import header_siting
+
+_SEEK_MARGIN = 1  # seconds; an open GOP's first frames need the GOP before
+
+
+class VideoSource:
+    """Picture times count from `origin`, the moment in the file's own clock at which a player starts."""
+
+    def __init__(self, file: Path | io.BufferedReader, name: str, deinterlace: Deinterlace, rate: Fraction | None):
+        self._file, self._deinterlace = file, deinterlace
+        siting = None if isinstance(file, Path) else header_siting(file.peek(256), name)
+        container = self._open(name)
+        try:
+            stream = probe.picture_stream(container, name)
+            decoder = Decoder(container, stream)
+            frames = decoder.frames()
+            if (first := next(frames, None)) is None:
+                raise VsrError(f"{name} has no frame that can be decoded: it is damaged or encrypted")
+            if isinstance(file, Path) and layout_of(first.frame.format.name).subsampling != (1, 1):
+                siting = probe.chroma_location(file, stream.index)
+            self.stream_index = stream.index
+            self.uncarried = probe.uncarried_metadata(first.frame)
+            self._orientation = probe.orientation(first.frame)
+            self._stored = probe.stored_format(stream, first.frame, siting)
+            if first.frame.format.has_palette or stream.codec_context.name == "gif":
+                shown = chain([first], frames) if container.format.name == "gif" else [first]
+                self._stored = _without_unused_alpha(self._stored, shown)
+            self._set_clock(container, stream, first.time, rate)
+            self.info = self._describe(name, container, stream, decoder, first)
+            self._pipe = (decoder, chain([first], frames))
+        finally:
+            if isinstance(file, Path):
+                container.close()
+
+    def _open(self, name: str) -> InputContainer:
+        try:
+            if isinstance(self._file, Path):
+                return open_container(self._file)
+            return av.open(self._file, "r", format="yuv4mpegpipe")
+        except av.FFmpegError as error:
+            raise VsrError(f"{name} cannot be read ({cause(error)}): it is not a video, or is incomplete") from error
+
+    def _set_clock(
+        self, container: InputContainer, stream: av.VideoStream, first: Fraction, rate: Fraction | None
+    ) -> None:
+        # AVI stores decoding order only, so reordered frames come out late by the decoder's delay.
+        is_avi = container.format.name == "avi"
+        self._delay = first - (stream.start_time or 0) * (stream.time_base or 0) if is_avi else Fraction(0)
+        # Sound may begin before zero with samples that only prime its decoder.
+        file_start = max(Fraction(container.start_time or 0, av.time_base), Fraction(0))
+        self.origin = first - self._delay if first - self._delay < file_start + Fraction(1, 10**6) else file_start
+        self._seekable = not probe.has_clock_jumps(container) and stream.start_time is not None
+        self._untimed = container.format.flags & av.format.Flags.no_timestamps.value
+        self._stretch = probe.frame_rate(stream) / rate if rate and self._untimed else Fraction(1)
+
+    def _describe(
+        self, name: str, container: InputContainer, stream: av.VideoStream, decoder: Decoder, first: TimedFrame
+    ) -> SourceInfo:
+        interlaced = self._deinterlace == "on" or (self._deinterlace == "auto" and first.frame.interlaced_frame)
+        fields, rate = 1 + interlaced, probe.frame_rate(stream)
+        if interlaced and first.duration * rate > Fraction(3, 2):  # the header counted fields already
+            rate /= 2
+        count = stream.frames or round((container.duration or 0) * (stream.average_rate or rate) / av.time_base)
+        return SourceInfo(
+            name=name,
+            path=self._file if isinstance(self._file, Path) else None,
+            kind="video",
+            format=self._orientation.upright_format(self._stored),
+            rate=rate * fields / self._stretch,
+            time_base=decoder.time_base * self._stretch / fields,
+            frames=count * fields or None,
+            codec=stream.codec_context.codec.canonical_name,
+            deinterlaced=interlaced,
+            has_own_timing=not self._untimed,
+        )
+
+    def _decoded(self, start: Fraction, warn: Warn) -> Iterator[TimedFrame]:
+        if not isinstance(self._file, Path):
+            yield from self._reporting_losses(*self._pipe, warn)
+            return
+        target = self.origin + start - _SEEK_MARGIN
+        if self._seekable and start > _SEEK_MARGIN:
+            with self._open(self.info.name) as container:
+                stream, first = container.streams[self.stream_index], None
+                assert isinstance(stream, av.VideoStream)
+                decoder = Decoder(container, stream)
+                frames = decoder.frames()
+                with suppress(av.FFmpegError):
+                    container.seek(int(target / decoder.time_base), stream=stream)
+                    first = next(frames, None)
+                if first and first.frame.best_effort_timestamp is not None and first.time <= self.origin + start:
+                    yield from self._reporting_losses(decoder, chain([first], frames), warn)
+                    return
+        with self._open(self.info.name) as container:
+            decoder = Decoder(container, probe.picture_stream(container, self.info.name))
+            yield from self._reporting_losses(decoder, decoder.frames(), warn)
+
+    def _reporting_losses(self, decoder: Decoder, frames: Iterable[TimedFrame], warn: Warn) -> Iterator[TimedFrame]:
+        try:
+            for timed in frames:
+                yield replace(timed, frame=self._conformed(timed.frame, warn))
+        finally:
+            for loss in decoder.losses(self.origin):
+                warn(f"{self.info.name} is damaged: {loss}")
+
+    def _conformed(self, frame: av.VideoFrame, warn: Warn) -> av.VideoFrame:
+        if frame.interlaced_frame and self._deinterlace == "auto":
+            warn(f"{self.info.name} is interlaced: each field becomes a frame (--deinterlace off prevents this)")
+        if (frame.width, frame.height) == (self._stored.width, self._stored.height):
+            return conformed(frame, self._stored)
+        warn(f"{self.info.name} changes size to {frame.width}x{frame.height}: fitted to the first, {self._stored.size}")
+        return _fitted(frame, self._stored)
+
+    def pictures(self, span: Span, warn: Warn) -> Pictures:
+        frames = self._decoded(span.start, warn)
+        if self._deinterlace != "off":
+            frames = deinterlaced(frames, every_frame=self._deinterlace == "on")
+        held: Picture | None = None
+        for timed in frames:
+            time = (timed.time - self._delay - self.origin) * self._stretch
+            if held:
+                yield replace(held, duration=time - held.time)
+            if span.ended_by(time):
+                return
+            if time >= span.start:
+                planes = read_planes(conformed(timed.frame, self._stored), self._stored.layout)
+                upright = tuple(map(self._orientation.upright, planes))
+                held = Picture(upright, time, timed.duration * self._stretch, timed.quantiser_step)
+        if held:
+            yield held
+
+
+def _without_unused_alpha(stored: PictureFormat, frames: Iterable[TimedFrame]) -> PictureFormat:
+    """GIFs and palettes always decode with alpha, though few use it."""
+    if any(timed.frame.to_ndarray(format="rgba")[..., 3].min() < 255 for timed in frames):
+        return stored
+    return replace(stored, layout=replace(stored.layout, alpha=False))
+
+
+def _fitted(frame: av.VideoFrame, stored: PictureFormat) -> av.VideoFrame:
+    """Resize a frame. A new shape gets black bars, unless pixels are not square and may have changed shape too."""
+    zoom = min(stored.width / frame.width, stored.height / frame.height)
+    width, height = (max(4, int(side * zoom / 4) * 4) for side in (frame.width, frame.height))
+    if stored.pixel_aspect != 1 or (width > 0.9 * stored.width and height > 0.9 * stored.height):
+        return conformed(frame, stored)
+    inner, grey = replace(stored, width=width, height=height), replace(stored, layout=Layout("gray"))
+    grey = replace(grey, colour=replace(stored.colour, full_range=True))
+    black = to_float([np.zeros((stored.height, stored.width), np.uint8)], grey)
+    canvas = to_samples(convert(black, grey, stored), stored)
+    top, left = (stored.height - height) // 8 * 4, (stored.width - width) // 8 * 4
+    for plane, part in zip(canvas, read_planes(conformed(frame, inner), stored.layout), strict=True):
+        row, column = top * len(part) // height, left * part.shape[1] // width
+        plane[row : row + len(part), column : column + part.shape[1]] = part
+    return build_frame(canvas, stored)
