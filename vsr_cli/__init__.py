@@ -1,0 +1,23 @@
+"""Video super-resolution on a CPU. The names in `__all__` are the public API; every submodule is private."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from vsr_cli.errors import OptionError, VsrError
+from vsr_cli.version import __version__
+
+if TYPE_CHECKING:
+    from vsr_cli.pipeline.upscale_arrays import upscale
+    from vsr_cli.pipeline.upscale_file import upscale_file
+
+__all__ = ["OptionError", "VsrError", "__version__", "upscale", "upscale_file"]
+
+# Loaded on first use, so that `vsr --help` does not wait for NumPy and FFmpeg.
+_HOMES = {"upscale": "vsr_cli.pipeline.upscale_arrays", "upscale_file": "vsr_cli.pipeline.upscale_file"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,5 @@
+"""`python -m vsr_cli`."""
+
+from vsr_cli.cli.main import main
+
+main()

@@ -1,0 +1,26 @@
+"""`vsr degrade`."""
+
+from typing import Any
+
+import click
+
+from vsr_cli.cli import options
+from vsr_cli.cli.console import Console
+
+
+@click.command(short_help="Make low-resolution input with a known blur and noise.")
+@options.source_argument
+@click.option("-o", "--output", required=True, type=click.Path(allow_dash=True))
+@click.option("-s", "--scale", type=int, default=2, show_default=True, metavar="N", help="Reduce by this factor.")
+@click.option("--blur", default="bicubic", metavar="KIND", help="bicubic (default), box or gaussian:SIGMA.")
+@click.option("--noise", type=float, default=0, metavar="SIGMA", help="Add noise of this deviation, in 8-bit levels.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The noise's seed.")
+@click.option("--crf", type=float, metavar="N", help="Compress, as H.264 for most videos; otherwise nothing is lost.")
+@options.overwrite_option
+@options.console_options
+def degrade(quiet: bool, verbose: bool, **job: Any) -> None:
+    """Blur and reduce INPUT by the camera model that the methods assume. SIGMA of a blur is in INPUT's pixels."""
+    with Console(quiet, verbose) as console:
+        from vsr_cli.pipeline.degrade import degrade_file
+
+        degrade_file(**job, on_progress=console.progress, on_warning=console.warn)

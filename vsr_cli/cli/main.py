@@ -1,0 +1,35 @@
+"""The `vsr` command."""
+
+import signal
+import sys
+
+import click
+
+from vsr_cli.cli.degrade import degrade
+from vsr_cli.cli.evaluate import evaluate
+from vsr_cli.cli.inspect import inspect
+from vsr_cli.cli.methods import methods
+from vsr_cli.cli.upscale import upscale
+from vsr_cli.version import __version__
+
+
+@click.group(
+    commands=[upscale, inspect, evaluate, degrade, methods],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="vsr")
+def vsr() -> None:
+    """Enlarge video with the real detail that neighbouring frames hold. No GPU is needed.
+
+    \b
+    Start with:  vsr upscale clip.mp4
+    """
+
+
+def main() -> None:
+    # Unwind as on Ctrl-C, so that temporary files are removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")  # a file's name need not be valid in the terminal's encoding
+    vsr(prog_name="vsr")

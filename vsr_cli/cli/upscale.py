@@ -1,0 +1,62 @@
+"""`vsr upscale`."""
+
+from typing import Any
+
+import click
+
+from vsr_cli.cli import options
+from vsr_cli.cli.console import Console
+from vsr_cli.cli.summary import enforce_gate, score_lines
+
+
+@click.command(short_help="Enlarge a video, a still or a folder of frames.")
+@options.source_argument
+@click.option("-o", "--output", type=click.Path(allow_dash=True), help="[default: NAME_x2.EXT beside the input]")
+@options.size_options
+@options.method_options
+@click.option("--blur", default="auto", metavar="KIND", help="auto, bicubic, box or gaussian:SIGMA (output pixels).")
+@click.option("--noise", default="auto", metavar="SIGMA", help="auto, or a deviation in 8-bit levels.")
+@click.option("--chroma", type=click.Choice(["resample", "reconstruct"]), default="resample", show_default=True)
+@options.reading_options
+@click.option("--codec", metavar="NAME", help="An FFmpeg encoder, such as libx265.")
+@click.option("--crf", type=float, metavar="N", help="The encoder's quality; lower is better.")
+@click.option("--pix-fmt", metavar="NAME", help="An FFmpeg pixel format, such as yuv444p.")
+@click.option(
+    "--encoder-option",
+    "encoder_options",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=options.key_value_pairs,
+    help="Passed to the encoder; repeatable.",
+)
+@click.option("--lossless", is_flag=True, help="Store the result exactly.")
+@click.option("--reference", type=click.Path(), help="Ground truth to score against.")
+@click.option("--reference-flow", type=click.Path(), metavar="DIR", help="True motion, as .flo files.")
+@click.option("--save-flow", type=click.Path(), metavar="DIR", help="Write the motion as .flo files.")
+@options.report_options
+@options.overwrite_option
+@options.console_options
+def upscale(min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> None:
+    """Enlarge INPUT: a video, a still, a folder of frames, or - for Y4M on standard input.
+
+    The output is a video, a still, a folder (end its name with /), or - for Y4M.
+
+    \b
+      vsr upscale clip.mp4
+      vsr upscale dvd.vob --height 1080 -o film.mkv
+      vsr upscale low/ -o high/ -s 4 --reference truth/ --report scores.json
+    """
+    if min_psnr is not None and not job["reference"]:
+        raise click.UsageError("--min-psnr needs --reference")
+    with Console(quiet, verbose) as console:
+        from vsr_cli.pipeline.upscale_file import upscale_file
+
+        report = upscale_file(**job, on_progress=console.progress, on_warning=console.warn)
+    if not quiet:
+        result = report["output"]
+        headline = (
+            f"{result['path']}: {result['frames']} frame(s) of {result['width']}x{result['height']},"
+            f" by {report['method']} in {report['seconds']:.1f} s"
+        )
+        click.echo("\n".join([headline, *score_lines(report)]), err=result["path"] == "standard output")
+    enforce_gate(report, min_psnr)

@@ -1,0 +1,1 @@
+"""Whole jobs: plans, windows, tiles and scoring."""

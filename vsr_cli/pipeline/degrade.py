@@ -1,0 +1,74 @@
+"""Make low-resolution input with a known blur and noise."""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from vsr_cli.arrays import as_float
+from vsr_cli.camera.model import Blur, Camera
+from vsr_cli.errors import OptionError, Warn
+from vsr_cli.media.colour import Plane, convert, to_float, to_samples
+from vsr_cli.media.encoding import EncoderRequest
+from vsr_cli.media.inputs import open_source
+from vsr_cli.media.picture import Picture, PictureFormat
+from vsr_cli.media.source import Span
+from vsr_cli.media.target import Destination, plan_target
+from vsr_cli.pipeline.job import Job, Progress, StrPath
+from vsr_cli.pipeline.options import parse_noise
+from vsr_cli.pipeline.scoring import Framed
+from vsr_cli.pipeline.sizing import LARGEST_SCALE
+
+
+def _record(framed: Framed, low: PictureFormat, camera: Camera, rng: np.random.Generator) -> list[Plane]:
+    """Return the float planes that the camera records, with noise in each stored plane but alpha."""
+    recorded = []
+    for index, (samples, grid, (rows, columns)) in enumerate(
+        zip(framed.picture.planes, framed.format.grids, low.grids, strict=True)
+    ):
+        sharp = Plane(as_float(samples), grid).on((rows.refined(camera.scale), columns.refined(camera.scale)))
+        values = camera.sampling((rows.count, columns.count)).forward(sharp)
+        if camera.noise and index < low.layout.colour_planes:
+            values += rng.normal(0, camera.noise * low.layout.peak / 255, values.shape)
+        recorded.append(values)
+    return to_float(recorded, low)
+
+
+def degrade_file(
+    source: StrPath,
+    output: StrPath,
+    *,
+    scale: int = 2,
+    blur: str = "bicubic",
+    noise: float = 0,
+    seed: int = 0,
+    crf: float | None = None,
+    overwrite: bool = False,
+    on_progress: Progress | None = None,
+    on_warning: Warn | None = None,
+) -> None:
+    """Blur, reduce and add noise. A video is written without loss, unless `crf` asks for compression."""
+    if not 1 <= scale <= LARGEST_SCALE:
+        raise OptionError(f"--scale {scale} is past the limit: give a whole number from 1 to {LARGEST_SCALE}")
+    camera, destination = Camera(scale, Blur.parse(blur), parse_noise(noise)), Destination.parse(os.fspath(output))
+    with Job(overwrite, on_warning, on_progress) as job:
+        opened = open_source(os.fspath(source))
+        name, high = opened.info.name, opened.info.format
+        width, height = high.width // scale, high.height // scale
+        if not width * height:
+            raise OptionError(f"{name} is {high.size}, too small to reduce by {scale}")
+        if high.width % scale or high.height % scale:
+            job.warn(f"{name} is {high.size}: only its top left {width * scale}x{height * scale} is reduced")
+        low = replace(high, width=width, height=height, colour=replace(high.colour, matrix=high.matrix))
+        lossless = crf is None and bool(destination.container and destination.container.lossless_codecs)
+        request = EncoderRequest(crf=crf, lossless=lossless)
+        target = plan_target(destination, high, (width, height), high.pixel_aspect, request, job.warn)
+        job.protect(opened.info.path)
+        staged = job.claim(destination.path, destination.is_folder) if destination.path else None
+        rng = np.random.default_rng(seed)
+        with job.writing_pictures("degrading", target, staged, opened, Span()) as write:
+            for picture in opened.pictures(Span(), job.warn):
+                planes = _record(Framed(picture, high).cropped(width * scale, height * scale), low, camera, rng)
+                samples = to_samples(convert(planes, low, target.format), target.format)
+                write(Picture(samples, picture.time, picture.duration))
+        job.publish_pictures(target)

@@ -1,0 +1,100 @@
+"""Run a method over a stream of pictures, window by window."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.camera.model import Camera
+from vsr_cli.media.colour import Plane, to_float
+from vsr_cli.media.picture import Picture, PictureFormat
+from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.methods.parameters import TemporalParameters
+from vsr_cli.motion.flow import consecutive_flows, resize_flow
+from vsr_cli.motion.repeats import originals
+from vsr_cli.operators.separable import enlarge
+from vsr_cli.pipeline.enlarged import Enlarged
+from vsr_cli.pipeline.estimates import Shot, estimate_cameras
+from vsr_cli.pipeline.recipe import Recipe
+from vsr_cli.pipeline.sizing import Sizing
+from vsr_cli.pipeline.tiles import solve_in_tiles, tile_counts
+from vsr_cli.pipeline.windows import Windowing, split_into_runs
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """One frame's solved planes, and the flow to the next frame if the window holds that too."""
+
+    planes: list[Array]
+    flow: Array | None
+
+
+def _solve_plane(frames: Array, flows: Array, camera: Camera, recipe: Recipe) -> Reconstruction:
+    solve, parameters = recipe.method.solve, recipe.parameters
+    assert solve
+    counts = tile_counts(plane_shape(frames), len(frames), camera.scale, parameters.bytes_per_pixel)
+    return solve_in_tiles(Window(frames, flows, camera), lambda tile: solve(tile, parameters), counts)
+
+
+def _solve_window(shot: Shot, source: PictureFormat, recipe: Recipe) -> Iterator[_Solved]:
+    def stack(index: int) -> Array:
+        return as_float([to_float(picture.planes, source)[index].values for picture in shot.run.pictures])
+
+    observed = [shot.levels.stretch(stack(0))]
+    observed += [stack(index) for index in range(1, source.layout.colour_planes) if recipe.reconstruct_chroma]
+    # A repeated frame is no new evidence, so only the first of each is solved.
+    distinct, places = np.unique(originals(observed[0]), return_inverse=True)
+    camera, parameters = shot.camera, recipe.parameters
+    frames = observed[0] if len(distinct) == len(places) else observed[0][distinct]
+    if isinstance(parameters, TemporalParameters):
+        flows = consecutive_flows(frames, parameters.search_pixels)
+    else:
+        flows = np.empty((0, 2, *plane_shape(frames)), np.float32)
+    first = _solve_plane(frames, flows, replace(camera, noise=camera.noise * shot.levels.gain), recipe)
+    solved, flows = [first.frames], first.flows
+    for chroma in observed[1:]:
+        shape = plane_shape(chroma)
+        chroma_flows = as_float([resize_flow(flow, shape) for flow in flows]).reshape(-1, 2, *shape)
+        solved.append(_solve_plane(chroma[distinct], chroma_flows, camera, recipe).frames)
+
+    for t, place in enumerate(places):
+        planes = [frames[place].copy() for frames in solved]
+        if t != distinct[place]:  # whatever little did change is kept
+            for plane, low in zip(planes, observed, strict=True):
+                plane += enlarge(low[t] - low[distinct[place]], camera.scale)
+        flow = None
+        if len(flows) and t + 1 < len(places):
+            flow = flows[place].copy() if places[t + 1] != place else np.zeros_like(flows[0])
+        yield _Solved([shot.levels.restore(planes[0]), *planes[1:]], flow)
+
+
+def _blend(earlier: _Solved, later: _Solved, share: float) -> _Solved:
+    planes = [old + (new - old) * np.float32(share) for old, new in zip(earlier.planes, later.planes, strict=True)]
+    return _Solved(planes, later.flow)
+
+
+def _with_solved(planes: Sequence[Plane], solved: Sequence[Array], factor: int) -> list[Plane]:
+    larger = [
+        Plane(values, (plane.grid[0].refined(factor), plane.grid[1].refined(factor)))
+        for plane, values in zip(planes, solved, strict=False)
+    ]
+    return [*larger, *planes[len(solved) :]]
+
+
+def reconstruct(
+    pictures: Iterable[Picture], source: PictureFormat, recipe: Recipe, sizing: Sizing
+) -> Iterator[Enlarged]:
+    """Yield each picture's planes. Frames that two windows share fade from one result to the other."""
+    runs = split_into_runs(pictures, source, Windowing.plan(recipe, source, sizing))
+    carried: list[_Solved] = []
+    for shot in estimate_cameras(runs, source, recipe, sizing):
+        run, overlap = shot.run, len(carried)
+        for t, solved in enumerate(_solve_window(shot, source, recipe)):
+            if t < overlap:
+                solved = _blend(carried.pop(0), solved, (t + 1) / (overlap + 1))
+            if t >= len(run.pictures) - run.shared:
+                carried.append(solved)
+                continue
+            planes = _with_solved(to_float(run.pictures[t].planes, source), solved.planes, sizing.factor)
+            yield Enlarged(run.pictures[t], planes, solved.flow, shot.camera, run.scene)

@@ -1,0 +1,81 @@
+"""Solve large frames in overlapping tiles, blended so that no border shows."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from vsr_cli.arrays import Array, Shape, as_float, plane_shape
+from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.parallel import parallel_map
+
+_TILE_BYTES = 500_000_000
+_MARGIN = 12  # input pixels past a tile's share: the inner half is blended, and the outer half only gives context
+_FEW_FRAMES = 4  # with fewer, tiles and not frames are spread over the cores
+_TILES_AT_ONCE = 8
+
+
+@dataclass(frozen=True)
+class _Strip:
+    """A tile's share of one side of the frame."""
+
+    start: int
+    stop: int
+    side: int
+
+    def extent(self, scale: int = 1) -> slice:
+        return slice(max(self.start - _MARGIN, 0) * scale, min(self.stop + _MARGIN, self.side) * scale)
+
+    def weights(self, scale: int) -> Array:
+        """Return ramps that sum to one with the neighbours'."""
+        extent = self.extent(scale)
+        position = (np.arange(extent.start, extent.stop) + 0.5) / scale
+        rise = np.clip((position - self.start) / _MARGIN + 0.5, 0, 1) if self.start > 0 else 1
+        fall = np.clip((self.stop - position) / _MARGIN + 0.5, 0, 1) if self.stop < self.side else 1
+        return as_float(np.ones(len(position)) * rise * fall)
+
+
+def tile_counts(shape: Shape, frames: int, scale: int, bytes_per_pixel: int) -> tuple[int, int]:
+    """Return the rows and columns of tiles that fit the memory budget with the least work."""
+    at_once = _TILES_AT_ONCE * _FEW_FRAMES if frames < _FEW_FRAMES else 1
+    pixels = _TILE_BYTES / (at_once * frames * scale**2 * bytes_per_pixel)
+
+    def extent(side: int, count: int) -> int:
+        return math.ceil(side / count) + _MARGIN * min(count - 1, 2)
+
+    def cost(counts: tuple[int, int]) -> tuple[float, int]:
+        rows, columns = (extent(side, count) for side, count in zip(shape, counts, strict=True))
+        work = math.prod(side + 2 * _MARGIN * (count - 1) for side, count in zip(shape, counts, strict=True))
+        return max(rows * columns - pixels, 0), work
+
+    rows, columns = (range(1, max(side // (4 * _MARGIN), 1) + 1) for side in shape)
+    return min(product(rows, columns), key=cost)
+
+
+def _strips(side: int, count: int) -> list[_Strip]:
+    return [_Strip(start, stop, side) for start, stop in pairwise(side * i // count for i in range(count + 1))]
+
+
+def solve_in_tiles(
+    window: Window, solve: Callable[[Window], Reconstruction], counts: tuple[int, int]
+) -> Reconstruction:
+    if counts == (1, 1):
+        return solve(window)
+    (rows, columns), scale = plane_shape(window.frames), window.camera.scale
+    frames = np.zeros((len(window.frames), rows * scale, columns * scale), np.float32)
+    flows = np.zeros_like(window.flows)
+
+    def solve_tile(tile: tuple[_Strip, _Strip]) -> Reconstruction:
+        area = (..., tile[0].extent(), tile[1].extent())
+        return solve(Window(as_float(window.frames[area]), as_float(window.flows[area]), window.camera))
+
+    tiles = list(product(_strips(rows, counts[0]), _strips(columns, counts[1])))
+    at_once = _TILES_AT_ONCE if len(frames) < _FEW_FRAMES else 1
+    for group in (tiles[first : first + at_once] for first in range(0, len(tiles), at_once)):
+        for (down, across), solved in zip(group, parallel_map(solve_tile, group), strict=True):
+            for whole, part, zoom in ((frames, solved.frames, scale), (flows, solved.flows, 1)):
+                part *= np.outer(down.weights(zoom), across.weights(zoom))
+                whole[..., down.extent(zoom), across.extent(zoom)] += part
+    return Reconstruction(frames, flows)

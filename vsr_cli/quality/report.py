@@ -1,0 +1,48 @@
+"""Reports, and writing them as JSON and CSV."""
+
+import csv
+import json
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from vsr_cli.errors import OptionError
+
+Report = dict[str, Any]
+Row = dict[str, Any]
+
+SCHEMA = 1
+PICTURE_METRICS = ("psnr", "psnr_y", "ssim_y", "cc")
+METRICS = (*PICTURE_METRICS, "epe", "angular_error", "consistency_psnr", "flicker")
+COLUMNS = ("frame", "time", *METRICS, "scene", "blur", "noise")
+
+
+def new_row(frame: int, time: float) -> Row:
+    return dict.fromkeys(COLUMNS) | {"frame": frame, "time": time}
+
+
+def means(rows: Sequence[Mapping[str, Any]], keys: Sequence[str] = METRICS) -> dict[str, float | None]:
+    """Return each figure's mean over the frames that have it."""
+    known = {key: [row[key] for row in rows if row[key] is not None] for key in keys}
+    return {key: fmean(values) if values else None for key, values in known.items()}
+
+
+def _write_json(report: Report, path: Path) -> None:
+    path.write_text(json.dumps(report, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _write_csv(report: Report, path: Path) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        table = csv.DictWriter(file, COLUMNS)
+        table.writeheader()
+        table.writerows(report["frames"])
+
+
+_WRITERS = {".json": _write_json, ".csv": _write_csv}
+
+
+def report_writer(path: Path) -> Callable[[Report, Path], None]:
+    if path.suffix.lower() not in _WRITERS:
+        raise OptionError(f"--report {path} is of an unknown kind: end its name with {' or '.join(_WRITERS)}")
+    return _WRITERS[path.suffix.lower()]
