@@ -9,8 +9,8 @@ from scipy import special
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.operators.filters import smooth
 
-SHARP_CAMERA = 0.32
-"""The Gaussian width, in input pixels, that is assumed without evidence: about that of the pixel itself."""
+SHARP_CAMERA = 0.33
+"""The Gaussian width, in input pixels, of the pixel's own area: the least estimate, and the default."""
 
 _WIDEST = 1.0
 _REACH = 2  # pixels on each side of an edge's steepest step
@@ -55,4 +55,4 @@ def estimate_blur(frames: Sequence[Array], noise: float) -> BlurEstimate:
     widths = widths[contrasts >= np.quantile(contrasts, 1 - _STRONG_SHARE)]
     measured = _WIDTH_GAIN * max(float(np.quantile(widths, _SHARP_SHARE)) ** 2 - _SCENE_WIDTH**2, 0) ** 0.5
     trust = len(widths) / (len(widths) + _EDGES_FOR_HALF_TRUST * len(frames))
-    return BlurEstimate(SHARP_CAMERA + trust * (min(max(measured, 0.25), _WIDEST) - SHARP_CAMERA), trust)
+    return BlurEstimate(SHARP_CAMERA + trust * (min(max(measured, SHARP_CAMERA), _WIDEST) - SHARP_CAMERA), trust)

@@ -5,6 +5,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.compiled import kernel
+from vsr_cli.motion.confidence import LIGHT_REACH
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.operators.filters import smooth, trend
 from vsr_cli.operators.gradient import Gradient
@@ -12,7 +13,6 @@ from vsr_cli.operators.linear import LinearOperator
 from vsr_cli.operators.warp import Warp
 
 _MOTION_KNEE = 0.005  # pixels a pixel; smaller changes of motion are smoothed as by a quadratic
-_LIGHT_REACH = 8  # pixels; a residual broader than this is a change of light
 _SWEEPS = 10
 _OVER_RELAXATION = 1.8
 _LARGEST_STEP = 1.0  # input pixels; the linearisation holds no further
@@ -50,7 +50,7 @@ def refine_flow(
     warp = Warp(resize_flow(flow, plane_shape(next_estimate)))
     moved = warp.forward(next_estimate)
     residual = observed - sampling.forward(moved)
-    residual -= trend(residual, _LIGHT_REACH)
+    residual -= trend(residual, LIGHT_REACH)
     across, down = (
         sampling.forward(
             as_float(cv2.Sobel(moved, -1, dx, 1 - dx, ksize=1, scale=scale / 2, borderType=cv2.BORDER_REFLECT))

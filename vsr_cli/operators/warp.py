@@ -1,6 +1,5 @@
 """Warping by cubic spline interpolation: (P x)(p) = x(p + flow(p))."""
 
-import cv2
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float
@@ -13,25 +12,49 @@ _PHASES = 1 << _PHASE_BITS  # positions are rounded to this many steps a pixel, 
 _BASIS = np.array([[-1, 3, -3, 1], [3, -6, 3, 0], [-3, 0, 3, 0], [1, 4, 1, 0]]) / 6
 _WEIGHTS = as_float(np.vander(np.arange(_PHASES) / _PHASES, 4) @ _BASIS)
 # The inverse of the B-spline's [1 4 1] / 6 decays as (sqrt(3) - 2)^|k|; eleven taps leave 0.1% of it out.
-_DECAY = (np.sqrt(3) - 2) ** np.abs(np.arange(-5, 6))
-_PREFILTER = as_float(_DECAY / _DECAY.sum())
+_DECAY = (np.sqrt(3) - 2) ** np.arange(6)
+_PREFILTER = tuple(as_float(_DECAY / (2 * _DECAY.sum() - 1)))
 
 
-def _prefilter(plane: Array) -> Array:
-    """Turn pixels into B-spline coefficients. With mirrored borders this map is its own adjoint."""
-    return as_float(cv2.sepFilter2D(plane, -1, _PREFILTER, _PREFILTER, borderType=cv2.BORDER_REFLECT))
+@kernel
+def _mirrored(index: int, length: int) -> int:
+    folded = index % (2 * length)
+    return min(folded, 2 * length - 1 - folded)
 
 
-def _padded_coefficients(plane: Array) -> Array:
-    return as_float(cv2.copyMakeBorder(_prefilter(plane), _PAD, _PAD, _PAD, _PAD, cv2.BORDER_REPLICATE))
+@kernel
+def _prefilter(source: Array, source_pad: int, out: Array, out_pad: int) -> None:
+    """Turn pixels into B-spline coefficients, inside each array's padding. This map is its own adjoint."""
+    rows, columns = source.shape[0] - 2 * source_pad, source.shape[1] - 2 * source_pad
+    w0, w1, w2, w3, w4, w5 = _PREFILTER
+    line = np.empty(columns + 10, np.float32)
+    middle = line[5:]
+    for row in range(rows):
+        a, b, c, d, e, f, g, h, i, j, k = [
+            source[source_pad + _mirrored(row + offset, rows)][source_pad:] for offset in range(-5, 6)
+        ]
+        for x in range(columns):
+            near = w0 * f[x] + w1 * (e[x] + g[x]) + w2 * (d[x] + h[x])
+            middle[x] = near + w3 * (c[x] + i[x]) + w4 * (b[x] + j[x]) + w5 * (a[x] + k[x])
+        for x in range(5):
+            line[x], middle[columns + x] = middle[_mirrored(x - 5, columns)], middle[_mirrored(columns + x, columns)]
+        result = out[out_pad + row][out_pad:]
+        for x in range(columns):
+            near = w0 * line[x + 5] + w1 * (line[x + 4] + line[x + 6]) + w2 * (line[x + 3] + line[x + 7])
+            far = w3 * (line[x + 2] + line[x + 8]) + w4 * (line[x + 1] + line[x + 9]) + w5 * (line[x] + line[x + 10])
+            result[x] = near + far
 
 
-def _fold_padding(padded: Array) -> Array:
-    """The adjoint of replicating the border. Overwrites its argument."""
+def _replicate_border(padded: Array) -> None:
+    for view in (padded, padded.T):
+        view[:_PAD], view[-_PAD:] = view[_PAD], view[-_PAD - 1]
+
+
+def _fold_border(padded: Array) -> None:
+    """The adjoint of `_replicate_border`."""
     for view in (padded, padded.T):
         view[_PAD] += view[:_PAD].sum(axis=0)
         view[-_PAD - 1] += view[-_PAD:].sum(axis=0)
-    return padded[_PAD:-_PAD, _PAD:-_PAD]
 
 
 @kernel
@@ -87,14 +110,20 @@ class Warp:
     def forward(self, plane: Array) -> Array:
         self._check(plane)
         out = np.empty(plane.shape, np.float32)
-        _gather(_padded_coefficients(as_float(plane)), self._corners, self._phases, _WEIGHTS, out)
+        padded = np.empty((plane.shape[0] + 2 * _PAD, plane.shape[1] + 2 * _PAD), np.float32)
+        _prefilter(as_float(plane), 0, padded, _PAD)
+        _replicate_border(padded)
+        _gather(padded, self._corners, self._phases, _WEIGHTS, out)
         return out
 
     def adjoint(self, plane: Array) -> Array:
         self._check(plane)
         padded = np.zeros((plane.shape[0] + 2 * _PAD, plane.shape[1] + 2 * _PAD), np.float32)
         _scatter(as_float(plane), self._corners, self._phases, _WEIGHTS, padded)
-        return _prefilter(as_float(_fold_padding(padded)))
+        _fold_border(padded)
+        out = np.empty(plane.shape, np.float32)
+        _prefilter(padded, _PAD, out, 0)
+        return out
 
     def _check(self, plane: Array) -> None:
         if plane.shape != self._corners.shape:  # the kernels would read out of bounds

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.camera.chroma import precompensate
 from vsr_cli.camera.model import Camera
 from vsr_cli.media.colour import Plane, to_float
 from vsr_cli.media.picture import Picture, PictureFormat
@@ -74,12 +75,15 @@ def _blend(earlier: _Solved, later: _Solved, share: float) -> _Solved:
     return _Solved(planes, later.flow)
 
 
-def _with_solved(planes: Sequence[Plane], solved: Sequence[Array], factor: int) -> list[Plane]:
-    larger = [
-        Plane(values, (plane.grid[0].refined(factor), plane.grid[1].refined(factor)))
-        for plane, values in zip(planes, solved, strict=False)
-    ]
-    return [*larger, *planes[len(solved) :]]
+def _all_planes(picture: Picture, source: PictureFormat, solved: Sequence[Array], camera: Camera) -> list[Plane]:
+    planes = to_float(picture.planes, source)
+    for index, plane in enumerate(planes[: source.layout.colour_planes]):
+        if index < len(solved):
+            rows, columns = plane.grid
+            planes[index] = Plane(solved[index], (rows.refined(camera.scale), columns.refined(camera.scale)))
+        else:
+            planes[index] = Plane(precompensate(plane.values, camera), plane.grid)
+    return planes
 
 
 def reconstruct(
@@ -96,5 +100,5 @@ def reconstruct(
             if t >= len(run.pictures) - run.shared:
                 carried.append(solved)
                 continue
-            planes = _with_solved(to_float(run.pictures[t].planes, source), solved.planes, sizing.factor)
+            planes = _all_planes(run.pictures[t], source, solved.planes, shot.camera)
             yield Enlarged(run.pictures[t], planes, solved.flow, shot.camera, run.scene)

@@ -5,6 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float
+from vsr_cli.compiled import kernel
+
+
+@kernel
+def _root_weights(squares: Array, scale: np.float32, weight: np.float32, out: Array) -> None:
+    for i in range(len(out)):
+        root = np.sqrt(np.float32(1) + squares[i] * scale)
+        out[i] = weight / (root * np.sqrt(root))
 
 
 @dataclass(frozen=True)
@@ -22,8 +30,6 @@ class RootPenalty:
 
     def weights(self, squares: Array) -> Array:
         """Return the w for which w * e^2 / 2, plus a constant, touches the penalty from above at these squares."""
-        root = squares * np.float32(1 / self.knee**2)
-        root += 1
-        np.sqrt(root, out=root)
-        root *= np.sqrt(root)
-        return as_float(np.divide(np.float32(self.weight), root, out=root))
+        weights = np.empty(squares.shape, np.float32)
+        _root_weights(squares.ravel(), np.float32(1 / self.knee**2), np.float32(self.weight), weights.reshape(-1))
+        return weights

@@ -4,14 +4,14 @@ It minimises  sum_t |H x_t - y_t|^2 / 2 + temporal(x_t - P(x_t+1, d_t) - light_t
 and between rounds refines the motion d and the slow change of light against the frames so far.
 """
 
-from dataclasses import dataclass
-
+import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.sequential.parameters import SequentialParameters
-from vsr_cli.methods.sequential.priors import EdgePrior, K, motion_smoothness, prior_gain
+from vsr_cli.methods.sequential.priors import MODEL_NOISE, EdgePrior, motion_smoothness, prior_gain
+from vsr_cli.motion.confidence import LIGHT_REACH, confidence
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.refine import refine_flow
 from vsr_cli.operators.filters import smooth, trend
@@ -23,13 +23,20 @@ from vsr_cli.solvers.conjugate_gradient import conjugate_gradient
 from vsr_cli.solvers.penalties import RootPenalty
 from vsr_cli.solvers.vectors import dot
 
+_TEMPORAL_WEIGHT, _TEMPORAL_KNEE, _ERROR_POOLING = 0.03, 2.5, 1.4
 
-@dataclass(frozen=True)
+
 class _Link:
-    """Ties a frame to the next. `trust` falls smoothly to zero where the motion does not explain the frames."""
+    """Ties a frame to the next along a flow."""
 
-    warp: Warp
-    trust: Array
+    def __init__(self, frame: Array, next_frame: Array, flow: Array, trust: Array) -> None:
+        shape = plane_shape(frame)
+        self.warp = Warp(resize_flow(flow, shape))
+        self.trust = as_float(cv2.resize(trust, shape[::-1]) * self.warp.inside)
+        error = (frame - self.warp.forward(next_frame)) * self.warp.inside
+        self.light = trend(error, LIGHT_REACH * len(frame) // len(trust))
+        error -= self.light
+        self.squared_error = smooth(error * error, _ERROR_POOLING)
 
 
 class DirectSolver:
@@ -38,78 +45,71 @@ class DirectSolver:
         self._observed, self._parameters, self._noise = window.frames, parameters, camera.noise
         self._sampling = camera.sampling(plane_shape(window.frames))
         self._spatial = EdgePrior.for_camera(camera, parameters.spatial_weight)
-        self._temporal = RootPenalty(K["tw"] * parameters.temporal_weight * prior_gain(camera), K["te"])
+        self._temporal = RootPenalty(_TEMPORAL_WEIGHT * parameters.temporal_weight * prior_gain(camera), _TEMPORAL_KNEE)
         self._smoothness = motion_smoothness(camera, parameters.motion_smoothness)
-        self._light_reach = int(K["ill"] * camera.scale)
         self.frames = as_float(parallel_map(lambda frame: enlarge(frame, camera.scale), window.frames))
         self.flows = window.flows.copy()
 
     def solve(self) -> Reconstruction:
-        for round_number in range(self._parameters.rounds):
-            if round_number:
-                self.refine_motion()
-            if self.improve_frames() <= 1 and round_number:
+        self.improve_frames()
+        for _ in range(self._parameters.rounds - 1):
+            self.refine_motion()
+            if self.improve_frames() <= self._parameters.steps // 2:  # noisy footage settles early
                 break
         return Reconstruction(self.frames, self.flows)
 
     def refine_motion(self) -> None:
         def refine(t: int) -> None:
-            self.flows[t] = refine_flow(
-                self.flows[t], self._observed[t], self.frames[t + 1], self._sampling, self._smoothness
-            )
+            observed, estimate = self._observed[t], self.frames[t + 1]
+            self.flows[t] = refine_flow(self.flows[t], observed, estimate, self._sampling, self._smoothness)
 
         parallel_map(refine, range(len(self.flows)))
 
-    def _mismatch(self, t: int) -> tuple[Warp, Array, Array]:
-        """Return the warp from frame t + 1, the change of light, and the squared error that is left."""
-        warp = Warp(resize_flow(self.flows[t], plane_shape(self.frames)))
-        error = (self.frames[t] - warp.forward(self.frames[t + 1])) * warp.inside
-        light = trend(error, self._light_reach) if self._light_reach else 0 * error
-        error -= light
-        return warp, light, smooth(error * error, K["ts"])
+    def _link(self, t: int) -> _Link:
+        trust = confidence(self._observed[t], self._observed[t + 1], self.flows[t], self._noise)
+        return _Link(self.frames[t], self.frames[t + 1], self.flows[t], trust)
 
     def improve_frames(self) -> int:
         """Minimise the quadratic that stands in for the cost near the present frames. Return the steps taken."""
         times = range(len(self.frames))
         right_side = as_float(parallel_map(self._sampling.adjoint, self._observed))
 
-        def link(t: int) -> tuple[_Link, Array]:
-            warp, light, squares = self._mismatch(t)
-            trust = self._temporal.weights(squares) * warp.inside
-            light *= trust
-            right_side[t + 1] -= warp.adjoint(light)
-            return _Link(warp, trust), light
+        def weigh_link(t: int) -> tuple[Warp, Array, Array]:
+            link = self._link(t)
+            weights = self._temporal.weights(link.squared_error) * link.trust
+            pull = link.light * weights
+            right_side[t + 1] -= link.warp.adjoint(pull)
+            return link.warp, weights, pull
 
-        links, pulls = [], parallel_map(link, times[:-1])
-        for t in times[:-1]:
-            links.append(pulls[t][0])
-            right_side[t] += pulls[t][1]
-        del pulls
+        links = parallel_map(weigh_link, times[:-1])
+        for t, (_, _, pull) in enumerate(links):
+            right_side[t] += pull
         edge_weights = parallel_map(self._spatial.weights, self.frames)
 
         def multiply(frames: Array, out: Array) -> None:
-            def own_terms(t: int) -> Array | None:
+            # A link pulls on two frames. The earlier frame's share waits, so that no two threads write one frame.
+            def own_terms(t: int) -> None:
                 out[t] = self._sampling.adjoint(self._sampling.forward(frames[t]))
                 add_weighted_laplacian(frames[t], edge_weights[t], out[t])
-                if t == 0:
-                    return None
-                pull = links[t - 1].warp.forward(frames[t])
-                pull -= frames[t - 1]
-                pull *= links[t - 1].trust
-                out[t] += links[t - 1].warp.adjoint(pull)
-                return pull
+                if t:
+                    warp, weights, pull = links[t - 1]
+                    np.subtract(warp.forward(frames[t]), frames[t - 1], out=pull)
+                    pull *= weights
+                    out[t] += warp.adjoint(pull)
 
-            pulls = parallel_map(own_terms, times)
-            parallel_map(lambda t: np.subtract(out[t], pulls[t + 1], out=out[t]), times[:-1])
+            parallel_map(own_terms, times)
+            parallel_map(lambda t: np.subtract(out[t], links[t][2], out=out[t]), times[:-1])
 
-        tolerance = self._parameters.tolerance * max(self._noise, K["s0"])
+        tolerance = self._parameters.tolerance * max(self._noise, MODEL_NOISE)
         steps = conjugate_gradient(multiply, right_side, self.frames, self._parameters.steps, tolerance)
         np.clip(self.frames, min(0, self._observed.min()), max(255, self._observed.max()), out=self.frames)
         return steps
 
     def cost(self) -> float:
-        total = 0.0
-        for frame, observed in zip(self.frames, self._observed, strict=True):
-            residual = self._sampling.forward(frame) - observed
-            total += dot(residual, residual) / 2 + self._spatial.value(frame)
-        return total + sum(float(self._temporal.values(self._mismatch(t)[2]).sum()) for t in range(len(self.flows)))
+        residuals = (self._sampling.forward(x) - y for x, y in zip(self.frames, self._observed, strict=True))
+        links = map(self._link, range(len(self.flows)))
+        return (
+            sum(dot(residual, residual) / 2 for residual in residuals)
+            + sum(dot(self._temporal.values(link.squared_error), link.trust) for link in links)
+            + sum(map(self._spatial.value, self.frames))
+        )

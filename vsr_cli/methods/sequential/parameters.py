@@ -14,9 +14,9 @@ class SequentialParameters(TemporalParameters):
     """
 
     solver: str = parameter("direct", "direct is sharper and faster; adjoint is the paper's", "direct", "adjoint")
-    rounds: int = parameter(6, "alternations between the frames and the motion", 1, 100)
+    rounds: int = parameter(6, "the most alternations between the frames and the motion", 1, 100)
     steps: int = parameter(20, "the most conjugate-gradient or L-BFGS steps in a round", 1, 1000)
-    tolerance: float = parameter(0.02, "direct: work stops when a step is below this share of the noise", 0, 1)
+    tolerance: float = parameter(0.025, "direct: work stops when a step is below this share of the noise", 0, 1)
     temporal_weight: float = parameter(1.0, "how firmly each frame is tied to the next", 0, 100)
     spatial_weight: float = parameter(1.0, "how strongly each frame is smoothed", 0, 100)
     motion_smoothness: float = parameter(1.0, "how strongly the motion is smoothed", 0.01, 100)

@@ -1,36 +1,26 @@
-"""What both solvers believe about a single frame, and how much."""
+"""What both solvers believe about a single frame and about motion, and how firmly."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float
+from vsr_cli.arrays import Array
 from vsr_cli.camera.model import Camera
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.neighbours import OFFSETS, NeighbourDifferences
 from vsr_cli.solvers.penalties import RootPenalty
 
-K = dict(
-    s0=0.65,
-    sw=3.3e-4,
-    se=8.0,
-    ss=0.42,
-    be=0.02,
-    dg=1.0,
-    tw=0.02,
-    te=2.5,
-    ts=1.5,
-    ms=12.0,
-    sp=2.0,
-    nk=0.0,
-    ill=8.0,
-    mk=0.0,
-)
+MODEL_NOISE = 0.65
+"""Levels by which even clean footage departs from the model."""
+
+_EDGE_WEIGHT, _EDGE_KNEE = 6.5e-4, 5
+_POOLING = 0.49  # the widest Gaussian of three taps
+_LEAST_BORDER_SHARE, _NOISE_FOR_FULL_BORDER = 0.02, 2
 
 
 def prior_gain(camera: Camera) -> float:
-    """Return how much more the priors count than on clean footage: with the noise's variance, past the model's own."""
-    return 1 + (camera.noise / K["s0"]) ** 2
+    """Return how much more the priors count than on clean footage: they grow with the noise's variance."""
+    return 1 + (camera.noise / MODEL_NOISE) ** 2
 
 
 def motion_smoothness(camera: Camera, strength: float) -> float:
@@ -40,32 +30,36 @@ def motion_smoothness(camera: Camera, strength: float) -> float:
 
 @dataclass(frozen=True)
 class EdgePrior:
-    """Penalises the differences between neighbouring pixels, and spares the large ones."""
+    """Penalises the differences between neighbouring pixels, and spares the large ones.
+
+    Video's outermost line is often blanking and not picture, so its pairs count only by `border_share`.
+    """
 
     penalty: RootPenalty
+    border_share: float
 
     @classmethod
     def for_camera(cls, camera: Camera, strength: float) -> "EdgePrior":
         # The larger the scale, the more of a frame's true variation is missing from the estimate.
-        return cls(RootPenalty(K["sw"] * strength * prior_gain(camera) * (2 / camera.scale) ** K["sp"], K["se"]))
+        weight = _EDGE_WEIGHT * strength * prior_gain(camera) * (2 / camera.scale) ** 2
+        # A loose border would gather noise.
+        border_share = min(_LEAST_BORDER_SHARE + (camera.noise / _NOISE_FOR_FULL_BORDER) ** 4, 1)
+        return cls(RootPenalty(weight, _EDGE_KNEE), border_share)
 
-    def _squares(self, frame: Array, pooling: bool) -> Array:
+    def _squared_slopes(self, frame: Array) -> Array:
         squares = NeighbourDifferences().forward(frame)
         squares *= squares
-        squares[2:] *= 0.5  # per unit of distance
-        return as_float([smooth(plane, K["ss"]) for plane in squares]) if pooling else squares
+        squares[2:] *= 0.5  # the diagonals are longer
+        return squares
 
-    def _shares(self, values: Array) -> Array:
-        """Scale each pair's entry in place by how much that pair counts."""
-        values[2:] *= K["dg"]
-        # Video's outermost line is often blanking and not picture, so it is hardly tied to the next.
+    def _loosen_border(self, values: Array) -> Array:
         for plane, (down, across) in zip(values, OFFSETS, strict=True):
             if down:
-                plane[:1] *= K["be"]
-                plane[-2:] *= K["be"]
+                plane[:1] *= self.border_share
+                plane[-2:] *= self.border_share
             if across:
-                plane[:, : 1 if across > 0 else 2] *= K["be"]
-                plane[:, -2 if across > 0 else -1 :] *= K["be"]
+                plane[:, : 1 if across > 0 else 2] *= self.border_share
+                plane[:, -2 if across > 0 else -1 :] *= self.border_share
         return values
 
     def weights(self, frame: Array, pooling: bool = True) -> Array:
@@ -74,9 +68,12 @@ class EdgePrior:
         Pooling the differences locally keeps an edge from freezing where it first appears. Without it, the
         quadratic has the prior's exact gradient.
         """
-        return self._shares(self.penalty.weights(self._squares(frame, pooling)))
+        planes = self._squared_slopes(frame)
+        for plane in planes:
+            plane[:] = self.penalty.weights(smooth(plane, _POOLING) if pooling else plane)
+        return self._loosen_border(planes)
 
     def value(self, frame: Array) -> float:
-        values = self.penalty.values(self._squares(frame, pooling=False))
-        values[2:] *= 2
-        return float(self._shares(values).sum(dtype=np.float64))
+        values = self.penalty.values(self._squared_slopes(frame))
+        values[2:] *= 2  # so that a diagonal's weight applies to its difference, not its slope
+        return float(self._loosen_border(values).sum(dtype=np.float64))
