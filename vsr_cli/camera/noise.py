@@ -78,4 +78,4 @@ def compression_noise(quantiser_step: float) -> float:
 
     It grows more slowly than the step, because a coarse quantiser mostly removes detail and adds little.
     """
-    return float(min(0.29 * quantiser_step, 0.55 * quantiser_step**0.65))
+    return float(min(0.29 * quantiser_step, 0.48 * quantiser_step**0.65))

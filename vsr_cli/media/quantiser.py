@@ -1,4 +1,4 @@
-"""How coarsely a codec has quantised a picture's luma, as a step in 8-bit levels of an orthonormal DCT."""
+"""How coarsely a codec has quantised luma, as the step in 8-bit levels with which H.264 would do as much harm."""
 
 import av
 import numpy as np
@@ -13,6 +13,7 @@ LOSSLESS_CODECS = frozenset(
 )
 _BITS_PER_COEFFICIENT = 6.5  # what a transform codec spends on each coefficient that it keeps, chroma included
 _STEPS_TO_SURVIVE = 0.65
+_MPEG_ROUGHNESS = 1.8  # with a wide dead zone and no deblocking, MPEG-2 and MPEG-4 do more harm at one step
 _MOST_BLOCKS = 4096
 
 
@@ -25,7 +26,7 @@ def declared_step(frame: av.VideoFrame) -> float | None:
     quantiser = exported.qp + float(blocks[:, 4].mean())  # after x, y, width and height comes each block's offset
     if exported.codec_type == VideoEncParamsType.H264:
         return float(2 ** ((quantiser - 4) / 6 - (frame.format.components[0].bits - 8)))
-    return quantiser if exported.codec_type == VideoEncParamsType.MPEG2 else None
+    return _MPEG_ROUGHNESS * quantiser if exported.codec_type == VideoEncParamsType.MPEG2 else None
 
 
 def inferred_step(luma: AnyArray, coded_bytes: int) -> float:

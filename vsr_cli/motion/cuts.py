@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float
-from vsr_cli.operators.area import active_area
 from vsr_cli.motion.flow import estimate_flow
+from vsr_cli.operators.area import active_area
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.warp import Warp
 

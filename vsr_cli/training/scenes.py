@@ -1,11 +1,13 @@
 """Generated video whose frames and motion are known exactly."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import cv2
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, Shape, as_float
+from vsr_cli.media.stills import write_still
 from vsr_cli.training.textures import dead_leaves, signboard
 
 
@@ -84,3 +86,12 @@ def generate_scene(seed: int, shape: Shape, count: int, speed: float = 1.3) -> S
         _path(rng, count, shape, (len(wall), wall.shape[1]), speed, 0.05),
     )
     return Scene(shape, background, Layer(as_float(ball), ball_poses))
+
+
+def save_frames(frames: AnyArray, folder: Path) -> Path:
+    """Write grey or RGB frames on 0-255 into a new folder, as numbered PNG files."""
+    folder.mkdir(parents=True)
+    for number, frame in enumerate(frames, 1):
+        samples = np.atleast_3d(np.clip(np.rint(frame), 0, 255).astype(np.uint8))
+        write_still(folder / f"{number:06d}.png", list(np.moveaxis(samples, 2, 0)), profile=None)
+    return folder

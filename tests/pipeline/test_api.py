@@ -1,0 +1,58 @@
+import inspect
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+
+import vsr_cli
+from tests.support import ROOT, SAMPLES, psnr, read_images
+from vsr_cli.cli.upscale import upscale as command
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32, np.float64])
+@pytest.mark.parametrize("channels", [(), (1,), (3,), (4,)])
+def test_arrays_keep_their_type_and_level(dtype, channels):
+    result = vsr_cli.upscale(np.full((2, 6, 10, *channels), 201, dtype), 2.5)
+    assert (result.shape, result.dtype) == ((2, 15, 25, *channels), dtype)
+    np.testing.assert_allclose(result, 201, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    "frames",
+    [np.zeros((8, 8)), np.zeros((8, 8, 3)), np.zeros((0, 8, 8)), np.full((1, 8, 8), np.nan), np.zeros((1, 8, 8), int)],
+)
+def test_unusable_arrays_are_refused(frames):
+    with pytest.raises(vsr_cli.OptionError, match="frames"):
+        vsr_cli.upscale(frames)
+
+
+def test_arrays_and_files_give_the_same_frames(tmp_path):
+    stages = []
+    report = vsr_cli.upscale_file(SAMPLES / "tiny/low", tmp_path / "out", on_progress=lambda *told: stages.append(told))
+    frames = vsr_cli.upscale(read_images(SAMPLES / "tiny/low")[..., ::-1])
+    np.testing.assert_array_equal(frames, read_images(tmp_path / "out")[..., ::-1])
+    assert (report["method"], stages[0], stages[-1]) == ("sequential", ("upscaling", 0, 5), ("upscaling", 5, 5))
+
+
+def test_reconstructing_chroma_improves_colour():
+    low, truth = (read_images(SAMPLES / "tiny" / name)[..., ::-1] for name in ("low", "truth"))
+    plain, solved = (psnr(vsr_cli.upscale(low, chroma=mode), truth).mean() for mode in ("resample", "reconstruct"))
+    assert solved > plain + 0.2
+
+
+def test_every_option_of_the_job_is_in_the_api():
+    options = {parameter.name for parameter in command.params} - {"min_psnr", "quiet", "verbose"}
+    assert options == set(inspect.signature(vsr_cli.upscale_file).parameters) - {"on_progress", "on_warning"}
+
+
+def test_the_wheel_runs_outside_the_checkout(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path)
+        sources = {path.relative_to(ROOT).as_posix() for path in (ROOT / "vsr_cli").rglob("*.py")}
+        assert sources | {"vsr_cli/py.typed"} <= set(wheel.namelist())
+    command = [sys.executable, "-m", "vsr_cli", "upscale", SAMPLES / "tiny/low", "-o", "out/", "-m", "lanczos"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    assert read_images(tmp_path / "out").shape == (5, 96, 128, 3)
