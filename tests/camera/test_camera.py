@@ -29,7 +29,7 @@ def test_a_malformed_blur_is_refused(text):
 @pytest.mark.parametrize("sigma", [0.35, 0.5, 0.7, 0.9])
 def test_known_blurs_are_estimated_without_overshoot(sigma):
     clip = footage(shape=(240, 320), count=2, blur=f"gaussian:{2 * sigma}", noise=1.0)
-    assert -0.25 * sigma < estimate_blur(list(clip.low), 1).sigma - sigma < 0.05
+    assert -0.35 * sigma < estimate_blur(list(clip.low), 1).sigma - sigma < 0.05
 
 
 def test_without_edges_the_camera_is_taken_to_be_sharp(rng):

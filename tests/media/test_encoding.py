@@ -14,7 +14,7 @@ def codec_of(path):
 
 
 @pytest.mark.parametrize(
-    ("suffix", "codec"), [("mp4", "h264"), ("mkv", "h264"), ("mov", "h264"), ("avi", "h264"), ("webm", "vp9")]
+    ("suffix", "codec"), [("mp4", "h264"), ("mkv", "h264"), ("mov", "h264"), ("avi", "mpeg4"), ("webm", "vp9")]
 )
 def test_the_default_is_playable_and_close_to_lossless(tmp_path, suffix, codec):
     source = make(tmp_path / "in.mkv", moving(), "-pix_fmt yuv444p -c:v ffv1")
@@ -38,6 +38,11 @@ def test_lossless_survives_a_round_trip(tmp_path, pixel_format, suffix):
     output, _ = quick(source, f"out.{suffix}", "-s", 1, "--lossless")
     before, after = (ffmpeg("-i", path, f"-f rawvideo -pix_fmt {pixel_format} -").stdout for path in (source, output))
     assert before == after
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_the_shortest_clips_encode_as_hevc(clip, count):
+    assert len(frames_of(quick(clip, "out.mp4", "--codec", "libx265", "--end", count / 25)[0])) == count
 
 
 def test_encoder_choices_are_obeyed(clip):

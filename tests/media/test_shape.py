@@ -53,7 +53,7 @@ def test_exif_orientation_is_applied(tmp_path, code, suffix, rng):
 
 @pytest.mark.parametrize(("name", "size"), [("out.mp4", (46, 28)), ("out.webm", (45, 27)), ("out.gif", (45, 27))])
 def test_odd_sides_are_padded_only_where_the_codec_needs_it(tmp_path, name, size):
-    output, warnings = quick(make(tmp_path / "in.mkv", moving(), "-s 15x9 -c:v ffv1"), name, "-s", 3)
+    output, warnings = quick(make(tmp_path / "in.mkv", moving(), "-vf scale=15:9,setsar=1 -c:v ffv1"), name, "-s", 3)
     assert size_of(output) == size
     assert ("even" in warnings) == (name == "out.mp4")
 

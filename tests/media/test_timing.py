@@ -78,6 +78,7 @@ def test_a_clip_trimmed_by_an_edit_list_shows_only_what_players_show(tmp_path):
     output, _ = quick(source, "out.mkv")
     assert len(frames_of(output)) == 30
     assert flash_and_beep(output) == pytest.approx((0.4, 0.4), abs=0.008)
+    assert flash_and_beep(quick(source, "cut.mkv", "--start", 0.2)[0]) == pytest.approx((0.2, 0.2), abs=0.008)
 
 
 @pytest.mark.parametrize(

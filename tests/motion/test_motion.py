@@ -6,6 +6,7 @@ from vsr_cli.arrays import as_float
 from vsr_cli.motion.confidence import confidence
 from vsr_cli.motion.cuts import is_cut, thumbnail
 from vsr_cli.motion.flow import estimate_flow, resize_flow
+from vsr_cli.motion.light import contrast_ratio
 from vsr_cli.motion.refine import refine_flow
 from vsr_cli.motion.repeats import originals
 
@@ -38,6 +39,13 @@ def test_confidence_falls_where_something_appears():
     trust = confidence(clip.low[0], covered, resize_flow(clip.flows[0], (48, 60)), 0)
     assert trust[10, 10] < 0.05
     assert np.median(trust) > 0.7
+
+
+@pytest.mark.parametrize("ratio", [1, 0.8, 1.15])
+def test_the_contrast_of_a_fade_is_measured(ratio):
+    clip = footage()
+    found = contrast_ratio(ratio * clip.low[0] + 5, clip.low[1], resize_flow(clip.flows[0], (48, 60)))
+    assert found == pytest.approx(ratio, abs=0.01)
 
 
 def test_cuts_and_flashes_are_told_from_motion_fades_and_noise(rng):

@@ -32,7 +32,7 @@ def test_no_frame_of_a_compressed_reel_falls_below_lanczos(tmp_path):
     run("upscale", source, "-o", tmp_path / "out.mkv", "--lossless", "--report", tmp_path / "r.json")
     lanczos = np.clip([enlarge(frame, 2) for frame in luma_of(source)], 0, 255)
     gains = psnr(luma_of(tmp_path / "out.mkv"), reel("truth")) - psnr(lanczos, reel("truth"))
-    assert gains.min() > 0
+    assert gains.min() > 0, gains.round(2)
     assert gains[:6].mean() > 1
 
     found, rows = inspected(source), json.loads((tmp_path / "r.json").read_text())["frames"]

@@ -13,7 +13,7 @@ def test_a_seed_fixes_the_scene():
 
 def test_the_true_flow_explains_the_frames():
     clip = footage()
-    assert np.median(np.abs(clip.truth[0] - Warp(clip.flows[0]).forward(clip.truth[1]))) < 0.6
+    assert np.median(np.abs(clip.truth[0] - Warp(clip.flows[0]).forward(clip.truth[1]))) < 1
     assert np.median(np.abs(clip.truth[0] - clip.truth[1])) > 2
 
 

@@ -1,5 +1,6 @@
 """Estimate sensor noise and compression damage, as a deviation on 0-255."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,7 +38,8 @@ def _quiet_level(energies: Sequence[Array], frames: Sequence[Array]) -> float:
     """Return the root of the quietest blocks' energy, where the least of it is picture."""
     blocks, levels = np.concatenate(energies), np.concatenate([_block_means(frame) for frame in frames])
     unclipped = (levels > _UNCLIPPED[0]) & (levels < _UNCLIPPED[1])
-    return float(np.sqrt(max(np.quantile(blocks[unclipped] if unclipped.mean() > 0.5 else blocks, _QUIET_SHARE), 0)))
+    quiet = float(np.quantile(blocks[unclipped] if unclipped.mean() > 0.5 else blocks, _QUIET_SHARE))
+    return math.sqrt(max(quiet, 0))
 
 
 def _spatial_noise(frames: Sequence[Array]) -> float:

@@ -51,6 +51,7 @@ WEBM = Container(
 )
 AVI = Container(
     "avi",
+    codec="mpeg4",
     deep_codec="ffv1",
     alpha_codec="ffv1",
     audio=("mp3", "mp2", "ac3", "pcm_s16le", "pcm_s24le", "pcm_u8", "adpcm_"),

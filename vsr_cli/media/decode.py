@@ -8,7 +8,7 @@ import av
 from av.container import InputContainer
 
 from vsr_cli.errors import cause
-from vsr_cli.media.probe import frame_rate, has_clock_jumps
+from vsr_cli.media.probe import frame_rate, has_clock_jumps, is_untimed
 from vsr_cli.media.quantiser import LOSSLESS_CODECS, declared_step, inferred_step
 from vsr_cli.media.timeline import Timeline
 
@@ -74,7 +74,9 @@ class Decoder:
                     self._damaged_at.append(self._now)
                 continue
             for frame in decoded:
-                self._now, duration = self._timeline.place(frame.best_effort_timestamp, frame.duration)
+                # AVI stores decoding order only, and FFmpeg's guesses at the display times are unreliable.
+                stamp = frame.dts if self._container.format.name == "avi" else frame.best_effort_timestamp
+                self._now, duration = self._timeline.place(stamp, frame.duration)
                 self._started = True
                 if frame.is_corrupt:
                     self._damaged_at.append(self._now)
@@ -105,7 +107,7 @@ class Decoder:
 
     def _declared_duration(self) -> Fraction:
         container = self._container
-        if has_clock_jumps(container) or container.format.flags & av.format.Flags.no_timestamps.value:
+        if has_clock_jumps(container) or is_untimed(container):
             return Fraction(0)  # such durations are guesses
         if container.format.name == "avi":  # FFmpeg shrinks the duration of a short file, but not this count
             return self._stream.frames * self.time_base

@@ -41,7 +41,7 @@ class VideoEncoder:
         os.environ.setdefault("SVT_LOG", "1")  # SVT-AV1 has no option to keep quiet
         self._format, self._pixel_format, self._time_base = picture_format, encoding.pixel_format, time_base
         self._first_time: Fraction | None = None
-        self._last_tick = -1
+        self._count, self._last_tick = 0, -1
         self._durations: dict[int, int] = {}
         self._container = av.open(file_url(path), "w", format=muxer)
         try:
@@ -87,11 +87,14 @@ class VideoEncoder:
         frame.pts = self._last_tick = max(tick, self._last_tick + 1)
         frame.time_base = self._time_base
         self._durations[self._last_tick] = max(round(picture.duration / self._time_base), 1)
+        self._count += 1
         self._encode(frame)
 
     def _encode(self, frame: av.VideoFrame | None) -> None:
         for packet in self._stream.encode(frame):
             packet.duration = self._durations.pop(packet.pts or 0, 0)
+            if frame is None and self._count <= 2:  # nothing is reordered, and x265 leaves these times unset
+                packet.dts = packet.pts
             self._container.mux(packet)
 
     def close(self) -> None:

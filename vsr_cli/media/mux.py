@@ -7,14 +7,13 @@ from pathlib import Path
 
 from av.stream import Disposition
 
-from vsr_cli.media.containers import MKV, MOV, MP4, WEBM, Container
+from vsr_cli.media.containers import AVI, MKV, MOV, MP4, WEBM, Container
 from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
 from vsr_cli.media.picture import PictureFormat
-from vsr_cli.media.tracks import Contents, Track, extract_cover
+from vsr_cli.media.tracks import COPY, Contents, Track, extract_cover
 
 # Tags that describe the old encoding, and would be false of the new one.
 _STALE_TAG = re.compile(r"(bps|duration|number_of_|_statistics_|encoder$|vendor_id|alpha_mode|rotate)", re.IGNORECASE)
-_PRIMING = 0.1  # seconds of sound before zero that a decoder may need
 
 
 @dataclass(frozen=True)
@@ -35,12 +34,11 @@ def _disposition(flags: Disposition) -> str:
     return "+".join(flag.name or "" for flag in Disposition if flag & flags) or "0"
 
 
-def _trimming(track: Track, position: int, placement: Placement) -> list[str]:
+def _trimming(track: Track, position: int) -> list[str]:
     """Drop what ends before time zero, and shorten a subtitle that is showing then."""
-    if track.kind in ("cover", "attachment", "video"):
+    if not (track.kind in ("subtitle", "data") or (track.kind == "audio" and track.encoder == COPY)):
         return []
-    lead = _PRIMING if track.kind == "audio" and not placement.starts_late else 0
-    filters = rf"noise=amount=0:drop=lt(pts\,0)*lte((pts+duration)*tb\,-{lead})*not(eq(pts\,nopts))"
+    filters = rf"noise=amount=0:drop=lt(pts\,0)*lte((pts+duration)*tb\,-{track.priming})*not(eq(pts\,nopts))"
     if track.kind == "subtitle":
         filters += r",setts=pts=max(PTS\,0):dts=max(DTS\,0):duration=DURATION+min(PTS\,0)"
     return [f"-bsf:{position}", filters]
@@ -67,7 +65,7 @@ def _carrying(contents: Contents, container: Container, placement: Placement, sc
         arguments += [
             f"-disposition:{position}",
             _disposition(track.disposition),
-            *_trimming(track, position, placement),
+            *_trimming(track, position),
         ]
         if container in (MP4, MOV) and (title := track.metadata.get("title")):
             arguments += [f"-metadata:s:{position}", f"handler_name={title}"]  # where players look for it
@@ -81,6 +79,8 @@ def _carrying(contents: Contents, container: Container, placement: Placement, sc
 def _container_flags(container: Container, codec: str, contents: Contents | None) -> list[str]:
     if container in (MKV, WEBM):
         return ["-avoid_negative_ts", "disabled"]  # the sound's priming must not push the picture later
+    if container is AVI:
+        return ["-tag:0", "XVID"] * (codec == "mpeg4")  # the name that old players know
     if container not in (MP4, MOV):
         return []
     # Phones keep place and model under dotted keys, which go in a list that has no room for cover art.

@@ -49,7 +49,12 @@ def frame_rate(stream: av.VideoStream) -> Fraction:
 
 def has_clock_jumps(container: InputContainer) -> bool:
     """Say whether the format lets timestamps restart, as broadcasts and DVDs do."""
-    return bool(container.format.flags & av.format.Flags.ts_discont.value)
+    return bool(container.format.flags & av.format.Flags.ts_discont.value)  # type: ignore[operator]
+
+
+def is_untimed(container: InputContainer) -> bool:
+    """Say whether the file is a bare stream, without timestamps."""
+    return bool(container.format.flags & av.format.Flags.no_timestamps.value)  # type: ignore[operator]
 
 
 def side_data(frame: av.VideoFrame, kind: str) -> bytes | None:

@@ -22,7 +22,8 @@ def declared_step(frame: av.VideoFrame) -> float | None:
     exported = frame.side_data.get("VIDEO_ENC_PARAMS")
     if not isinstance(exported, VideoEncParams) or not exported.nb_blocks:
         return None
-    blocks = np.frombuffer(bytes(exported), np.int32, offset=exported.blocks_offset).reshape(exported.nb_blocks, -1)
+    data = bytes(frame.side_data["VIDEO_ENC_PARAMS"])
+    blocks = np.frombuffer(data, np.int32, offset=exported.blocks_offset).reshape(exported.nb_blocks, -1)
     quantiser = exported.qp + float(blocks[:, 4].mean())  # after x, y, width and height comes each block's offset
     if exported.codec_type == VideoEncParamsType.H264:
         return float(2 ** ((quantiser - 4) / 6 - (frame.format.components[0].bits - 8)))
@@ -32,9 +33,10 @@ def declared_step(frame: av.VideoFrame) -> float | None:
 def inferred_step(luma: AnyArray, coded_bytes: int) -> float:
     """Infer the step of 8-bit luma coded by itself: its size says how many of its largest coefficients were kept."""
     kept = 8 * coded_bytes / luma.size / _BITS_PER_COEFFICIENT
+    luma = luma[4:, 4:]  # off the codec's grid, where quantised values do not bunch
     rows, columns = (side // 8 for side in luma.shape)
-    if kept > 0.6 or not rows * columns:
+    if kept > 1 or not rows * columns:
         return 0
     blocks = luma[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).swapaxes(1, 2).reshape(-1, 8, 8)
     coefficients = np.abs(fft.dctn(as_float(blocks[:: -(-len(blocks) // _MOST_BLOCKS)]), axes=(1, 2), norm="ortho"))
-    return float(np.quantile(coefficients.reshape(-1, 64)[:, 1:], 1 - kept)) / _STEPS_TO_SURVIVE
+    return float(np.quantile(coefficients.reshape(-1, 64)[:, 1:], max(1 - kept, 0.2))) / _STEPS_TO_SURVIVE

@@ -85,7 +85,7 @@ def open_sink(target: Target, staged: Path | None, source: Source, span: Span, s
     if isinstance(source, VideoSource) and info.path:
         origin = source.origin
         contents = read_contents(info.path, source.stream_index)
-        contents = plan_tracks(contents, container, origin, span.start > 0, scratch, warn)
+        contents = plan_tracks(contents, container, span.start > 0, scratch, warn)
         for name in source.uncarried:
             warn(f"{name} cannot be carried over, and is left out")
     if container is Y4M or staged is None:

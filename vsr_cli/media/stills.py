@@ -11,7 +11,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, UnidentifiedImageError
 
 from vsr_cli.arrays import AnyArray
 from vsr_cli.errors import VsrError, cause
@@ -74,7 +74,7 @@ def _opened(path: Path) -> Iterator[Image.Image]:
     except Image.DecompressionBombError as error:
         raise VsrError(f"{path} is too large: it is past the limit on an image's pixels") from error
     except (OSError, ValueError, SyntaxError, EOFError) as error:
-        reason = "not an image that vsr can read" if isinstance(error, Image.UnidentifiedImageError) else cause(error)
+        reason = "not an image that vsr can read" if isinstance(error, UnidentifiedImageError) else cause(error)
         raise VsrError(f"{path} cannot be read ({reason}): replace it, or save it again as PNG") from error
 
 

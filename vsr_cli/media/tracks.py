@@ -1,8 +1,10 @@
 """Decide, before the slow work, how each of the source's other tracks reaches the output."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 from typing import Literal
 
@@ -19,12 +21,16 @@ from vsr_cli.parallel import parallel_map
 COPY = "copy"
 _COVER_TYPES = {"mjpeg": ("cover.jpg", "image/jpeg"), "png": ("cover.png", "image/png")}
 _BITS_PER_CHANNEL = {"aac": 96_000, "libopus": 80_000}
+_OPENING_PACKETS = 500
 _IN_STEP = Fraction(1, 50)  # seconds of offset that nobody hears
 
 
 @dataclass(frozen=True)
 class Track:
-    """One stream of the source. `encoder` is `COPY`, or the encoder that converts it."""
+    """One stream of the source. `encoder` is `COPY`, or the encoder that converts it.
+
+    Players discard the first `priming` seconds of a copied track, so that much must lie before time zero.
+    """
 
     index: int
     kind: Literal["video", "audio", "subtitle", "data", "attachment", "unknown", "cover"]
@@ -33,6 +39,7 @@ class Track:
     metadata: Mapping[str, str]
     start: Fraction | None
     channels: int = 0
+    priming: float = 0
     encoder: str = COPY
 
     def __str__(self) -> str:
@@ -49,7 +56,7 @@ class Track:
             layouts = ",aformat=channel_layouts=7.1|6.1|5.1|5.0|quad|3.0|stereo|mono" * (self.encoder == "libopus")
             # A container without timestamps needs its gaps filled with silence.
             anchor = ":first_pts=0" * self.encoder.startswith("pcm_")
-            arguments += [f"-filter:{position}", f"aresample=async=1{anchor}{layouts}"]
+            arguments += [f"-filter:{position}", f"atrim=start=0,aresample=async=1{anchor}{layouts}"]
         return arguments
 
 
@@ -65,7 +72,18 @@ class Contents:
     clock_jumps: bool
 
 
-def _track(stream: Stream) -> Track:
+def _primings(container: InputContainer) -> dict[int, float]:
+    found: dict[int, float] = {}
+    with suppress(av.FFmpegError):
+        for packet in islice(container.demux(), _OPENING_PACKETS):
+            stream = packet.stream
+            if isinstance(stream, av.AudioStream) and stream.codec_context and stream.index not in found:
+                skipped = bytes(packet.get_sidedata("skip_samples"))[:4] if packet.has_sidedata("skip_samples") else b""
+                found[stream.index] = int.from_bytes(skipped, "little") / (stream.sample_rate or 1)
+    return found
+
+
+def _track(stream: Stream, priming: float) -> Track:
     context = stream.codec_context
     return Track(
         index=stream.index,
@@ -75,6 +93,7 @@ def _track(stream: Stream) -> Track:
         metadata=dict(stream.metadata),
         start=None if stream.start_time is None else stream.start_time * (stream.time_base or Fraction(0)),
         channels=getattr(context, "channels", 0),
+        priming=priming,
     )
 
 
@@ -86,16 +105,18 @@ def _is_bookkeeping(track: Track, container: InputContainer) -> bool:
 
 def read_contents(path: Path, picture_index: int) -> Contents:
     with open_container(path) as container:
-        tracks = [_track(stream) for stream in container.streams]
+        primings = _primings(container)
+        tracks = [_track(stream, primings.get(stream.index, 0)) for stream in container.streams]
         others = tuple(t for t in tracks if t.index != picture_index and not _is_bookkeeping(t, container))
         chapters, metadata = len(container.chapters()), dict(container.metadata)
         return Contents(path, tracks[picture_index], others, chapters, metadata, has_clock_jumps(container))
 
 
-def _encoders(track: Track, container: Container, origin: Fraction, is_cut: bool) -> Iterator[str]:
+def _encoders(track: Track, container: Container, picture: Track, is_cut: bool) -> Iterator[str]:
     """Yield the ways to carry a track, best first."""
     if track.kind == "audio":
-        in_step = container.timestamps or (not is_cut and abs((track.start or 0) - origin) < _IN_STEP)
+        offset = (track.start or Fraction(0)) - (picture.start or Fraction(0))
+        in_step = container.timestamps or (not is_cut and abs(offset) < _IN_STEP)
         if track.codec.startswith(container.audio) and in_step:
             yield COPY
         yield from container.audio_encoders
@@ -120,9 +141,7 @@ def _fits(track: Track, source: Path, container: Container, scratch: Path) -> bo
     return True
 
 
-def plan_tracks(
-    contents: Contents, container: Container | None, origin: Fraction, is_cut: bool, scratch: Path, warn: Warn
-) -> Contents:
+def plan_tracks(contents: Contents, container: Container | None, is_cut: bool, scratch: Path, warn: Warn) -> Contents:
     """Return the contents that will be carried, and warn of what is converted or left out."""
 
     def carried(track: Track) -> Track | None:
@@ -132,7 +151,7 @@ def plan_tracks(
             return track if container is MKV else None
         if track.kind == "cover":
             return track if container in (MKV, MP4) and track.codec in _COVER_TYPES else None
-        ways = (replace(track, encoder=encoder) for encoder in _encoders(track, container, origin, is_cut))
+        ways = (replace(track, encoder=encoder) for encoder in _encoders(track, container, contents.picture, is_cut))
         return next((way for way in ways if _fits(way, contents.path, container, scratch)), None)
 
     outcomes = parallel_map(carried, contents.tracks)

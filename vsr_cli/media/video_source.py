@@ -66,14 +66,14 @@ class VideoSource:
     def _set_clock(
         self, container: InputContainer, stream: av.VideoStream, first: Fraction, rate: Fraction | None
     ) -> None:
-        # AVI stores decoding order only, so reordered frames come out late by the decoder's delay.
+        # In AVI, reordered frames come out late by the decoder's delay.
         is_avi = container.format.name == "avi"
         self._delay = first - (stream.start_time or 0) * (stream.time_base or 0) if is_avi else Fraction(0)
         # Sound may begin before zero with samples that only prime its decoder.
         file_start = max(Fraction(container.start_time or 0, av.time_base), Fraction(0))
         self.origin = first - self._delay if first - self._delay < file_start + Fraction(1, 10**6) else file_start
-        self._seekable = not probe.has_clock_jumps(container) and stream.start_time is not None
-        self._untimed = container.format.flags & av.format.Flags.no_timestamps.value
+        self._seekable = not probe.has_clock_jumps(container) and stream.start_time is not None and not self._delay
+        self._untimed = probe.is_untimed(container)
         self._stretch = probe.frame_rate(stream) / rate if rate and self._untimed else Fraction(1)
 
     def _describe(

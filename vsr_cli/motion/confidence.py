@@ -1,11 +1,9 @@
 """How far a flow can be trusted, judged on the input frames, which no solver has bent to agree with it."""
 
 from vsr_cli.arrays import Array, as_float
+from vsr_cli.motion.light import LIGHT_REACH
 from vsr_cli.operators.filters import smooth, trend
 from vsr_cli.operators.warp import Warp
-
-LIGHT_REACH = 8
-"""Input pixels; a difference between frames that is broader than this is a change of light."""
 
 _ALIASING_WIDTH, _NEIGHBOURHOOD = 0.7, 2
 _TOLERATED_LEVELS, _TOLERATED_NOISE = 3, 1.5

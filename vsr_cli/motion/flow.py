@@ -15,7 +15,7 @@ _SMALLEST_SIDE = 32  # DIS refuses, or crashes on, frames with too few patches
 def _prepared(frame: Array) -> AnyArray:
     extra_rows, extra_columns = (max(0, _SMALLEST_SIDE - side) for side in frame.shape)
     padded = cv2.copyMakeBorder(frame, 0, extra_rows, 0, extra_columns, cv2.BORDER_REPLICATE)
-    return np.clip(padded + 0.5, 0, 255).astype(np.uint8)
+    return np.asarray(np.clip(padded + 0.5, 0, 255), np.uint8)
 
 
 def estimate_flow(frame: Array, next_frame: Array, search_pixels: int = SEARCH_PIXELS) -> Array:

@@ -5,8 +5,8 @@ import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.compiled import kernel
-from vsr_cli.motion.confidence import LIGHT_REACH
 from vsr_cli.motion.flow import resize_flow
+from vsr_cli.motion.light import LIGHT_REACH
 from vsr_cli.operators.filters import smooth, trend
 from vsr_cli.operators.gradient import Gradient
 from vsr_cli.operators.linear import LinearOperator
@@ -59,7 +59,7 @@ def refine_flow(
     )
     trust = warp.inside[scale // 2 :: scale, scale // 2 :: scale] / np.sqrt(smooth(residual**2, 1) + 1)
     xx, xy, yy, pull_x, pull_y = (
-        smooth(trust * a * b, 1)
+        smooth(as_float(trust * a * b), 1)
         for a, b in ((across, across), (across, down), (down, down), (across, residual), (down, residual))
     )
     pull = as_float([pull_x + xx * flow[0] + xy * flow[1], pull_y + xy * flow[0] + yy * flow[1]])

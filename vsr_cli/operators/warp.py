@@ -66,8 +66,8 @@ def _locate(flow: Array, corners: AnyArray, phases: AnyArray, inside: AnyArray) 
             u, v = flow[0, row, column], flow[1, row, column]
             # Written so that NaN, too, ends on a valid tap.
             u, v = min(u, reach) if u > -reach else -reach, min(v, reach) if v > -reach else -reach
-            free_x = np.int32(column * _PHASES + np.int32(np.rint(u * np.float32(_PHASES))))
-            free_y = np.int32(row * _PHASES + np.int32(np.rint(v * np.float32(_PHASES))))
+            free_x = column * _PHASES + int(np.rint(u * np.float32(_PHASES)))
+            free_y = row * _PHASES + int(np.rint(v * np.float32(_PHASES)))
             x = min(max(free_x, -half), columns * _PHASES - half)
             y = min(max(free_y, -half), rows * _PHASES - half)
             inside[row, column] = (x == free_x) & (y == free_y)

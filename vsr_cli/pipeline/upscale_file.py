@@ -97,6 +97,7 @@ def upscale_file(
         plan = _Plan(opened, span, recipe, sizing, target)
 
         job.protect(info.path, *(Path(path) for path in (reference, reference_flow) if path))
+        staged: Path | None
         if destination.path:
             staged = job.claim(destination.path, destination.is_folder)
         else:  # a pipe cannot be read back for scoring

@@ -1,5 +1,6 @@
 """Generated video whose frames and motion are known exactly."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -88,7 +89,7 @@ def generate_scene(seed: int, shape: Shape, count: int, speed: float = 1.3) -> S
     return Scene(shape, background, Layer(as_float(ball), ball_poses))
 
 
-def save_frames(frames: AnyArray, folder: Path) -> Path:
+def save_frames(frames: Iterable[AnyArray], folder: Path) -> Path:
     """Write grey or RGB frames on 0-255 into a new folder, as numbered PNG files."""
     folder.mkdir(parents=True)
     for number, frame in enumerate(frames, 1):

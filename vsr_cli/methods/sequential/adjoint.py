@@ -56,7 +56,9 @@ class _HaarOf:
 class AdjointSolver:
     def __init__(self, window: Window, parameters: SequentialParameters) -> None:
         camera, gain = window.camera, prior_gain(window.camera)
-        self._observed, self._parameters, self._gain = window.frames, parameters, gain
+        # Around the mean, so that the l1 term neither darkens the picture nor sees an edge at its border.
+        self._level = np.float32(window.frames.mean(dtype=float))
+        self._observed, self._parameters, self._gain = window.frames - self._level, parameters, gain
         self._sampling = camera.sampling(plane_shape(window.frames))
         self._spatial = EdgePrior.for_camera(camera, _SPATIAL_WEIGHT * parameters.spatial_weight)
         self._error_weight = _ERROR_WEIGHT * gain * parameters.temporal_weight
@@ -64,7 +66,7 @@ class AdjointSolver:
         self._smoothness = motion_smoothness(camera, parameters.motion_smoothness)
         self._move_cost = _MOVE_COST * gain * parameters.move_cost
 
-        frames = as_float([enlarge(frame, camera.scale) for frame in window.frames])
+        frames = as_float([enlarge(frame, camera.scale) for frame in self._observed])
         self._shape = plane_shape(frames)
         self._analysis: LinearOperator = Curvelets(self._shape) if parameters.dictionary == "curvelet" else Haar()
         flows = as_float([resize_flow(flow, self._shape) for flow in window.flows]).reshape(-1, 2, *self._shape)
@@ -87,7 +89,7 @@ class AdjointSolver:
             self.improve_frames()
         low_shape = plane_shape(self._observed)
         flows = as_float([resize_flow(flow, low_shape) for flow in self.model.flows]).reshape(-1, 2, *low_shape)
-        return Reconstruction(self.model.frames(self.unknowns), flows)
+        return Reconstruction(self.model.frames(self.unknowns) + self._level, flows)
 
     def frame_cost(self, t: int, frame: Array) -> tuple[float, Array]:
         residual = self._sampling.forward(frame) - self._observed[t]

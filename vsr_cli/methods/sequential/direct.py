@@ -1,6 +1,6 @@
 """The sequential cost with the frames as the unknowns, by reweighted least squares.
 
-It minimises  sum_t |H x_t - y_t|^2 / 2 + temporal(x_t - P(x_t+1, d_t) - light_t) + spatial(x_t),
+It minimises  sum_t |H x_t - y_t|^2 / 2 + temporal(x_t - contrast_t P(x_t+1, d_t) - light_t) + spatial(x_t),
 and between rounds refines the motion d and the slow change of light against the frames so far.
 """
 
@@ -11,8 +11,9 @@ from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.sequential.parameters import SequentialParameters
 from vsr_cli.methods.sequential.priors import MODEL_NOISE, EdgePrior, motion_smoothness, prior_gain
-from vsr_cli.motion.confidence import LIGHT_REACH, confidence
+from vsr_cli.motion.confidence import confidence
 from vsr_cli.motion.flow import resize_flow
+from vsr_cli.motion.light import LIGHT_REACH, contrast_ratio
 from vsr_cli.motion.refine import refine_flow
 from vsr_cli.operators.filters import smooth, trend
 from vsr_cli.operators.neighbours import add_weighted_laplacian
@@ -21,9 +22,10 @@ from vsr_cli.operators.warp import Warp
 from vsr_cli.parallel import parallel_map
 from vsr_cli.solvers.conjugate_gradient import conjugate_gradient
 from vsr_cli.solvers.penalties import RootPenalty
-from vsr_cli.solvers.vectors import dot
+from vsr_cli.solvers.vectors import add_scaled, dot
 
 _TEMPORAL_WEIGHT, _TEMPORAL_KNEE, _ERROR_POOLING = 0.03, 2.5, 1.4
+_LONE_FRAME_HEDGE = 0.3
 
 
 class _Link:
@@ -33,7 +35,7 @@ class _Link:
         shape = plane_shape(frame)
         self.warp = Warp(resize_flow(flow, shape))
         self.trust = as_float(cv2.resize(trust, shape[::-1]) * self.warp.inside)
-        error = (frame - self.warp.forward(next_frame)) * self.warp.inside
+        error = frame - self.warp.forward(next_frame)
         self.light = trend(error, LIGHT_REACH * len(frame) // len(trust))
         error -= self.light
         self.squared_error = smooth(error * error, _ERROR_POOLING)
@@ -49,25 +51,31 @@ class DirectSolver:
         self._smoothness = motion_smoothness(camera, parameters.motion_smoothness)
         self.frames = as_float(parallel_map(lambda frame: enlarge(frame, camera.scale), window.frames))
         self.flows = window.flows.copy()
+        pairs = zip(window.frames, window.frames[1:], window.flows, strict=False)
+        self._contrast = as_float(parallel_map(lambda pair: contrast_ratio(*pair), pairs))
 
     def solve(self) -> Reconstruction:
+        interpolated = self.frames.copy() if len(self.frames) == 1 else None
         self.improve_frames()
         for _ in range(self._parameters.rounds - 1):
             self.refine_motion()
             if self.improve_frames() <= self._parameters.steps // 2:  # noisy footage settles early
                 break
+        if interpolated is not None:  # a lone noisy frame has only the prior to go on, so hedge
+            doubt = _LONE_FRAME_HEDGE * self._noise**2 / (self._noise**2 + 1)
+            self.frames += np.float32(doubt) * (interpolated - self.frames)
         return Reconstruction(self.frames, self.flows)
 
     def refine_motion(self) -> None:
         def refine(t: int) -> None:
-            observed, estimate = self._observed[t], self.frames[t + 1]
+            observed, estimate = self._observed[t], self._contrast[t] * self.frames[t + 1]
             self.flows[t] = refine_flow(self.flows[t], observed, estimate, self._sampling, self._smoothness)
 
         parallel_map(refine, range(len(self.flows)))
 
     def _link(self, t: int) -> _Link:
-        trust = confidence(self._observed[t], self._observed[t + 1], self.flows[t], self._noise)
-        return _Link(self.frames[t], self.frames[t + 1], self.flows[t], trust)
+        trust = confidence(self._observed[t], self._contrast[t] * self._observed[t + 1], self.flows[t], self._noise)
+        return _Link(self.frames[t], self._contrast[t] * self.frames[t + 1], self.flows[t], trust)
 
     def improve_frames(self) -> int:
         """Minimise the quadratic that stands in for the cost near the present frames. Return the steps taken."""
@@ -78,7 +86,7 @@ class DirectSolver:
             link = self._link(t)
             weights = self._temporal.weights(link.squared_error) * link.trust
             pull = link.light * weights
-            right_side[t + 1] -= link.warp.adjoint(pull)
+            right_side[t + 1] -= self._contrast[t] * link.warp.adjoint(pull)
             return link.warp, weights, pull
 
         links = parallel_map(weigh_link, times[:-1])
@@ -93,9 +101,9 @@ class DirectSolver:
                 add_weighted_laplacian(frames[t], edge_weights[t], out[t])
                 if t:
                     warp, weights, pull = links[t - 1]
-                    np.subtract(warp.forward(frames[t]), frames[t - 1], out=pull)
-                    pull *= weights
-                    out[t] += warp.adjoint(pull)
+                    error = warp.forward(frames[t])
+                    add_scaled(error, frames[t - 1], -1, keep=self._contrast[t - 1])
+                    add_scaled(out[t], warp.adjoint(np.multiply(error, weights, out=pull)), self._contrast[t - 1])
 
             parallel_map(own_terms, times)
             parallel_map(lambda t: np.subtract(out[t], links[t][2], out=out[t]), times[:-1])

@@ -1,0 +1,1 @@
+"""Benchmarks on generated footage: `make bench`, or `python -m benchmarks NAME...`."""

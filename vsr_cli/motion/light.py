@@ -1,0 +1,24 @@
+"""Changes of light between frames, which motion must not be asked to explain."""
+
+import numpy as np
+
+from vsr_cli.arrays import Array
+from vsr_cli.operators.filters import smooth
+from vsr_cli.operators.warp import Warp
+
+LIGHT_REACH = 8
+"""Input pixels; a difference between frames that is broader than this is a change of light."""
+
+_BAND = (1.2, 2.5)  # Gaussian widths, coarser than aliasing
+_LEAST_DETAIL, _LEAST_PIXELS = 1, 50
+_LARGEST_RATIO = 2
+
+
+def contrast_ratio(frame: Array, next_frame: Array, flow: Array) -> float:
+    """Return a frame's contrast over the next one's, which differs from 1 in a fade."""
+    warp = Warp(flow)
+    here, there = (smooth(plane, _BAND[0]) - smooth(plane, _BAND[1]) for plane in (frame, warp.forward(next_frame)))
+    usable = warp.inside & (here * there > _LEAST_DETAIL**2)
+    if usable.sum() < _LEAST_PIXELS:
+        return 1
+    return float(np.clip(np.median(here[usable] / there[usable]), 1 / _LARGEST_RATIO, _LARGEST_RATIO))
