@@ -30,7 +30,7 @@ from vsr_cli.solvers.total_variation import denoise_total_variation, total_varia
 from vsr_cli.solvers.vectors import dot
 
 # For clean footage. The paper's table 5.1 belongs to another scaling of the curvelets, and does not carry over.
-_ERROR_WEIGHT, _MOTION_WEIGHT, _SPARSITY_WEIGHT, _MOVE_COST = 0.05, 2.0, 0.002, 0.0005  # alpha1-3 and gamma
+_ERROR_WEIGHT, _MOTION_WEIGHT, _SPARSITY_WEIGHT, _MOVE_COST = 0.028, 2.0, 0.002, 0.0005  # alpha1-3 and gamma
 _ERROR_PENALTY, _SPARSITY_PENALTY, _MOVE_PENALTY = 0.005, 0.002, 0.001  # rho1, rho3 and rho
 _SPATIAL_WEIGHT = 1.2
 _LEAST_CURVATURE = 200  # the paper's alpha(0)
