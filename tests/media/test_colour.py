@@ -21,7 +21,7 @@ def test_float_planes_lose_nothing(name, full_range, rng):
     assert all(np.array_equal(a, b) for a, b in zip(again, samples, strict=True))
 
 
-@pytest.mark.parametrize("name", ["out.mp4", "out.mkv"])
+@pytest.mark.parametrize("name", ["out.mp4", "out.mkv", "out.avi", "out.webm"])
 @pytest.mark.parametrize(
     ("source_name", "encoding"),
     [
@@ -48,7 +48,7 @@ def test_frames_are_converted_by_the_tagged_matrix(tmp_path, matrix):
 @pytest.mark.parametrize(("size", "matrix"), [("720x480", 6), ("1280x64", 2)])
 def test_untagged_sd_gets_its_matrix_and_untagged_hd_is_left_alone(tmp_path, size, matrix):
     source = make(tmp_path / "in.avi", ORANGE.format(size), "-c:v mpeg4")
-    assert frames_of(quick(source, "out.mp4")[0])[0].colorspace == matrix
+    assert [frames_of(quick(source, name)[0])[0].colorspace for name in ("out.mp4", "out.avi")] == [matrix] * 2
 
 
 @pytest.mark.parametrize(("name", "options"), [("out.mp4", []), ("out.mkv", ["--lossless"]), ("out.webm", [])])

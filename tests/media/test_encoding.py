@@ -90,6 +90,19 @@ def test_a_poor_container_gives_way_to_matroska(tmp_path, suffix):
     assert size_of(tmp_path / "old_x2.mkv") == (128, 96)
 
 
+def test_a_tape_capture_becomes_matroska_and_a_film_scan_a_still(tmp_path):
+    run(
+        "upscale",
+        make(tmp_path / "tape.avi", moving("720x576", seconds=0.04), "-c:v dvvideo"),
+        "-m",
+        "nearest",
+        "-s",
+        1,
+    )
+    run("upscale", make(tmp_path / "scan.dpx", moving(), "-frames:v 1").rename(tmp_path / "%d.dpx"), "-m", "nearest")
+    assert {path.name for path in tmp_path.glob("*_x*")} == {"tape_x1.mkv", "%d_x2.png"}
+
+
 @pytest.mark.parametrize("scored", [False, True])
 def test_y4m_flows_through_real_pipes(tmp_path, clip, scored):
     source = make(tmp_path / "in.y4m", "-i", clip)

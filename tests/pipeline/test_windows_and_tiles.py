@@ -7,7 +7,7 @@ from vsr_cli import parallel
 from vsr_cli.arrays import as_float
 from vsr_cli.media.picture import Layout, Picture, PictureFormat
 from vsr_cli.methods.method import Reconstruction, Window
-from vsr_cli.pipeline import tiles
+from vsr_cli.pipeline import reconstruct, tiles
 from vsr_cli.pipeline.windows import Windowing, split_into_runs
 from vsr_cli.quality.flicker import flicker
 
@@ -64,7 +64,7 @@ def test_tile_weights_sum_to_one(rng):
 def test_tile_borders_do_not_show(monkeypatch):
     clip = footage(shape=(96, 240))
     whole = vsr_cli.upscale(clip.low, **KNOWN)
-    monkeypatch.setattr(tiles, "_TILE_BYTES", 1)
+    monkeypatch.setattr(reconstruct, "tile_counts", lambda *_: (1, 2))
     tiled = vsr_cli.upscale(clip.low, **KNOWN)
     assert not np.array_equal(whole, tiled)
     seam = (..., slice(104, 136))
@@ -76,7 +76,7 @@ def test_tile_borders_do_not_show(monkeypatch):
 )
 def test_tiles_fit_the_budget(shape, frames, scale):
     rows, columns = tiles.tile_counts(shape, frames, scale, 64)
-    assert (shape[0] / rows) * (shape[1] / columns) * scale**2 * frames * 64 <= tiles._TILE_BYTES
+    assert (shape[0] / rows) * (shape[1] / columns) * scale**2 * frames * 64 <= 700e6
 
 
 @pytest.mark.parametrize("solver", ["direct", "adjoint"])

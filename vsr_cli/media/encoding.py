@@ -9,7 +9,7 @@ from vsr_cli.errors import OptionError
 from vsr_cli.media import y4m
 from vsr_cli.media.av_frames import layout_of, planar_name
 from vsr_cli.media.containers import AVI, GIF, MKV, Y4M, Container
-from vsr_cli.media.picture import Colour, Layout
+from vsr_cli.media.picture import Colour, Layout, is_hd
 
 _ALIASES = {"h264": "libx264", "hevc": "libx265", "h265": "libx265", "vp9": "libvpx-vp9", "av1": "libsvtav1"}
 _ALIASES |= {"vp8": "libvpx", "prores": "prores_ks"}
@@ -31,6 +31,8 @@ _LOSSLESS_SETTINGS = {
     "libvpx-vp9": {"lossless": "1"},
     **{codec: {} for codec in ("ffv1", "png", "qtrle", "utvideo", "huffyuv", "ffvhuff", "rawvideo")},
 }
+_LARGE_FRAME = 4_000_000
+_SHORT_LOOKAHEAD = "rc-lookahead=8"  # the usual forty frames of 4K would take over a gigabyte
 _SMALLEST_SIDE = {"libx265": 32, "libsvtav1": 64}
 _PIXEL_FORMATS = {"rawvideo": y4m.PIXEL_FORMATS, "gif": ("bgr0", "bgra")}  # a GIF's palette is made afterwards
 
@@ -55,6 +57,10 @@ class Encoding:
     @property
     def layout(self) -> Layout:
         return layout_of(self.pixel_format)
+
+    def states_colour(self, container: Container) -> bool:
+        """Say whether the matrix and range are written down. AVI leaves that to the codec."""
+        return container is not AVI or self.codec in _X26X
 
     def padded(self, width: int, height: int) -> tuple[int, int]:
         """Return the size to encode: H.264 and HEVC need whole chroma samples."""
@@ -99,15 +105,17 @@ def _named_codec(name: str) -> str:
     return codec.name
 
 
-def _default_codec(container: Container, source: Layout, smallest_side: int) -> str:
+def _default_codec(container: Container, source: Layout, size: tuple[int, int]) -> str:
     if container in (GIF, Y4M):
         return container.codec
     if source.alpha and container.alpha_codec:
         return container.alpha_codec
     if source.bits > 10 and container is MKV:
         return "ffv1"
-    if source.bits > 8 and smallest_side >= _SMALLEST_SIDE.get(container.deep_codec, 0):
+    if source.bits > 8 and min(size) >= _SMALLEST_SIDE.get(container.deep_codec, 0):
         return container.deep_codec
+    if container is AVI and is_hd(*size):
+        return "libx264"  # MPEG-4 cannot say which matrix it uses
     return container.codec
 
 
@@ -160,11 +168,13 @@ def choose_encoding(request: EncoderRequest, container: Container, source: Layou
         wanted = source
         if request.pixel_format in av.video.format.names and av.VideoFormat(request.pixel_format).components:
             wanted = layout_of(request.pixel_format)
-        codec = _named_codec(request.codec) if request.codec else _default_codec(container, wanted, min(size))
+        codec = _named_codec(request.codec) if request.codec else _default_codec(container, wanted, size)
         chosen = Encoding(codec, _pixel_format(codec, request, source, container), _quality(codec, request.crf))
     settings = _SETTINGS.get(chosen.codec, {}) | dict(chosen.options)
     if container is AVI and chosen.codec in _X26X:
         settings["bf"] = "0"  # AVI has no place for reordered frames
+    if chosen.codec in _X26X and size[0] * size[1] > _LARGE_FRAME:
+        settings = _merged(settings, {f"{chosen.codec[3:7]}-params": _SHORT_LOOKAHEAD})
     if chosen.codec == "ffv1" and min(size) < 32:
         settings["level"] = "1"  # later levels cut a frame into slices, which a tiny one cannot fill
     return replace(chosen, options=_merged(settings, request.options))

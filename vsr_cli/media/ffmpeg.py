@@ -19,8 +19,8 @@ def file_url(path: Path) -> str:
 
 
 def open_container(path: Path) -> InputContainer:
-    # Old files carry tags in legacy code pages.
-    return av.open(file_url(path), "r", metadata_errors="replace")
+    # An image's name is not a pattern, and old files carry tags in legacy code pages.
+    return av.open(file_url(path), "r", container_options={"pattern_type": "none"}, metadata_errors="replace")
 
 
 def run_ffmpeg(*arguments: str, log_level: str = "error") -> str:

@@ -22,6 +22,11 @@ CHROMA_LOCATIONS = {
 """Where a chroma sample sits between the first and last of its luma samples: across, down."""
 
 
+def is_hd(width: int, height: int) -> bool:
+    """Say whether players take an untagged picture of this size for BT.709."""
+    return width >= 1280 or height > 576
+
+
 @dataclass(frozen=True)
 class Layout:
     """The planes of a picture: Y, Y U V or R G B, then alpha if it has any."""
@@ -74,7 +79,7 @@ class PictureFormat:
         """The tagged matrix, or the one that players assume at this size."""
         if self.colour.matrix not in (MATRIX_RGB, UNSPECIFIED):
             return self.colour.matrix
-        return MATRIX_BT709 if self.width >= 1280 or self.height > 576 else MATRIX_BT601
+        return MATRIX_BT709 if is_hd(self.width, self.height) else MATRIX_BT601
 
     @property
     def first_chroma(self) -> tuple[float, float]:

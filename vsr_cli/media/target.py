@@ -58,7 +58,8 @@ def default_output(source: SourceInfo, label: str) -> str:
         folder = source.path.resolve() if source.path.name in ("", "..") else source.path
         return f"{folder}_{label}{os.sep}"
     suffix = source.path.suffix
-    if suffix.lower() not in (stills.WRITABLE if source.kind == "still" else BY_SUFFIX):
+    is_tape = source.codec == "dvvideo" and suffix.lower() == ".avi"
+    if is_tape or suffix.lower() not in (stills.WRITABLE if source.kind == "still" else BY_SUFFIX):
         suffix = ".png" if source.kind == "still" else ".mkv"
     return str(source.path.with_name(f"{source.path.stem}_{label}{suffix}"))
 
@@ -137,6 +138,13 @@ def plan_target(
         colour = _video_colour(source, sized, container)
         if encoding.codec == "mjpeg":  # JPEG has one colour space
             colour = replace(colour, matrix=MATRIX_BT601, full_range=True, chroma_location="center")
+        elif sized.layout.model == "yuv" and not encoding.states_colour(container):
+            if not request.lossless:  # convert to what players will assume
+                colour = replace(colour, matrix=sized.matrix, full_range=False)
+            elif colour.full_range or source.matrix != sized.matrix:
+                warn(
+                    f"{destination.name} cannot state its colour range and matrix, so players may guess wrong: .mkv can"
+                )
         target = Target(destination, replace(sized, colour=colour), encoding, request.lossless)
     elif replace(request, lossless=False) != EncoderRequest():
         raise OptionError(f"{destination.name} is not a video: drop --codec, --crf, --pix-fmt and --encoder-option")

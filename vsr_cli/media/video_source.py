@@ -1,6 +1,7 @@
 """A video file, or Y4M on a pipe, as upright progressive pictures of one size."""
 
 import io
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -39,6 +40,8 @@ class VideoSource:
             frames = decoder.frames()
             if (first := next(frames, None)) is None:
                 raise VsrError(f"{name} has no frame that can be decoded: it is damaged or encrypted")
+            if re.search(r"f(16|32)[lb]e$", first.frame.format.name):
+                raise VsrError(f"{name} holds floating-point samples: save it with 8 or 16 bits")
             if isinstance(file, Path) and layout_of(first.frame.format.name).subsampling != (1, 1):
                 siting = probe.chroma_location(file, stream.index)
             self.stream_index = stream.index
@@ -87,7 +90,7 @@ class VideoSource:
         return SourceInfo(
             name=name,
             path=self._file if isinstance(self._file, Path) else None,
-            kind="video",
+            kind="still" if stream.codec_context.name == "dpx" else "video",
             format=self._orientation.upright_format(self._stored),
             rate=rate * fields / self._stretch,
             time_base=decoder.time_base * self._stretch / fields,

@@ -44,7 +44,9 @@ class FlowRecorder:
 
     def add(self, enlarged: Enlarged, row: Row) -> None:
         """Take the next frame, and fill in the previous frame's row."""
-        if self._previous and (self._folder or self._truths):
+        if not (self._folder or self._truths):
+            return
+        if self._previous:
             earlier, earlier_row = self._previous
             flow = earlier.flow
             if flow is None:

@@ -11,7 +11,8 @@ from vsr_cli.arrays import Array, Shape, as_float, plane_shape
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.parallel import parallel_map
 
-_TILE_BYTES = 500_000_000
+_WINDOW_BYTES = 700_000_000  # for the whole frames, their motion and the tile in hand
+_LEAST_TILE_BYTES = 250_000_000
 _MARGIN = 12  # input pixels past a tile's share: the inner half is blended, and the outer half only gives context
 _FEW_FRAMES = 4  # with fewer, tiles and not frames are spread over the cores
 _TILES_AT_ONCE = 8
@@ -40,7 +41,8 @@ class _Strip:
 def tile_counts(shape: Shape, frames: int, scale: int, bytes_per_pixel: int) -> tuple[int, int]:
     """Return the rows and columns of tiles that fit the memory budget with the least work."""
     at_once = _TILES_AT_ONCE * _FEW_FRAMES if frames < _FEW_FRAMES else 1
-    pixels = _TILE_BYTES / (at_once * frames * scale**2 * bytes_per_pixel)
+    held = 4 * frames * shape[0] * shape[1] * (scale**2 + 5)
+    pixels = max(_WINDOW_BYTES - held, _LEAST_TILE_BYTES) / (at_once * frames * scale**2 * bytes_per_pixel)
 
     def extent(side: int, count: int) -> int:
         return math.ceil(side / count) + _MARGIN * min(count - 1, 2)
