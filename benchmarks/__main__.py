@@ -1,29 +1,50 @@
 """Print the chosen benchmarks as Markdown tables."""
 
+import argparse
 import platform
-import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 
-from benchmarks.estimates import blur_error, noise_error
-from benchmarks.jobs import memory, presets
-from benchmarks.solvers import iteration_time, motion_error, seams
+from benchmarks import curvelet, estimates, jobs, multiview, sadmm, sequential
+from benchmarks.footage import Table
 from vsr_cli.parallel import core_count
 
-BENCHMARKS = {
-    benchmark.__name__: benchmark
-    for benchmark in (presets, iteration_time, motion_error, seams, blur_error, noise_error, memory)
-}
+
+def _benchmarks(stills: Path | None, plots: Path) -> dict[str, Callable[[], Table]]:
+    return {
+        "presets": jobs.presets,
+        "frame_time": jobs.frame_time,
+        "memory": jobs.memory,
+        "blur_error": estimates.blur_error,
+        "noise_error": estimates.noise_error,
+        "iteration_time": sequential.iteration_time,
+        "motion_error": sequential.motion_error,
+        "seams": sequential.seams,
+        "sadmm_rivals": partial(sadmm.rivals, stills),
+        "sadmm_dual_step": partial(sadmm.dual_step, stills),
+        "curvelet_descent": partial(curvelet.against_descent, plots),
+        "stack": multiview.stack,
+        "compressed_sensing": multiview.compressed_sensing,
+    }
 
 
-def main(names: list[str]) -> None:
-    if unknown := set(names) - BENCHMARKS.keys():
-        sys.exit(f"unknown benchmark {', '.join(unknown)}: choose from {', '.join(BENCHMARKS)}")
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help="the benchmarks to run; by default, all")
+    parser.add_argument("--stills", type=Path, help="a folder of images, such as Set5, in place of generated ones")
+    parser.add_argument("--plots", type=Path, default=Path("docs"), help="where plots go")
+    options = parser.parse_args()
+    benchmarks = _benchmarks(options.stills, options.plots)
+    if unknown := set(options.names) - benchmarks.keys():
+        parser.error(f"unknown benchmark {', '.join(unknown)}: choose from {', '.join(benchmarks)}")
     print(f"{platform.system()} {platform.machine()}, {core_count()} cores")
-    for name in names or BENCHMARKS:
+    for name in options.names or benchmarks:
         print(f"\n## {name}\n")
-        for number, row in enumerate(BENCHMARKS[name]()):
+        for number, row in enumerate(benchmarks[name]()):
             print("| " + " | ".join(map(str, row)) + " |", flush=True)
             if number == 0:
                 print("|---" * len(row) + "|")
 
 
-main(sys.argv[1:])
+main()

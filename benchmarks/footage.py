@@ -1,11 +1,15 @@
-"""Generated clips for the benchmarks."""
+"""The pictures that benchmarks run on."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape, as_float
 from vsr_cli.camera.model import Camera
+from vsr_cli.media.colour import luma
+from vsr_cli.media.folders import list_files
+from vsr_cli.media.stills import READABLE_SUFFIXES, read_still
 from vsr_cli.training.scenes import generate_scene
 
 Table = Iterator[tuple[object, ...]]
@@ -24,3 +28,12 @@ def recorded(truth: Array, camera: Camera) -> Array:
     sampling = camera.sampling((truth.shape[1] // camera.scale, truth.shape[2] // camera.scale))
     low = np.stack([sampling.forward(frame) for frame in truth])
     return as_float(np.rint(low + np.random.default_rng(0).normal(0, camera.noise, low.shape)).clip(0, 255))
+
+
+def grey_stills(folder: Path | None) -> list[Array]:
+    """Return the studio-range luma of a folder's images, or of generated ones, with sides that 2, 3 and 4 divide."""
+    if folder is None:
+        return [grey_clip(seed, (252, 252), 1)[0] for seed in SEEDS]
+    stills = (read_still(path) for path in list_files(folder, READABLE_SUFFIXES))
+    planes = (16 + luma(still.planes, still.format) * (219 / 255) for still in stills)
+    return [as_float(plane[: len(plane) // 12 * 12, : plane.shape[1] // 12 * 12]) for plane in planes]

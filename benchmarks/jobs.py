@@ -9,11 +9,13 @@ from pathlib import Path
 
 from benchmarks.footage import SEEDS, Table
 from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
+from vsr_cli.methods.registry import AUTO, METHODS
 from vsr_cli.pipeline.degrade import degrade_file
 from vsr_cli.pipeline.evaluate import evaluate_file
 from vsr_cli.training.scenes import generate_scene, save_frames
 
 _BYTES_PER_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
+_FRAME_TIMES = [(method, 180, 144, 4) for method in ("sequential", "curvelet", "multiview", "sadmm")]
 
 
 def _video(path: Path, width: int, height: int, count: int, crf: int) -> Path:
@@ -52,12 +54,27 @@ def presets() -> Table:
             yield preset, f"{gain:+.2f}", f"{48 / seconds:.1f}", f"{seconds / floor:.1f}", f"{peak:.2f}"
 
 
-def memory() -> Table:
-    """Default settings at a usual size, at ten times its frames, and at about ten times its pixels."""
-    yield "Input", "Frames", "Seconds", "Seconds an input megapixel", "Peak GB"
+def frame_time() -> Table:
+    """Each method's default settings, from process start to finished file."""
+    yield "Method", "Input", "Scale", "Seconds a frame"
     with tempfile.TemporaryDirectory() as scratch:
-        for width, height, count in ((608, 342, 32), (608, 342, 320), (1920, 1080, 32)):
-            source = _video(Path(scratch, "in.mp4"), width, height, count, crf=20)
-            seconds, peak = _upscale(source, Path(scratch, "out.mp4"))
+        for method, width, height, scale in _FRAME_TIMES:
+            source, output = _video(Path(scratch, "in.mp4"), width, height, 24, crf=0), Path(scratch, "out.mp4")
+            options = "--method", method, "--scale", str(scale)
+            _upscale(source, output, *options, "--end", "0.1")
+            yield method, f"{width}x{height}", scale, f"{_upscale(source, output, *options)[0] / 24:.2f}"
+
+
+def memory() -> Table:
+    """Default settings at a usual size, at ten times its frames and at ten times its pixels; then the other methods."""
+    yield "Method", "Input", "Frames", "Seconds", "Seconds an input megapixel", "Peak GB"
+    cases = [(AUTO.name, 608, 342, 24), (AUTO.name, 608, 342, 240), (AUTO.name, 1920, 1080, 24)]
+    cases += [(name, 1920, 1080, 12) for name, method in METHODS.items() if method.solve and method is not AUTO]
+    with tempfile.TemporaryDirectory() as scratch:
+        for method, width, height, count in cases:
+            source = Path(scratch, f"{width}-{count}.mp4")
+            if not source.exists():
+                _video(source, width, height, count, crf=20)
+            seconds, peak = _upscale(source, Path(scratch, "out.mp4"), "--method", method)
             pace = seconds * 1e6 / (width * height * count)
-            yield f"{width}x{height}", count, f"{seconds:.0f}", f"{pace:.2f}", f"{peak:.2f}"
+            yield method, f"{width}x{height}", count, f"{seconds:.0f}", f"{pace:.2f}", f"{peak:.2f}"

@@ -19,3 +19,8 @@ def as_float(values: Any) -> Array:
 def plane_shape(values: AnyArray) -> Shape:
     """Return the rows and columns of a plane or of a stack of planes."""
     return values.shape[-2], values.shape[-1]
+
+
+def as_bytes(values: AnyArray) -> NDArray[np.uint8]:
+    """Round values on 0-255 to 8 bits."""
+    return np.asarray(np.clip(values + 0.5, 0, 255), np.uint8)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from tests.support import SAMPLES, X264, luma_of, make, moving, psnr, quick, read_images, run, times_of, tone
+from vsr_cli.methods.registry import METHODS
 from vsr_cli.training.scenes import save_frames
 
 TINY = SAMPLES / "tiny"
@@ -170,13 +171,8 @@ def test_degrade_compresses_only_when_asked(tmp_path, clip):
 
 
 def test_methods_lists_names_and_parameters():
-    assert [line.split()[0] for line in run("methods").stdout.splitlines()[:5]] == [
-        "auto",
-        "sequential",
-        "lanczos",
-        "bicubic",
-        "nearest",
-    ]
+    assert [line.split()[0] for line in run("methods").stdout.splitlines()[:-2]] == ["auto", *METHODS]
+    assert {"sequential", "sadmm", "curvelet", "lanczos", "bicubic", "nearest"} <= METHODS.keys()
     assert "direct or adjoint; default direct" in run("methods", "sequential").stdout
     assert "unknown method" in run("methods", "magic", status=2).stderr
 

@@ -1,15 +1,25 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from curvelets.numpy import UDCT
 
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.methods.sequential.recursion import Slot
 from vsr_cli.operators.curvelet import Curvelets
+from vsr_cli.operators.filters import convolve
 from vsr_cli.operators.gradient import Gradient
 from vsr_cli.operators.haar import Haar
 from vsr_cli.operators.neighbours import NeighbourDifferences, add_weighted_laplacian
 from vsr_cli.operators.separable import centred_grid, resampling
+from vsr_cli.operators.spectral import folding, from_spectrum, to_spectrum
 from vsr_cli.operators.warp import Warp
+
+
+def blurred(plane):
+    return convolve(plane, Camera(3, Blur("bicubic")).taps_before_bilinear())
+
 
 SHAPES = [(3, 3), (6, 21), (39, 30)]
 OPERATORS = {
@@ -18,6 +28,10 @@ OPERATORS = {
     "wide camera": lambda shape, rng: Camera(1, Blur("gaussian", 5)).sampling(shape),
     "resampling": lambda shape, rng: resampling(centred_grid(shape), centred_grid((50, 7))),
     "warp": lambda shape, rng: Warp(as_float(rng.normal(0, 4, (2, *shape)))),
+    "folding": lambda shape, rng: folding(Camera(3, Blur("bicubic")).sampling((shape[0] // 3, shape[1] // 3))),
+    "spectrum": lambda shape, rng: SimpleNamespace(forward=to_spectrum, adjoint=from_spectrum),
+    "convolution": lambda shape, rng: SimpleNamespace(forward=blurred, adjoint=blurred),
+    "reframing warp": lambda shape, rng: Warp(as_float(rng.normal(0, 4, (2, 8, 25))), shape),
     "gradient": lambda shape, rng: Gradient(),
     "neighbours": lambda shape, rng: NeighbourDifferences(),
     "haar": lambda shape, rng: Haar(),
@@ -55,3 +69,10 @@ def test_the_fused_laplacian_matches_its_operators(shape, rng):
     out, differences = np.ones_like(x), NeighbourDifferences()
     add_weighted_laplacian(x, weights, out)
     np.testing.assert_allclose(out, 1 + differences.adjoint(weights * differences.forward(x)), atol=1e-5)
+
+
+@pytest.mark.parametrize("scales", [2, 3, 5])
+def test_the_curvelets_are_the_packages_own(scales, rng):
+    plane, transform = as_float(rng.normal(size=(48, 80))), UDCT((64, 96), num_scales=scales)
+    expected = transform.vect(transform.forward(np.pad(plane, 8)))
+    np.testing.assert_allclose(Curvelets(plane.shape, scales).forward(plane).view(np.complex64), expected, atol=1e-4)

@@ -4,8 +4,11 @@ import pytest
 from scipy import ndimage
 
 from vsr_cli.arrays import as_float
+from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.operators.area import active_area
+from vsr_cli.operators.fused import FusedSamples
 from vsr_cli.operators.separable import BOX, enlarge
+from vsr_cli.operators.spectral import folding, from_spectrum, to_spectrum
 from vsr_cli.operators.warp import Warp
 
 
@@ -40,3 +43,27 @@ def test_black_bars_are_found_and_darkness_is_not_one():
     assert active_area(frames) == (slice(None), slice(None))
     frames[:, 10:50] = 90
     assert active_area(frames, inset=2) == (slice(12, 48), slice(0, 80))
+
+
+@pytest.mark.parametrize("blur", ["bicubic", "box", "gaussian:1.6"])
+@pytest.mark.parametrize("scale", [1, 2, 3, 4])
+def test_the_camera_folds_the_spectrum(blur, scale, rng):
+    sampling, plane = (
+        Camera(scale, Blur.parse(blur)).sampling((7, 10)),
+        as_float(rng.normal(size=(7 * scale, 10 * scale))),
+    )
+    folded = from_spectrum(folding(sampling).forward(to_spectrum(plane)))
+    np.testing.assert_allclose(folded, sampling.forward(plane), atol=1e-5)
+
+
+def test_fused_samples_are_the_normal_equations_of_bilinear_sampling(rng):
+    shape, fused = (6, 9), FusedSamples((6, 9))
+    positions, values, trust = rng.uniform(-1.5, [[10], [7]], (2, 300)), rng.normal(size=300), rng.uniform(size=300)
+    for half in (slice(150), slice(150, None)):
+        fused.add(positions[:, half], values[half], trust[half])
+    basis = np.eye(54).reshape(-1, *shape)
+    matrix = np.transpose([ndimage.map_coordinates(unit, positions[::-1], order=1, mode="nearest") for unit in basis])
+    weighted = matrix.T * trust * ((positions >= -0.5) & (positions <= [[8.5], [5.5]])).all(axis=0)
+    plane = as_float(rng.normal(size=shape))
+    np.testing.assert_allclose(fused.multiply(plane).ravel(), weighted @ matrix @ plane.ravel(), atol=1e-4)
+    np.testing.assert_allclose(fused.right_side.ravel(), weighted @ values, atol=1e-4)

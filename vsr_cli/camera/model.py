@@ -7,10 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from vsr_cli.arrays import Shape
+from vsr_cli.arrays import Array, Shape, as_float
 from vsr_cli.errors import OptionError
 from vsr_cli.operators.separable import BICUBIC, BOX, Kernel, SeparableMap, axis_matrix
 
+_TENT_VARIANCE = 1 / 6  # the blur that bilinear sampling adds, on average
 _SIGMA_RANGE = (0.1, 32)
 
 
@@ -52,6 +53,22 @@ class Camera:
     def sampling(self, low_shape: Shape) -> SeparableMap:
         """Return H for low-resolution frames of this shape."""
         return _sampling(self.scale, self.blur, low_shape)
+
+    def taps_before_bilinear(self) -> Array:
+        """Return the filter on the output grid that, followed by bilinear sampling, comes nearest to the blur."""
+        return _taps_before_bilinear(self.scale, self.blur)
+
+
+@lru_cache(maxsize=32)
+def _taps_before_bilinear(scale: int, blur: Blur) -> Array:
+    middle = math.ceil(4 * blur.sigma / scale) + 3
+    weights = _sampling(scale, blur, (2 * middle + 1, 1)).vertical.toarray()[middle]
+    offsets = np.arange(len(weights)) - ((middle + 0.5) * scale - 0.5)
+    frequencies = np.linspace(0, np.pi, 257)
+    response = np.cos(np.outer(frequencies, offsets)) @ weights / (1 - _TENT_VARIANCE * (1 - np.cos(frequencies)))
+    reach = math.ceil(np.abs(offsets[np.abs(weights) > 1e-3]).max()) + 1
+    taps = np.fft.irfft(response)[np.arange(-reach, reach + 1)]
+    return as_float(taps / taps.sum())
 
 
 @lru_cache(maxsize=32)

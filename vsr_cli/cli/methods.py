@@ -27,6 +27,7 @@ def methods(name: str | None) -> None:
         click.echo("It has no parameters.")
     for spec in specs:
         values = {preset: getattr(parameters, spec.name) for preset, parameters in chosen.presets.items()}
+        values = {preset: ("off", "on")[value] if spec.type is bool else value for preset, value in values.items()}
         by_preset = ", ".join(f"{preset} {value}" for preset, value in values.items())
         defaults = by_preset if len(set(values.values())) > 1 else f"default {values['balanced']}"
         click.echo(f"{spec.name:19}{spec.metadata['meaning']}\n{'':19}{describe_allowed(spec)}; {defaults}")

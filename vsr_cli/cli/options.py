@@ -43,8 +43,7 @@ size_options = _all_of(
     click.option("--width", type=int, metavar="N", help="A target width instead; the displayed shape is kept."),
     click.option("--height", type=int, metavar="N", help="A target height; with --width, the picture fits both."),
 )
-method_options = _all_of(
-    click.option("-m", "--method", default="auto", metavar="NAME", help="See 'vsr methods'.  [default: auto]"),
+tuning_options = _all_of(
     click.option(
         "-p", "--preset", type=click.Choice(["fast", "balanced", "best"]), default="balanced", show_default=True
     ),
@@ -56,6 +55,16 @@ method_options = _all_of(
         callback=key_value_pairs,
         help="A parameter of the method; repeatable.",
     ),
+)
+method_options = _all_of(
+    click.option("-m", "--method", default="auto", metavar="NAME", help="See 'vsr methods'.  [default: auto]"),
+    tuning_options,
+)
+camera_options = _all_of(
+    click.option(
+        "--blur", default="auto", metavar="KIND", help="auto, bicubic, box or gaussian:SIGMA (output pixels)."
+    ),
+    click.option("--noise", default="auto", metavar="SIGMA", help="auto, or a deviation in 8-bit levels."),
 )
 reading_options = _all_of(
     click.option("--start", metavar="T", help="Begin here: seconds or [H:]M:S."),

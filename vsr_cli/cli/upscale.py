@@ -14,8 +14,7 @@ from vsr_cli.cli.summary import enforce_gate, score_lines
 @click.option("-o", "--output", type=click.Path(allow_dash=True), help="[default: NAME_x2.EXT beside the input]")
 @options.size_options
 @options.method_options
-@click.option("--blur", default="auto", metavar="KIND", help="auto, bicubic, box or gaussian:SIGMA (output pixels).")
-@click.option("--noise", default="auto", metavar="SIGMA", help="auto, or a deviation in 8-bit levels.")
+@options.camera_options
 @click.option("--chroma", type=click.Choice(["resample", "reconstruct"]), default="resample", show_default=True)
 @options.reading_options
 @click.option("--codec", metavar="NAME", help="An FFmpeg encoder, such as libx265.")

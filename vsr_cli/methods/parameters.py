@@ -2,36 +2,42 @@
 
 import difflib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any, Self, TypeVar
 
 from vsr_cli.errors import OptionError
 
-Value = TypeVar("Value", int, float, str)
+Value = TypeVar("Value", bool, int, float, str)
+
+_SWITCH = {"on": True, "true": True, "1": True, "off": False, "false": False, "0": False}
 
 
-def parameter(default: Value, meaning: str, *allowed: Value) -> Value:
-    """Declare a parameter. `allowed` is its lowest and highest value, or for text its choices."""
-    return field(default=default, metadata={"meaning": meaning, "allowed": allowed})
+def parameter(default: Value, meaning: str, *allowed: Value, excluding: tuple[float, ...] = ()) -> Value:
+    """Declare a parameter. `allowed` is its choices, or a number's two ends; `excluding` names the open ones."""
+    return field(default=default, metadata={"meaning": meaning, "allowed": allowed, "excluding": excluding})
 
 
 def describe_allowed(spec: "Field[Any]") -> str:
-    allowed = spec.metadata["allowed"]
-    if spec.type is str:
-        return " or ".join(allowed)
-    return f"{'a whole' if spec.type is int else 'a'} number from {allowed[0]} to {allowed[1]}"
+    if spec.type in (bool, str):
+        return " or ".join(spec.metadata["allowed"] or ("on", "off"))
+    (low, high), excluding = spec.metadata["allowed"], spec.metadata["excluding"]
+    if excluding:
+        ends = "above" if low in excluding else "at least", "below" if high in excluding else "at most"
+        return f"a number {ends[0]} {low} and {ends[1]} {high}"
+    return f"{'a whole' if spec.type is int else 'a'} number from {low} to {high}"
 
 
 def _parsed(spec: "Field[Any]", given: object) -> Any:
     allowed, text = spec.metadata["allowed"], str(given).strip()
-    try:
+    with suppress(KeyError, ValueError):
+        if spec.type is bool:
+            return _SWITCH[text.lower()]
         if spec.type is str:
             return allowed[allowed.index(text)]
         value = int(text) if spec.type is int else float(text)
-        if allowed[0] <= value <= allowed[1]:
+        if allowed[0] <= value <= allowed[1] and value not in spec.metadata["excluding"]:
             return value
-    except ValueError:
-        pass
     raise OptionError(f"--set {spec.name}={text} is not allowed: give {describe_allowed(spec)}")
 
 

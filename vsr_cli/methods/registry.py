@@ -4,10 +4,15 @@ from typing import Any
 
 from vsr_cli.errors import OptionError
 from vsr_cli.methods.baselines import BASELINES
+from vsr_cli.methods.curvelet.definition import CURVELET
 from vsr_cli.methods.method import Method
+from vsr_cli.methods.multiview.definition import MULTIVIEW
+from vsr_cli.methods.sadmm.definition import SADMM
 from vsr_cli.methods.sequential.definition import SEQUENTIAL
 
-METHODS: dict[str, Method[Any]] = {method.name: method for method in (SEQUENTIAL, *BASELINES)}
+METHODS: dict[str, Method[Any]] = {
+    method.name: method for method in (SEQUENTIAL, CURVELET, MULTIVIEW, SADMM, *BASELINES)
+}
 AUTO = SEQUENTIAL
 
 

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float
+from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.motion.flow import estimate_flow
 from vsr_cli.operators.area import active_area
 from vsr_cli.operators.filters import smooth
@@ -22,11 +22,16 @@ def thumbnail(frame: Array) -> Array:
     return as_float(cv2.resize(frame, size, interpolation=cv2.INTER_AREA))
 
 
+def unshared_detail(one: Array, other: Array, where: AnyArray | bool = True) -> float:
+    """Return the share of two aligned pictures' detail that they do not share: 0 for none, about 0.7 for all."""
+    first, second = (smooth(frame, 0.7) - smooth(frame, 3) for frame in (one, other))
+    unshared, own, others = (np.abs(detail).mean(where=where) for detail in (first - second, first, second))
+    return float(unshared / (own + others + _DETAIL_FLOOR))
+
+
 def mismatch(before: Array, after: Array) -> float:
-    """Return the share of two thumbnails' detail that motion cannot explain: 0 for none, about 0.7 for all."""
-    warp = Warp(estimate_flow(before, after))
-    first, second = (smooth(frame, 0.7) - smooth(frame, 3) for frame in (before, warp.forward(after)))
-    return float(np.abs(first - second).mean() / (np.abs(first).mean() + np.abs(second).mean() + _DETAIL_FLOOR))
+    """Return the share of two thumbnails' detail that motion cannot explain."""
+    return unshared_detail(before, Warp(estimate_flow(before, after)).forward(after))
 
 
 def is_cut(before: Array, after: Array) -> bool:

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, Shape, as_bytes, as_float, plane_shape
 from vsr_cli.parallel import parallel_map
 
 SEARCH_PIXELS = 150_000
@@ -15,7 +15,7 @@ _SMALLEST_SIDE = 32  # DIS refuses, or crashes on, frames with too few patches
 def _prepared(frame: Array) -> AnyArray:
     extra_rows, extra_columns = (max(0, _SMALLEST_SIDE - side) for side in frame.shape)
     padded = cv2.copyMakeBorder(frame, 0, extra_rows, 0, extra_columns, cv2.BORDER_REPLICATE)
-    return np.asarray(np.clip(padded + 0.5, 0, 255), np.uint8)
+    return as_bytes(padded)
 
 
 def estimate_flow(frame: Array, next_frame: Array, search_pixels: int = SEARCH_PIXELS) -> Array:

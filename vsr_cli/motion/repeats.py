@@ -1,5 +1,7 @@
 """Find frames that only repeat an earlier one, and so bring no new evidence."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from vsr_cli.arrays import Array
@@ -14,7 +16,7 @@ def _repeats(original: Array, frame: Array) -> bool:
     return bool(np.abs(change).mean() < _MEAN_CHANGE and np.abs(smooth(change, 1.5)).max() < _LOCAL_CHANGE)
 
 
-def originals(frames: Array) -> list[int]:
+def originals(frames: Array | Sequence[Array]) -> list[int]:
     """Return for each frame the index of the frame it repeats, or its own."""
     found = [0]
     for index in range(1, len(frames)):

@@ -16,3 +16,8 @@ def trend(plane: Array, reach: int) -> Array:
     rows, columns = plane.shape
     blocks = cv2.resize(plane, (-(-columns // reach), -(-rows // reach)), interpolation=cv2.INTER_AREA)
     return as_float(cv2.resize(smooth(as_float(cv2.medianBlur(blocks, 5)), 1), (columns, rows)))
+
+
+def convolve(plane: Array, taps: Array) -> Array:
+    """Filter both axes by symmetric taps with mirrored borders, which is its own adjoint."""
+    return as_float(cv2.sepFilter2D(plane, -1, taps, taps, borderType=cv2.BORDER_REFLECT))

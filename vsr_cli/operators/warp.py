@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, as_float
+from vsr_cli.arrays import AnyArray, Array, Shape, as_float, plane_shape
 from vsr_cli.compiled import kernel
 from vsr_cli.operators.spline_taps import gather_taps, scatter_taps
 
@@ -58,11 +58,10 @@ def _fold_border(padded: Array) -> None:
 
 
 @kernel
-def _locate(flow: Array, corners: AnyArray, phases: AnyArray, inside: AnyArray) -> None:
-    rows, columns = corners.shape
-    half, reach = _PHASES // 2, np.float32(rows + columns)
-    for row in range(rows):
-        for column in range(columns):
+def _locate(flow: Array, rows: int, columns: int, corners: AnyArray, phases: AnyArray, inside: AnyArray) -> None:
+    half, reach = _PHASES // 2, np.float32(rows + columns + sum(corners.shape))
+    for row in range(corners.shape[0]):
+        for column in range(corners.shape[1]):
             u, v = flow[0, row, column], flow[1, row, column]
             # Written so that NaN, too, ends on a valid tap.
             u, v = min(u, reach) if u > -reach else -reach, min(v, reach) if v > -reach else -reach
@@ -97,37 +96,42 @@ def _scatter(values: Array, corners: AnyArray, phases: AnyArray, table: Array, p
                 scatter_taps(padded, corner[i], padded.shape[1], table, across[i], down[i], line[i])
 
 
-class Warp:
-    """Samples a plane along a flow shaped (2, rows, columns), x first. Positions past the border stop at it."""
+def _check(plane: Array, shape: Shape) -> None:
+    if plane.shape != shape:  # the kernels would read out of bounds
+        raise ValueError(f"a warp of shape {shape} was given a plane of shape {plane.shape}")
 
-    def __init__(self, flow: Array) -> None:
-        shape = flow.shape[1:]
+
+class Warp:
+    """Samples a plane along a flow shaped (2, rows, columns), x first. Positions past the border stop at it.
+
+    The plane has the flow's shape, unless `source` gives another.
+    """
+
+    def __init__(self, flow: Array, source: Shape | None = None) -> None:
+        shape = plane_shape(flow)
+        self._source = source or shape
+        self._padded = self._source[0] + 2 * _PAD, self._source[1] + 2 * _PAD
         self._corners = np.empty(shape, np.int32)
         self._phases = np.empty((2, *shape), np.uint16)
         self.inside = np.empty(shape, np.bool_)
-        _locate(as_float(flow), self._corners, self._phases, self.inside)
+        _locate(as_float(flow), *self._source, self._corners, self._phases, self.inside)
 
     def forward(self, plane: Array) -> Array:
-        self._check(plane)
-        out = np.empty(plane.shape, np.float32)
-        padded = np.empty((plane.shape[0] + 2 * _PAD, plane.shape[1] + 2 * _PAD), np.float32)
+        _check(plane, self._source)
+        out, padded = np.empty(self._corners.shape, np.float32), np.empty(self._padded, np.float32)
         _prefilter(as_float(plane), 0, padded, _PAD)
         _replicate_border(padded)
         _gather(padded, self._corners, self._phases, _WEIGHTS, out)
         return out
 
     def adjoint(self, plane: Array) -> Array:
-        self._check(plane)
-        padded = np.zeros((plane.shape[0] + 2 * _PAD, plane.shape[1] + 2 * _PAD), np.float32)
+        _check(plane, plane_shape(self._corners))
+        padded = np.zeros(self._padded, np.float32)
         _scatter(as_float(plane), self._corners, self._phases, _WEIGHTS, padded)
         _fold_border(padded)
-        out = np.empty(plane.shape, np.float32)
+        out = np.empty(self._source, np.float32)
         _prefilter(padded, _PAD, out, 0)
         return out
-
-    def _check(self, plane: Array) -> None:
-        if plane.shape != self._corners.shape:  # the kernels would read out of bounds
-            raise ValueError(f"a warp of shape {self._corners.shape} was given a plane of shape {plane.shape}")
 
 
 def flow_derivative(plane: Array, flow: Array) -> Array:

@@ -24,9 +24,15 @@ class Recipe:
 
     @classmethod
     def from_options(
-        cls, method: str, preset: str, settings: Mapping[str, object] | None, blur: str, noise: str | float, chroma: str
+        cls,
+        method: str | Method[Any],
+        preset: str,
+        settings: Mapping[str, object] | None,
+        blur: str,
+        noise: str | float,
+        chroma: str,
     ) -> "Recipe":
-        found = find_method(method)
+        found = find_method(method) if isinstance(method, str) else method
         defaults = found.presets[choose("--preset", preset, list(found.presets))]
         return cls(
             method=found,

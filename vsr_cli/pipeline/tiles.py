@@ -19,7 +19,7 @@ _TILES_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
-class _Strip:
+class Strip:
     """A tile's share of one side of the frame."""
 
     start: int
@@ -56,8 +56,8 @@ def tile_counts(shape: Shape, frames: int, scale: int, bytes_per_pixel: int) -> 
     return min(product(rows, columns), key=cost)
 
 
-def _strips(side: int, count: int) -> list[_Strip]:
-    return [_Strip(start, stop, side) for start, stop in pairwise(side * i // count for i in range(count + 1))]
+def strips(side: int, count: int) -> list[Strip]:
+    return [Strip(start, stop, side) for start, stop in pairwise(side * i // count for i in range(count + 1))]
 
 
 def solve_in_tiles(
@@ -69,11 +69,11 @@ def solve_in_tiles(
     frames = np.zeros((len(window.frames), rows * scale, columns * scale), np.float32)
     flows = np.zeros_like(window.flows)
 
-    def solve_tile(tile: tuple[_Strip, _Strip]) -> Reconstruction:
+    def solve_tile(tile: tuple[Strip, Strip]) -> Reconstruction:
         area = (..., tile[0].extent(), tile[1].extent())
         return solve(Window(as_float(window.frames[area]), as_float(window.flows[area]), window.camera))
 
-    tiles = list(product(_strips(rows, counts[0]), _strips(columns, counts[1])))
+    tiles = list(product(strips(rows, counts[0]), strips(columns, counts[1])))
     at_once = _TILES_AT_ONCE if len(frames) < _FEW_FRAMES else 1
     for group in (tiles[first : first + at_once] for first in range(0, len(tiles), at_once)):
         for (down, across), solved in zip(group, parallel_map(solve_tile, group), strict=True):

@@ -34,7 +34,7 @@ def _write_json(report: Report, path: Path) -> None:
 
 def _write_csv(report: Report, path: Path) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
-        table = csv.DictWriter(file, COLUMNS)
+        table = csv.DictWriter(file, list(report["frames"][0]))  # stack adds a column
         table.writeheader()
         table.writerows(report["frames"])
 

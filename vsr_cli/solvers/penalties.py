@@ -1,4 +1,4 @@
-"""Smooth penalties for reweighted least squares."""
+"""Smooth penalties."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,11 @@ import numpy as np
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.compiled import kernel
+
+
+def huber(lengths: Array, knee: float) -> Array:
+    """Return length - knee / 2, and below the knee the parabola that meets it."""
+    return as_float(np.where(lengths < knee, lengths**2 / (2 * knee or 1), lengths - knee / 2))
 
 
 @kernel

@@ -96,3 +96,20 @@ def save_frames(frames: Iterable[AnyArray], folder: Path) -> Path:
         samples = np.atleast_3d(np.clip(np.rint(frame), 0, 255).astype(np.uint8))
         write_still(folder / f"{number:06d}.png", list(np.moveaxis(samples, 2, 0)), profile=None)
     return folder
+
+
+def generate_burst(seed: int, shape: Shape, count: int, shake: float = 3) -> tuple[Array, Array, AnyArray]:
+    """Return a plane, views of it that are each partly hidden by a disc, and the homography from it to each view."""
+    rng, margin = np.random.default_rng(seed), int(6 * shake) + 4
+    wall = generate_scene(seed, (shape[0] + 2 * margin, shape[1] + 2 * margin), 1).frame(0)
+    corners = as_float([[0, 0], [1, 0], [1, 1], [0, 1]]) * as_float(shape[::-1])
+    moves = rng.normal(0, shake, (count, 1, 2)) + rng.normal(0, shake / 2, (count, 4, 2))
+    moves[0] = 0
+    transforms = np.array([cv2.getPerspectiveTransform(corners, as_float(corners + move)) for move in moves])
+    plane = Layer(wall, np.array([[1, 0, margin], [0, 1, margin], [0, 0, 1]]) @ np.linalg.inv(transforms))
+    views = as_float([plane.render(index, shape, cv2.BORDER_REFLECT) for index in range(count)])
+    truth = views[0].copy()
+    for view in views:
+        centre = (rng.uniform(0.15, 0.85, 2) * shape[::-1]).astype(int).tolist()
+        cv2.circle(view, centre, min(shape) // 10, rng.uniform(0, 255, 3).tolist(), -1)
+    return truth, views.clip(0, 255), transforms

@@ -10,11 +10,12 @@ import numpy as np
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.sequential.parameters import SequentialParameters
-from vsr_cli.methods.sequential.priors import EdgePrior, motion_smoothness, prior_gain
+from vsr_cli.methods.sequential.priors import EdgePrior
 from vsr_cli.methods.sequential.recursion import Slot, StateModel
+from vsr_cli.methods.weights import motion_smoothness, prior_gain
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.refine import refine_flow
-from vsr_cli.operators.curvelet import Curvelets
+from vsr_cli.operators.curvelet import curvelets_for
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.gradient import Gradient
 from vsr_cli.operators.haar import Haar
@@ -68,7 +69,7 @@ class AdjointSolver:
 
         frames = as_float([enlarge(frame, camera.scale) for frame in self._observed])
         self._shape = plane_shape(frames)
-        self._analysis: LinearOperator = Curvelets(self._shape) if parameters.dictionary == "curvelet" else Haar()
+        self._analysis: LinearOperator = curvelets_for(self._shape) if parameters.dictionary == "curvelet" else Haar()
         flows = as_float([resize_flow(flow, self._shape) for flow in window.flows]).reshape(-1, 2, *self._shape)
         self.model = StateModel(flows, self._analysis, self._shape)
         self.unknowns = self.model.unknowns_for(frames)

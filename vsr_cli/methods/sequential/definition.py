@@ -19,7 +19,7 @@ SEQUENTIAL = Method(
     "sequential",
     "Solves a run of frames and their motion together (Héas, Drémeau and Herzet)",
     {
-        "fast": SequentialParameters(window=12, overlap=2, search_pixels=20_000, rounds=2, steps=8, tolerance=0.05),
+        "fast": SequentialParameters(window=12, overlap=2, search_pixels=60_000, rounds=1, steps=8, tolerance=0.05),
         "balanced": SequentialParameters(),
         "best": SequentialParameters(window=24, overlap=6, search_pixels=600_000, rounds=8, steps=24, tolerance=0.005),
     },

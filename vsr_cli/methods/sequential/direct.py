@@ -10,7 +10,8 @@ import numpy as np
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.sequential.parameters import SequentialParameters
-from vsr_cli.methods.sequential.priors import MODEL_NOISE, EdgePrior, motion_smoothness, prior_gain
+from vsr_cli.methods.sequential.priors import EdgePrior
+from vsr_cli.methods.weights import MODEL_NOISE, hedged, motion_smoothness, prior_gain
 from vsr_cli.motion.confidence import confidence
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.light import LIGHT_REACH, contrast_ratio
@@ -25,7 +26,6 @@ from vsr_cli.solvers.penalties import RootPenalty
 from vsr_cli.solvers.vectors import add_scaled, dot
 
 _TEMPORAL_WEIGHT, _TEMPORAL_KNEE, _ERROR_POOLING = 0.03, 2.5, 1.4
-_LONE_FRAME_HEDGE = 0.3
 
 
 class _Link:
@@ -44,7 +44,7 @@ class _Link:
 class DirectSolver:
     def __init__(self, window: Window, parameters: SequentialParameters) -> None:
         camera = window.camera
-        self._observed, self._parameters, self._noise = window.frames, parameters, camera.noise
+        self._observed, self._parameters, self._camera = window.frames, parameters, camera
         self._sampling = camera.sampling(plane_shape(window.frames))
         self._spatial = EdgePrior.for_camera(camera, parameters.spatial_weight)
         self._temporal = RootPenalty(_TEMPORAL_WEIGHT * parameters.temporal_weight * prior_gain(camera), _TEMPORAL_KNEE)
@@ -55,15 +55,13 @@ class DirectSolver:
         self._contrast = as_float(parallel_map(lambda pair: contrast_ratio(*pair), pairs))
 
     def solve(self) -> Reconstruction:
-        interpolated = self.frames.copy() if len(self.frames) == 1 else None
         self.improve_frames()
         for _ in range(self._parameters.rounds - 1):
             self.refine_motion()
             if self.improve_frames() <= self._parameters.steps // 2:  # noisy footage settles early
                 break
-        if interpolated is not None:  # a lone noisy frame has only the prior to go on, so hedge
-            doubt = _LONE_FRAME_HEDGE * self._noise**2 / (self._noise**2 + 1)
-            self.frames += np.float32(doubt) * (interpolated - self.frames)
+        if len(self.frames) == 1:
+            self.frames[0] = hedged(self.frames[0], enlarge(self._observed[0], self._camera.scale), self._camera)
         return Reconstruction(self.frames, self.flows)
 
     def refine_motion(self) -> None:
@@ -74,7 +72,9 @@ class DirectSolver:
         parallel_map(refine, range(len(self.flows)))
 
     def _link(self, t: int) -> _Link:
-        trust = confidence(self._observed[t], self._contrast[t] * self._observed[t + 1], self.flows[t], self._noise)
+        trust = confidence(
+            self._observed[t], self._contrast[t] * self._observed[t + 1], self.flows[t], self._camera.noise
+        )
         return _Link(self.frames[t], self._contrast[t] * self.frames[t + 1], self.flows[t], trust)
 
     def improve_frames(self) -> int:
@@ -108,7 +108,7 @@ class DirectSolver:
             parallel_map(own_terms, times)
             parallel_map(lambda t: np.subtract(out[t], links[t][2], out=out[t]), times[:-1])
 
-        tolerance = self._parameters.tolerance * max(self._noise, MODEL_NOISE)
+        tolerance = self._parameters.tolerance * max(self._camera.noise, MODEL_NOISE)
         steps = conjugate_gradient(multiply, right_side, self.frames, self._parameters.steps, tolerance)
         np.clip(self.frames, min(0, self._observed.min()), max(255, self._observed.max()), out=self.frames)
         return steps

@@ -1,4 +1,4 @@
-"""What both solvers believe about a single frame and about motion, and how firmly."""
+"""What both solvers believe about a single frame."""
 
 from dataclasses import dataclass
 
@@ -6,33 +6,20 @@ import numpy as np
 
 from vsr_cli.arrays import Array
 from vsr_cli.camera.model import Camera
+from vsr_cli.methods.weights import border_share, prior_gain
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.neighbours import OFFSETS, NeighbourDifferences
 from vsr_cli.solvers.penalties import RootPenalty
 
-MODEL_NOISE = 0.65
-"""Levels by which even clean footage departs from the model."""
-
 _EDGE_WEIGHT, _EDGE_KNEE = 6.5e-4, 5
 _POOLING = 0.49  # the widest Gaussian of three taps
-_LEAST_BORDER_SHARE, _NOISE_FOR_FULL_BORDER = 0.02, 2
-
-
-def prior_gain(camera: Camera) -> float:
-    """Return how much more the priors count than on clean footage: they grow with the noise's variance."""
-    return 1 + (camera.noise / MODEL_NOISE) ** 2
-
-
-def motion_smoothness(camera: Camera, strength: float) -> float:
-    """Return the weight for `refine_flow`. Noise and unresolved detail both mislead the match."""
-    return float(1.5 * strength * (1 + camera.noise) * (camera.scale / 2) ** 2.5)
 
 
 @dataclass(frozen=True)
 class EdgePrior:
     """Penalises the differences between neighbouring pixels, and spares the large ones.
 
-    Video's outermost line is often blanking and not picture, so its pairs count only by `border_share`.
+    Pairs with the outermost line count only by `border_share`.
     """
 
     penalty: RootPenalty
@@ -42,9 +29,7 @@ class EdgePrior:
     def for_camera(cls, camera: Camera, strength: float) -> "EdgePrior":
         # The larger the scale, the more of a frame's true variation is missing from the estimate.
         weight = _EDGE_WEIGHT * strength * prior_gain(camera) * (2 / camera.scale) ** 2
-        # A loose border would gather noise.
-        border_share = min(_LEAST_BORDER_SHARE + (camera.noise / _NOISE_FOR_FULL_BORDER) ** 4, 1)
-        return cls(RootPenalty(weight, _EDGE_KNEE), border_share)
+        return cls(RootPenalty(weight, _EDGE_KNEE), border_share(camera))
 
     def _squared_slopes(self, frame: Array) -> Array:
         squares = NeighbourDifferences().forward(frame)

@@ -1,0 +1,1 @@
+"""Joint estimation of a background, foregrounds and transforms (Puy and Vandergheynst)."""

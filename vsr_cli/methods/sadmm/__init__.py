@@ -1,0 +1,1 @@
+"""Single-frame total-variation super-resolution by FSR-SADMM (Gao et al.)."""

@@ -1,0 +1,81 @@
+"""One frame's data term, with its neighbours' pixels as further samples of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.camera.model import Camera
+from vsr_cli.methods.method import Window
+from vsr_cli.methods.weights import motion_smoothness
+from vsr_cli.motion.chain import compose, invert
+from vsr_cli.motion.confidence import sample_confidence
+from vsr_cli.motion.light import LIGHT_REACH, contrast_ratio
+from vsr_cli.motion.refine import refine_flow
+from vsr_cli.operators.filters import convolve, trend
+from vsr_cli.operators.fused import FusedSamples
+from vsr_cli.parallel import parallel_map
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """Another frame at the reference's contrast, and the flow from it to the reference."""
+
+    index: int
+    frame: Array
+    flow: Array
+
+    def refined(self, estimate: Array, camera: Camera, strength: float) -> "Neighbour":
+        sampling, smoothness = camera.sampling(plane_shape(self.frame)), motion_smoothness(camera, strength)
+        return replace(self, flow=refine_flow(self.flow, self.frame, estimate, sampling, smoothness))
+
+
+class Neighbourhood:
+    """Chains a window's consecutive flows to link any frame with those around it."""
+
+    def __init__(self, window: Window) -> None:
+        self._frames, self._forward = window.frames, window.flows
+        self._backward = parallel_map(invert, window.flows)
+        pairs = zip(window.frames, window.frames[1:], window.flows, strict=False)
+        self._contrast = np.cumprod([1, *(1 / ratio for ratio in parallel_map(lambda p: contrast_ratio(*p), pairs))])
+
+    def around(self, reference: int, radius: int) -> list[Neighbour]:
+        found = []
+        for step in (-1, 1):
+            flow = np.zeros((2, *plane_shape(self._frames)), np.float32)
+            for index in range(reference + step, reference + step * (radius + 1), step):
+                if 0 <= index < len(self._frames):
+                    flow = compose(self._forward[index] if step < 0 else self._backward[index - 1], flow)
+                    gain = np.float32(self._contrast[reference] / self._contrast[index])
+                    found.append(Neighbour(index, self._frames[index] * gain, flow))
+        return found
+
+
+class DataTerm:
+    """|H x - y|^2 / 2 + sum_k |S_k B x - y_k|^2_W / 2, where S_k samples the blurred frame along neighbour k's flow.
+
+    The confidences W and changes of light are judged against `estimate`.
+    """
+
+    def __init__(self, observed: Array, neighbours: Sequence[Neighbour], estimate: Array, camera: Camera) -> None:
+        self._sampling, self._taps = camera.sampling(plane_shape(observed)), camera.taps_before_bilinear()
+        self._fused = FusedSamples(plane_shape(estimate))
+        blurred, grid = convolve(estimate, self._taps), np.indices(observed.shape, np.float32)[::-1]
+        for neighbour in neighbours:
+            positions = as_float((grid + neighbour.flow + 0.5) * camera.scale - 0.5)
+            predicted = cv2.remap(
+                blurred, positions[0], positions[1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
+            )
+            residual = as_float(neighbour.frame - predicted)
+            light = trend(residual, LIGHT_REACH)
+            trust = sample_confidence(neighbour.frame, residual - light, camera.noise)
+            self._fused.add(positions, neighbour.frame - light, trust)
+        self.right_side = self._sampling.adjoint(observed) + convolve(self._fused.right_side, self._taps)
+
+    def multiply(self, plane: Array) -> Array:
+        """Apply the normal matrix: the term's gradient is `multiply(x) - right_side`."""
+        out = convolve(self._fused.multiply(convolve(plane, self._taps)), self._taps)
+        out += self._sampling.adjoint(self._sampling.forward(plane))
+        return out
