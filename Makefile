@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench sample-data clean
+.PHONY: demo test test-train lint bench sample-data clean
 
 demo: $(VENV)/.installed
 	mkdir -p demo
@@ -13,6 +13,11 @@ demo: $(VENV)/.installed
 
 test: lint
 	$(BIN)/pytest --quiet --numprocesses auto
+
+test-train: $(VENV)/.installed-dev
+	$(BIN)/python -m pip install --quiet --editable ".[train]"
+	$(BIN)/mypy
+	$(BIN)/pytest --quiet tests/with_torch
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import curvelet, estimates, jobs, multiview, sadmm, sequential
+from benchmarks import csc, curvelet, estimates, jobs, multiview, sadmm, sequential
 from benchmarks.footage import Table
 from vsr_cli.parallel import core_count
 
@@ -16,6 +16,7 @@ def _benchmarks(stills: Path | None, plots: Path) -> dict[str, Callable[[], Tabl
         "presets": jobs.presets,
         "frame_time": jobs.frame_time,
         "memory": jobs.memory,
+        "method_memory": jobs.method_memory,
         "blur_error": estimates.blur_error,
         "noise_error": estimates.noise_error,
         "iteration_time": sequential.iteration_time,
@@ -26,6 +27,7 @@ def _benchmarks(stills: Path | None, plots: Path) -> dict[str, Callable[[], Tabl
         "curvelet_descent": partial(curvelet.against_descent, plots),
         "stack": multiview.stack,
         "compressed_sensing": multiview.compressed_sensing,
+        "csc": partial(csc.stills, stills),
     }
 
 

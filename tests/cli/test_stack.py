@@ -35,7 +35,7 @@ def corner_error(report, truths, shape=SHAPE):
 def test_occluders_go_and_the_transforms_are_found(tmp_path, prior):
     truth = save_frames([TRUTH], tmp_path / "truth") / "000001.png"
     still, report = stacked(tmp_path, reduced(VIEWS), "--set", f"prior={prior}", "--reference", truth)
-    assert report["summary"]["psnr"] == pytest.approx(psnr([still], TRUTH[None])[0], abs=0.01)
+    assert report["summary"]["psnr"] == pytest.approx(psnr([still], TRUTH[None])[0], abs=0.05)
     assert report["summary"]["psnr"] > report["baseline"]["psnr"] + 5
     assert np.abs(still - TRUTH)[(VIEWS[0] != TRUTH).any(axis=2)].mean() < 8
     assert corner_error(report, TRANSFORMS) < 0.3

@@ -8,6 +8,7 @@ from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.methods.sequential.recursion import Slot
 from vsr_cli.operators.curvelet import Curvelets
+from vsr_cli.operators.filter_bank import FilterBank
 from vsr_cli.operators.filters import convolve
 from vsr_cli.operators.gradient import Gradient
 from vsr_cli.operators.haar import Haar
@@ -50,6 +51,12 @@ def assert_adjoint(operator, x, rng):
 @pytest.mark.parametrize("name", OPERATORS)
 def test_dot_product(name, shape, rng):
     assert_adjoint(OPERATORS[name](shape, rng), as_float(rng.normal(size=shape)), rng)
+
+
+@pytest.mark.parametrize(("side", "scale"), [(5, 1), (3, 1), (14, 2), (15, 3)])
+def test_dot_product_of_a_filter_bank(side, scale, rng):
+    bank = FilterBank(as_float(rng.normal(size=(4, side, side))), scale)
+    assert_adjoint(bank, as_float(rng.normal(size=(4, 9, 12))), rng)
 
 
 def test_dot_product_of_a_slot(rng):

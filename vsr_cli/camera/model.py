@@ -49,6 +49,7 @@ class Camera:
     scale: int
     blur: Blur
     noise: float = 0
+    blur_is_estimated: bool = False
 
     def sampling(self, low_shape: Shape) -> SeparableMap:
         """Return H for low-resolution frames of this shape."""

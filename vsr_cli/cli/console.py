@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tqdm import tqdm
 
 FAILED, WRONG_USAGE, GATE_NOT_MET, INTERRUPTED = 1, 2, 3, 130
+_STAGES_IN_FRAMES = ("upscaling", "scoring", "aligning", "inspecting", "degrading")
 _LOG_INTERVAL = 30  # seconds between progress lines when nobody is watching
 
 
@@ -63,8 +64,9 @@ class Console:
             self._close_bar()
             interval = 0.1 if sys.stderr.isatty() else _LOG_INTERVAL
             # Frames arrive a window at a time, so only the mean rate gives a steady estimate.
+            unit = "frame" if stage in _STAGES_IN_FRAMES else "step"
             self._bar = tqdm(
-                desc=stage, total=expected, initial=done, unit="frame", smoothing=0, miniters=1, mininterval=interval
+                desc=stage, total=expected, initial=done, unit=unit, smoothing=0, miniters=1, mininterval=interval
             )
             self._stage = stage
         self._bar.total = expected

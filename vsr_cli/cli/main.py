@@ -10,12 +10,13 @@ from vsr_cli.cli.evaluate import evaluate
 from vsr_cli.cli.inspect import inspect
 from vsr_cli.cli.methods import methods
 from vsr_cli.cli.stack import stack
+from vsr_cli.cli.train import train
 from vsr_cli.cli.upscale import upscale
 from vsr_cli.version import __version__
 
 
 @click.group(
-    commands=[upscale, stack, inspect, evaluate, degrade, methods],
+    commands=[upscale, stack, inspect, evaluate, degrade, methods, train],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="vsr")

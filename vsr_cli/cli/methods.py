@@ -30,4 +30,5 @@ def methods(name: str | None) -> None:
         values = {preset: ("off", "on")[value] if spec.type is bool else value for preset, value in values.items()}
         by_preset = ", ".join(f"{preset} {value}" for preset, value in values.items())
         defaults = by_preset if len(set(values.values())) > 1 else f"default {values['balanced']}"
+        defaults = "none by default" if values["balanced"] == "" else defaults
         click.echo(f"{spec.name:19}{spec.metadata['meaning']}\n{'':19}{describe_allowed(spec)}; {defaults}")

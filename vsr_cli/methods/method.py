@@ -14,11 +14,15 @@ ParametersT = TypeVar("ParametersT", bound=Parameters)
 
 @dataclass(frozen=True)
 class Window:
-    """Consecutive planes of one scene on 0-255, and the flow from each to the next."""
+    """Consecutive planes of one scene on 0-255, and the flow from each to the next.
+
+    Frames in `context` are there only as evidence: what a method returns for them is not used.
+    """
 
     frames: Array
     flows: Array
     camera: Camera
+    context: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)

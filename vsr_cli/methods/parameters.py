@@ -19,6 +19,8 @@ def parameter(default: Value, meaning: str, *allowed: Value, excluding: tuple[fl
 
 
 def describe_allowed(spec: "Field[Any]") -> str:
+    if spec.type is str and not spec.metadata["allowed"]:
+        return "a file's path"
     if spec.type in (bool, str):
         return " or ".join(spec.metadata["allowed"] or ("on", "off"))
     (low, high), excluding = spec.metadata["allowed"], spec.metadata["excluding"]
@@ -34,7 +36,7 @@ def _parsed(spec: "Field[Any]", given: object) -> Any:
         if spec.type is bool:
             return _SWITCH[text.lower()]
         if spec.type is str:
-            return allowed[allowed.index(text)]
+            return allowed[allowed.index(text)] if allowed else str(given)
         value = int(text) if spec.type is int else float(text)
         if allowed[0] <= value <= allowed[1] and value not in spec.metadata["excluding"]:
             return value
@@ -65,3 +67,8 @@ class TemporalParameters(Parameters):
     window: int = parameter(16, "frames solved together; fewer when frames are large", 2, 64)
     overlap: int = parameter(3, "frames that consecutive windows share and blend; at most half a window", 1, 32)
     search_pixels: int = parameter(150_000, "the first motion search halves larger frames", 1000, 10**8)
+
+    @property
+    def blends(self) -> bool:
+        """Whether shared frames are solved by both windows and blended, or else each by the nearer window alone."""
+        return True

@@ -1,6 +1,6 @@
 """One frame's data term, with its neighbours' pixels as further samples of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import cv2
@@ -41,7 +41,10 @@ class Neighbourhood:
         pairs = zip(window.frames, window.frames[1:], window.flows, strict=False)
         self._contrast = np.cumprod([1, *(1 / ratio for ratio in parallel_map(lambda p: contrast_ratio(*p), pairs))])
 
-    def around(self, reference: int, radius: int) -> list[Neighbour]:
+    def around(
+        self, reference: int, radius: int, refine: Callable[[Neighbour], Neighbour] | None = None
+    ) -> list[Neighbour]:
+        """Return the frames before, then after, nearest first. Refining each link keeps the chain from drifting."""
         found = []
         for step in (-1, 1):
             flow = np.zeros((2, *plane_shape(self._frames)), np.float32)
@@ -49,7 +52,9 @@ class Neighbourhood:
                 if 0 <= index < len(self._frames):
                     flow = compose(self._forward[index] if step < 0 else self._backward[index - 1], flow)
                     gain = np.float32(self._contrast[reference] / self._contrast[index])
-                    found.append(Neighbour(index, self._frames[index] * gain, flow))
+                    neighbour = Neighbour(index, self._frames[index] * gain, flow)
+                    found.append(refine(neighbour) if refine else neighbour)
+                    flow = found[-1].flow
         return found
 
 

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from scipy import sparse
 
-from vsr_cli.arrays import AnyArray, Array, Shape, as_float
+from vsr_cli.arrays import AnyArray, Array, Shape, as_float, plane_shape
 
 
 @dataclass(frozen=True)
@@ -109,3 +109,10 @@ def enlarge(plane: Array, scale: int, kernel: Kernel = LANCZOS) -> Array:
     rows, columns = plane.shape
     larger = centred_grid((rows * scale, columns * scale))
     return resampling(centred_grid((rows, columns)), larger, kernel).forward(plane)
+
+
+def resize(plane: Array, shape: Shape) -> Array:
+    """Resample a plane by Lanczos, unless it has this shape already."""
+    if plane.shape == shape:
+        return plane
+    return resampling(centred_grid(plane_shape(plane)), centred_grid(shape)).forward(plane)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import count, product
 
 import numpy as np
 
@@ -79,12 +79,13 @@ def _fuse_tile(
     shape: Shape,
     camera: Camera,
     parameters: StackParameters,
+    on_round: Callable[[], None],
 ) -> Fused:
     crops = {j: Area.around(moved_corners(to, shape), plane_shape(frames[j])) for j, to in transforms.items()}
     crops = {j: crop for j, crop in crops.items() if j == anchor or min(crop.shape) >= _SMALLEST_CROP + _CONTEXT}
     to_tile = [np.linalg.solve(transforms[j], crop.placement) for j, crop in crops.items()]
     pictures, scale = [crop.of(frames[j]) for j, crop in crops.items()], camera.scale
-    layers = solve_layers(pictures, to_tile, list(crops).index(anchor), camera, parameters)
+    layers = solve_layers(pictures, to_tile, list(crops).index(anchor), camera, parameters, on_round)
     (left, top), large, (background, *foregrounds) = (
         layers.origin,
         (shape[0] * scale, shape[1] * scale),
@@ -107,7 +108,7 @@ def fuse(
     camera: Camera,
     parameters: StackParameters,
     keep_foregrounds: bool,
-    on_tile: Callable[[int, int], None],
+    on_round: Callable[[int, int], None],
 ) -> Fused:
     """Solve an area of this shape in blended tiles. Each refines its own transforms, which follows some parallax."""
     scale, counts = camera.scale, tile_counts(shape, max(len(transforms), 4), camera.scale, parameters.bytes_per_pixel)
@@ -115,13 +116,18 @@ def fuse(
     foregrounds = {j: np.zeros(large, np.float16) for j in transforms if keep_foregrounds}
     fused = Fused(np.zeros(large, np.float32), foregrounds, dict(transforms))
     corners: dict[int, list[tuple[AnyArray, AnyArray]]] = {j: [] for j in transforms}
-    for done, (down, across) in enumerate(tiles):
-        on_tile(done, len(tiles))
+    rounds = count()
+
+    def tell() -> None:
+        on_round(next(rounds), len(tiles) * parameters.rounds)
+
+    tell()
+    for down, across in tiles:
         rows, columns = down.extent(), across.extent()
         tile = Area(columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start)
         moved = {j: transform @ tile.placement for j, transform in transforms.items()}
         part, place = (
-            _fuse_tile(frames, moved, anchor, tile.shape, camera, parameters),
+            _fuse_tile(frames, moved, anchor, tile.shape, camera, parameters, tell),
             (down.extent(scale), across.extent(scale)),
         )
         weights = np.outer(down.weights(scale), across.weights(scale))
@@ -136,5 +142,4 @@ def fuse(
         here, there = np.hstack(pairs) if pairs else np.empty((2, 0, 2))
         if (found := fit_points(here, there, parameters.transform, 1)) is not None:
             fused.transforms[j] = found
-    on_tile(len(tiles), len(tiles))
     return fused

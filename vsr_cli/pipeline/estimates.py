@@ -90,4 +90,4 @@ def estimate_cameras(runs: Iterable[Run], source: PictureFormat, recipe: Recipe,
         else:
             blur = replace(recipe.blur, sigma=recipe.blur.sigma * factor / sizing.scale)
         del frames
-        yield Shot(run, levels, Camera(factor, blur, round(noise, 4)))
+        yield Shot(run, levels, Camera(factor, blur, round(noise, 4), recipe.blur is None))

@@ -31,14 +31,16 @@ class _Solved:
     flow: Array | None
 
 
-def _solve_plane(frames: Array, flows: Array, camera: Camera, recipe: Recipe) -> Reconstruction:
+def _solve_plane(window: Window, recipe: Recipe) -> Reconstruction:
     solve, parameters = recipe.method.solve, recipe.parameters
     assert solve
-    counts = tile_counts(plane_shape(frames), len(frames), camera.scale, parameters.bytes_per_pixel)
-    return solve_in_tiles(Window(frames, flows, camera), lambda tile: solve(tile, parameters), counts)
+    counts = tile_counts(
+        plane_shape(window.frames), len(window.frames), window.camera.scale, parameters.bytes_per_pixel
+    )
+    return solve_in_tiles(window, lambda tile: solve(tile, parameters), counts)
 
 
-def _solve_window(shot: Shot, source: PictureFormat, recipe: Recipe) -> Iterator[_Solved]:
+def _solve_window(shot: Shot, source: PictureFormat, recipe: Recipe, wanted: range) -> Iterator[_Solved]:
     def stack(index: int) -> Array:
         return as_float([to_float(picture.planes, source)[index].values for picture in shot.run.pictures])
 
@@ -52,14 +54,16 @@ def _solve_window(shot: Shot, source: PictureFormat, recipe: Recipe) -> Iterator
         flows = consecutive_flows(frames, parameters.search_pixels)
     else:
         flows = np.empty((0, 2, *plane_shape(frames)), np.float32)
-    first = _solve_plane(frames, flows, replace(camera, noise=camera.noise * shot.levels.gain), recipe)
+    context = frozenset(range(len(distinct))) - set(places[wanted].tolist())
+    first = _solve_plane(Window(frames, flows, replace(camera, noise=camera.noise * shot.levels.gain), context), recipe)
     solved, flows = [first.frames], first.flows
     for chroma in observed[1:]:
         shape = plane_shape(chroma)
         chroma_flows = as_float([resize_flow(flow, shape) for flow in flows]).reshape(-1, 2, *shape)
-        solved.append(_solve_plane(chroma[distinct], chroma_flows, camera, recipe).frames)
+        solved.append(_solve_plane(Window(chroma[distinct], chroma_flows, camera, context), recipe).frames)
 
-    for t, place in enumerate(places):
+    for t in wanted:
+        place = places[t]
         planes = [frames[place].copy() for frames in solved]
         if t != distinct[place]:  # whatever little did change is kept
             for plane, low in zip(planes, observed, strict=True):
@@ -89,16 +93,19 @@ def _all_planes(picture: Picture, source: PictureFormat, solved: Sequence[Array]
 def reconstruct(
     pictures: Iterable[Picture], source: PictureFormat, recipe: Recipe, sizing: Sizing
 ) -> Iterator[Enlarged]:
-    """Yield each picture's planes. Frames that two windows share fade from one result to the other."""
+    """Yield each picture's planes. Frames that two windows share fade from one result to the other, or are divided."""
     runs = split_into_runs(pictures, source, Windowing.plan(recipe, source, sizing))
     carried: list[_Solved] = []
+    blends, overlap = isinstance(recipe.parameters, TemporalParameters) and recipe.parameters.blends, 0
     for shot in estimate_cameras(runs, source, recipe, sizing):
-        run, overlap = shot.run, len(carried)
-        for t, solved in enumerate(_solve_window(shot, source, recipe)):
-            if t < overlap:
+        run, count = shot.run, len(shot.run.pictures)
+        wanted = range(count) if blends else range(overlap // 2, count - (run.shared + 1) // 2)
+        for t, solved in zip(wanted, _solve_window(shot, source, recipe, wanted), strict=True):
+            if blends and t < overlap:
                 solved = _blend(carried.pop(0), solved, (t + 1) / (overlap + 1))
-            if t >= len(run.pictures) - run.shared:
+            if blends and t >= count - run.shared:
                 carried.append(solved)
                 continue
             planes = _all_planes(run.pictures[t], source, solved.planes, shot.camera)
             yield Enlarged(run.pictures[t], planes, solved.flow, shot.camera, run.scene)
+        overlap = run.shared

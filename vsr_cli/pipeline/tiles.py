@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, product
 
 import numpy as np
@@ -71,7 +71,7 @@ def solve_in_tiles(
 
     def solve_tile(tile: tuple[Strip, Strip]) -> Reconstruction:
         area = (..., tile[0].extent(), tile[1].extent())
-        return solve(Window(as_float(window.frames[area]), as_float(window.flows[area]), window.camera))
+        return solve(replace(window, frames=as_float(window.frames[area]), flows=as_float(window.flows[area])))
 
     tiles = list(product(strips(rows, counts[0]), strips(columns, counts[1])))
     at_once = _TILES_AT_ONCE if len(frames) < _FEW_FRAMES else 1

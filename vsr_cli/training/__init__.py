@@ -1,1 +1,1 @@
-"""Generated scenes with exact ground truth."""
+"""Generated scenes with exact ground truth, and the trainers."""

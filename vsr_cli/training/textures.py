@@ -50,3 +50,30 @@ def signboard(rng: np.random.Generator, shape: Shape) -> Array:
         cv2.putText(canvas, text, (12, int(baseline)), cv2.FONT_HERSHEY_SIMPLEX, size, (30, 34, 60), 2, cv2.LINE_AA)
         height = max(0.85 * height, 15)
     return _reduced(as_float(canvas), shape)
+
+
+def facade(rng: np.random.Generator, shape: Shape) -> Array:
+    """Grey panels of stripes, grids and small print: the regular patterns that alias most."""
+    rows, columns = (side * _OVERSAMPLING for side in shape)
+    canvas = np.full((rows, columns), rng.integers(60, 200), np.uint8)
+    for _ in range(28):
+        height, width = (rng.uniform(0.12, 0.45, 2) * (rows, columns)).astype(int)
+        top, left = rng.integers(rows - height), rng.integers(columns - width)
+        panel, (paper, ink) = canvas[top : top + height, left : left + width], rng.uniform(10, 245, 2)
+        panel[:] = paper
+        if rng.random() < 0.35:
+            size, font = (
+                int(rng.integers(16, 56)),
+                int(rng.choice([cv2.FONT_HERSHEY_SIMPLEX, cv2.FONT_HERSHEY_COMPLEX])),
+            )
+            for baseline in range(size, height, size * 3 // 2):
+                text = "".join(map(chr, rng.choice([*range(48, 58), *range(65, 91), *range(97, 123), *[32] * 8], 24)))
+                cv2.putText(panel, text, (4, baseline), font, size / 28, float(ink), 1 + size // 20, cv2.LINE_AA)
+        else:
+            y, x = np.indices(panel.shape)
+            x = x * (1 + rng.normal(0, 4e-4) * x) + y * rng.choice([0, rng.normal(0, 0.3)])
+            bars = [
+                (place / rng.uniform(9, 44)) % 1 < rng.uniform(0.2, 1.1) for place in (x, y + x * rng.normal(0, 0.1))
+            ]
+            panel[bars[0] & bars[1]] = ink
+    return as_float(_reduced(smooth(as_float(canvas), 0.7), shape) + rng.uniform(0, 4) * _grain(rng, shape))

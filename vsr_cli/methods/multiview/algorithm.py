@@ -1,7 +1,7 @@
 """Algorithm 1: minimise  sum_j |A_j (S_j x_0 + x_j) - y_j|^2 / 2 + prior(x_0) + sum_j prior(x_j)  for any A_j."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -104,12 +104,14 @@ class JointSolver:
             lambda j: self.views[j].align(background, slopes, self.images[j + 1], bound), range(len(self.views))
         )
 
-    def solve(self, move_costs: Sequence[float], steps: int) -> None:
+    def solve(self, move_costs: Sequence[float], steps: int, on_round: Callable[[], None] | None = None) -> None:
         """Run a round for each cost of moving. The images have the last word."""
         for number, move_cost in enumerate(move_costs):
             if number:
                 self.improve_transforms()
             self.improve_images(move_cost, steps)
+            if on_round:
+                on_round()
 
     def view_image(self, j: int) -> Array:
         return self.views[j].warp.forward(self.images[0]) + self.images[j + 1]

@@ -1,6 +1,6 @@
 """Algorithm 1 for a camera's frames: the canvas, the start and the weights."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -63,7 +63,12 @@ def _canvas(frames: Sequence[Array], to_anchor: Sequence[Transform]) -> tuple[Sh
 
 
 def solve_layers(
-    frames: Sequence[Array], to_anchor: Sequence[Transform], anchor: int, camera: Camera, parameters: StackParameters
+    frames: Sequence[Array],
+    to_anchor: Sequence[Transform],
+    anchor: int,
+    camera: Camera,
+    parameters: StackParameters,
+    on_round: Callable[[], None] | None = None,
 ) -> Layers:
     """Start the background as the frames' median. Where that plainly fails a frame, its foreground comes cheap."""
     scale, ((rows, columns), origin) = camera.scale, _canvas(frames, to_anchor)
@@ -89,5 +94,5 @@ def solve_layers(
     model = Model(priors, _GAIN_MARGIN * density / scale**2, parameters.motion_bound * scale)
     solver = JointSolver(views, [background, *foregrounds], model)
     falling = np.geomspace(_LAST_MOVE_SHARE, 1, parameters.rounds)[::-1]
-    solver.solve((_MOVE_COST * parameters.move_cost * area * falling).tolist(), parameters.steps)
+    solver.solve((_MOVE_COST * parameters.move_cost * area * falling).tolist(), parameters.steps, on_round)
     return Layers(solver, (origin[0] * scale, origin[1] * scale))

@@ -1,0 +1,125 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import vsr_cli
+from tests.support import footage, psnr, run
+from vsr_cli.arrays import as_float
+from vsr_cli.methods.fusion.evidence import Evidence
+from vsr_cli.methods.method import Window
+from vsr_cli.methods.model_files import SHIPPED
+from vsr_cli.methods.samples import Neighbourhood
+from vsr_cli.motion.flow import resize_flow
+from vsr_cli.motion.lucas_kanade import match
+from vsr_cli.operators.blocks import from_channels, to_channels
+from vsr_cli.operators.filters import convolve
+from vsr_cli.operators.splat import splat
+from vsr_cli.training.fusion.examples import Example, varied
+
+KNOWN = {"method": "fusion", "blur": "bicubic", "noise": 0.3}
+
+
+def test_splatting_is_the_adjoint_of_bilinear_sampling(rng):
+    values, trust, flow = (
+        as_float(rng.normal(size=(3, 6, 8))),
+        as_float(rng.uniform(size=(6, 8))),
+        as_float(rng.uniform(-2, 2, (2, 6, 8))),
+    )
+    plane, out = rng.normal(size=(18, 24)), np.zeros((18, 24, 2), np.float32)
+    splat(values[0], trust, flow, 3, out)
+    sampled = ndimage.map_coordinates(plane, (np.indices((6, 8)) + flow[::-1]) * 3 + 1, order=1)
+    np.testing.assert_allclose(
+        np.tensordot(plane, out), [np.vdot(sampled, trust * values[0]), np.vdot(sampled, trust)], 1e-4
+    )
+
+
+def test_folding_into_channels_is_undone(rng):
+    plane = as_float(rng.normal(size=(6, 9)))
+    np.testing.assert_array_equal(to_channels(plane, 3)[5], plane[1::3, 2::3])
+    np.testing.assert_array_equal(from_channels(to_channels(plane, 3), 3), plane)
+
+
+def test_lucas_kanade_recovers_the_true_motion():
+    clip = footage()
+    true = resize_flow(clip.flows[0], (48, 60))
+    flow, blurred = true + np.float32(0.3), convolve(clip.truth[1], clip.camera.taps_before_bilinear())
+    for _ in range(3):
+        flow, residual = match(clip.low[0], flow, blurred, 2, 0)
+    assert np.median(np.hypot(*(flow - true))) < 0.06
+    assert np.median(np.abs(residual)) < 1.5
+
+
+@pytest.mark.parametrize("preset", ["fast", "balanced", "best"])
+@pytest.mark.parametrize("scale", [2, 3, 4])
+def test_it_gains_from_the_neighbours_and_matches_the_input(scale, preset):
+    clip = footage(scale=scale)
+    frames, alone = (vsr_cli.upscale(low, scale, preset=preset, **KNOWN) for low in (clip.low, clip.low[2:3]))
+    assert psnr(frames, clip.truth)[2] - 0.5 > psnr(alone, clip.truth[2:3])[0] > psnr(clip.lanczos, clip.truth)[2] + 0.5
+    again = np.array([clip.camera.sampling(clip.low.shape[1:]).forward(as_float(frame)) for frame in frames])
+    assert psnr(again, clip.low).min() > 45
+    np.testing.assert_allclose(frames.mean(axis=(1, 2)), clip.low.mean(axis=(1, 2)), atol=0.1)
+
+
+def test_scale_one_cleans_up():
+    clip = footage(scale=1, noise=6.0)
+    assert (psnr(vsr_cli.upscale(clip.low, 1, method="fusion"), clip.truth) > psnr(clip.low, clip.truth) + 1.5).all()
+
+
+def test_a_flat_area_beside_detail_stays_flat_at_sixteen_bits():
+    frames = (footage().low * 257).astype(np.uint16).repeat(2, axis=2)
+    frames[..., 40:] = 30_000
+    assert np.ptp(vsr_cli.upscale(frames, method="fusion")[..., 160:], axis=(1, 2)).max() <= 2
+
+
+def test_windows_change_nothing_when_they_share_the_whole_radius():
+    low = footage(count=20).low
+    whole, windowed = (
+        vsr_cli.upscale(low, settings={"window": size, "overlap": 4, "radius": 2}, **KNOWN) for size in (20, 8)
+    )
+    np.testing.assert_allclose(windowed, whole, atol=0.05)
+
+
+def test_a_varied_example_is_the_example_of_a_varied_clip():
+    clip = footage(shape=(64, 64), count=3)
+
+    def example(low, truth):
+        window = Window(as_float(low), np.zeros((2, 2, 32, 32), np.float32), clip.camera)
+        evidence = Evidence(window, Neighbourhood(window), 1, 1)
+        return Example(evidence.features(), to_channels(truth[1] - evidence.estimate, 2))
+
+    class Always:
+        random, choice, integers = (lambda _, n: np.zeros(n)), (lambda *_: 0), (lambda *_, size: np.zeros(size, int))
+
+    features, wanted = varied(example(clip.low, clip.truth), 2, Always())
+    expected = example(*(255 - frames[::-1, ::-1, ::-1].swapaxes(1, 2) for frames in (clip.low, clip.truth)))
+    np.testing.assert_allclose(wanted, expected.wanted, atol=0.01)
+    assert np.median(np.abs(features - expected.features), axis=(1, 2)).max() < 0.3
+
+
+@pytest.mark.parametrize(
+    ("damage", "status", "said"),
+    [
+        (lambda data: data[:5000], 1, "damaged"),
+        (lambda data: data[:5000] + b"1234" + data[5004:], 1, "damaged"),
+        (lambda data: b"\xff" * 50, 1, "damaged"),
+        (lambda data: data.replace(b"vsr_format\x12\x011", b"vsr_format\x12\x012"), 1, "later release"),
+        (lambda data: (SHIPPED / "fusion_x3.onnx").read_bytes(), 2, "by 3, not 2"),
+    ],
+)
+def test_a_bad_model_is_a_clear_error(clip, tmp_path, damage, status, said):
+    (tmp_path / "bad.onnx").write_bytes(damage((SHIPPED / "fusion_x2.onnx").read_bytes()))
+    assert said in run("upscale", clip, "-m", "fusion", "--set", f"model={tmp_path / 'bad.onnx'}", status=status).stderr
+
+
+def test_without_pytorch_it_runs_and_training_names_the_extra(clip, tmp_path):
+    def without_torch(*arguments):
+        script = (
+            "import sys; sys.modules['torch'] = sys.modules['onnx'] = None; from vsr_cli.cli.main import main; main()"
+        )
+        return subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, check=False)
+
+    assert without_torch("upscale", clip, "-m", "fusion").returncode == 0
+    assert "'.[train]'" in without_torch("train", "fusion", "-o", tmp_path / "m.onnx").stderr

@@ -1,0 +1,68 @@
+import re
+
+import numpy as np
+import pytest
+import torch
+
+import vsr_cli
+from tests.support import footage, psnr, run
+from vsr_cli.arrays import as_float
+from vsr_cli.methods.fusion.evidence import channel_count
+from vsr_cli.methods.fusion.model import FusionModel
+from vsr_cli.training.fusion import trainer
+from vsr_cli.training.fusion.network import Network
+from vsr_cli.training.scenes import generate_scene, save_frames
+
+SMALL = "--channels", 8, "--blocks", 1, "--radius", 2, "--clips", 6
+
+
+@pytest.fixture(autouse=True)
+def few_held_out_clips(monkeypatch):
+    monkeypatch.setattr(trainer, "_HELD_OUT_CLIPS", 6)
+
+
+def gains(done):
+    return [float(figure) for figure in re.findall(r"gain\w+ (-?[\d.]+)", done.stdout)]
+
+
+def test_opencv_runs_the_exported_network_as_pytorch_does(tmp_path, rng):
+    network, features = Network(3, 8, 2), as_float(rng.normal(size=(channel_count(3), 11, 17)))
+    network.save_onnx(tmp_path / "m.onnx")
+    model = FusionModel(tmp_path / "m.onnx")
+    for each in (network, Network.from_model(model, 3)):
+        np.testing.assert_allclose(model.run(features), each(torch.tensor(features)).detach(), atol=1e-4)
+
+
+def test_a_new_model_learns_and_can_be_used(tmp_path):
+    after, before = gains(run("train", "fusion", "-o", tmp_path / "m.onnx", *SMALL, "--rounds", 12, "--rate", 0.03))
+    assert after > before + 0.2
+    clip = footage()
+    frames = vsr_cli.upscale(clip.low, method="fusion", settings={"model": tmp_path / "m.onnx"})
+    assert psnr(frames, clip.truth).mean() > psnr(clip.lanczos, clip.truth).mean() + 1
+
+
+def test_an_interrupted_run_resumes_to_the_same_model(tmp_path, monkeypatch):
+    command, train_round, rounds = ("train", "fusion", *SMALL, "--rounds", 3, "-o"), trainer._Trainer.train_round, []
+    run(*command, tmp_path / "whole.onnx")
+
+    def interrupted_once(self, textures):
+        rounds.append(self.rounds_done)
+        if len(rounds) == 3:
+            raise KeyboardInterrupt
+        train_round(self, textures)
+
+    monkeypatch.setattr(trainer._Trainer, "train_round", interrupted_once)
+    run(*command, tmp_path / "resumed.onnx", status=130)
+    assert "other options" in run(*command, tmp_path / "resumed.onnx", "--seed", 1, status=1).stderr
+    run(*command, tmp_path / "resumed.onnx")
+    assert rounds == [0, 1, 2, 2]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["resumed.onnx", "whole.onnx"]
+    assert (tmp_path / "resumed.onnx").read_bytes() == (tmp_path / "whole.onnx").read_bytes()
+
+
+def test_fine_tuning_starts_from_the_packages_model(tmp_path):
+    own = save_frames((generate_scene(seed, (96, 96), 1).frame(0) for seed in range(3)), tmp_path / "own")
+    options = "--start", "shipped", "--rounds", 1, "--clips", 2, "--rate", 0.001
+    after, before = gains(run("train", "fusion", own, "-o", tmp_path / "m.onnx", *options))
+    assert before > 0.5
+    assert after == pytest.approx(before, abs=0.3)

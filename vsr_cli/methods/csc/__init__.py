@@ -1,0 +1,1 @@
+"""Convolutional sparse coding super-resolution (Gu et al.)."""

@@ -1,0 +1,68 @@
+"""Split, code, synthesise, and back-project."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import fft
+
+from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.camera.back_projection import back_project
+from vsr_cli.camera.model import Camera
+from vsr_cli.methods.csc.definition import CscParameters
+from vsr_cli.methods.csc.model import CscModel
+from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.methods.model_files import SHIPPED, check_scale
+from vsr_cli.operators.filter_bank import FilterBank
+from vsr_cli.operators.separable import enlarge, resize
+from vsr_cli.operators.spectral import from_spectrum, laplacian_spectrum, to_spectrum
+from vsr_cli.parallel import parallel_map
+from vsr_cli.solvers.convolutional_coding import sparse_code
+
+_SHIPPED_SCALES = (2, 3, 4)
+_SMOOTHNESS = 30
+_MARGIN = 8  # the coding is periodic, and this keeps opposite borders apart
+_NOISE_CODING = 2  # the sparsity weight that removes noise, for each level of it
+
+
+def smooth_part(plane: Array) -> Array:
+    """Return the paper's low-pass, whose gain is |F|^2 / (|F|^2 + 30 |G|^2) for a 3x3 of ones F."""
+    down, across = (1 + 2 * np.cos(np.pi * np.arange(side) / side) for side in plane.shape)
+    box = np.outer(down, across) ** 2
+    return from_spectrum(
+        as_float(to_spectrum(plane) * box / (box + _SMOOTHNESS * laplacian_spectrum(plane_shape(plane))))
+    )
+
+
+def learned_detail(detail: Array, model: CscModel, noise: float = 0) -> Array:
+    """Enlarge a plane's detail. Under noise, only what a sparser code keeps of it is enlarged."""
+    padding = [(_MARGIN, fft.next_fast_len(side + 2 * _MARGIN, True) - side - _MARGIN) for side in detail.shape]
+    padded, bank, scale = np.pad(detail, padding, "symmetric"), FilterBank(model.low), model.scale
+    if noise * _NOISE_CODING > model.sparsity / 2:
+        padded = bank.forward(sparse_code(padded, bank, noise * _NOISE_CODING, model.steps))
+    codes = sparse_code(padded, bank, model.sparsity, model.steps)
+    large = FilterBank(model.high[:-1], scale).forward(codes) + FilterBank(model.high[-1:], scale).forward(padded[None])
+    return as_float(large[_MARGIN * scale :, _MARGIN * scale :][: len(detail) * scale, : detail.shape[1] * scale])
+
+
+def enlarge_frame(observed: Array, model: CscModel, camera: Camera, parameters: CscParameters) -> Array:
+    smooth = smooth_part(observed)
+    large = enlarge(smooth, model.scale)
+    for turns, flip in [(0, 1), (1, -1), (2, 1), (3, -1), (1, 1), (2, -1), (3, 1), (0, -1)][: parameters.orientations]:
+        detail = learned_detail(as_float(np.rot90((observed - smooth)[::flip], turns)), model, camera.noise)
+        large += np.rot90(detail, -turns)[::flip] / parameters.orientations
+    large = resize(large, (len(observed) * camera.scale, observed.shape[1] * camera.scale))
+    return back_project(large, observed, camera) if parameters.back_projection else large
+
+
+def _model(path: str, scale: int) -> CscModel:
+    if not path:
+        return CscModel.load(SHIPPED / f"csc_x{min(_SHIPPED_SCALES, key=lambda own: abs(own - scale))}.npz")
+    model = CscModel.load(Path(path).expanduser())
+    check_scale(path, model.scale, scale)
+    return model
+
+
+def solve(window: Window, parameters: CscParameters) -> Reconstruction:
+    model = _model(parameters.model, window.camera.scale)
+    frames = parallel_map(lambda frame: enlarge_frame(frame, model, window.camera, parameters), window.frames)
+    return Reconstruction(as_float(frames), window.flows)

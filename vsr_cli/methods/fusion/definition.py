@@ -1,0 +1,50 @@
+"""The fusion method's parameters, and its entry in the registry."""
+
+from dataclasses import dataclass
+
+from vsr_cli.methods.method import Method, Reconstruction, Window
+from vsr_cli.methods.parameters import TemporalParameters, parameter
+
+
+@dataclass(frozen=True)
+class FusionParameters(TemporalParameters):
+    """A larger scale has more to recover, so one effort gives it a wider radius and more passes."""
+
+    model: str = parameter("", "a model from 'vsr train fusion', in place of the package's")
+    effort: int = parameter(2, "sets the network, and the radius and passes that suit the scale", 1, 3)
+    radius: int = parameter(0, "frames used on each side; 0 follows the effort", 0, 32)
+    passes: int = parameter(0, "times the motion is refined and the network run; 0 follows the effort", 0, 10)
+
+    @property
+    def blends(self) -> bool:
+        return False
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        return 16  # frames are solved one by one
+
+    def radius_and_passes(self, scale: int) -> tuple[int, int]:
+        radius, passes = (_SMALL_SCALES if scale <= 2 else _LARGE_SCALES)[self.effort - 1]
+        return self.radius or radius, self.passes or passes
+
+
+_SMALL_SCALES = (2, 1), (3, 1), (5, 2)
+_LARGE_SCALES = (4, 1), (7, 2), (10, 4)
+
+
+def _solve(window: Window, parameters: FusionParameters) -> Reconstruction:
+    from vsr_cli.methods.fusion.solve import solve  # loads Numba, which listing the methods should not wait for
+
+    return solve(window, parameters)
+
+
+FUSION = Method(
+    "fusion",
+    "Places the neighbours' pixels by motion, and fuses them with a small network",
+    {
+        "fast": FusionParameters(window=32, overlap=4, search_pixels=20_000, effort=1),
+        "balanced": FusionParameters(window=32, overlap=8, search_pixels=60_000),
+        "best": FusionParameters(window=48, overlap=16, search_pixels=300_000, effort=3),
+    },
+    _solve,
+)

@@ -1,0 +1,135 @@
+"""What the network is shown of one frame. Models depend on every number here: a change needs a new model format.
+
+Each channel is zero on a flat picture, and the network has no biases, so it leaves a flat picture alone.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.camera.chroma import precompensate
+from vsr_cli.camera.model import Blur, Camera
+from vsr_cli.compiled import kernel
+from vsr_cli.methods.method import Window
+from vsr_cli.methods.samples import Neighbour, Neighbourhood
+from vsr_cli.motion.lucas_kanade import match
+from vsr_cli.operators.blocks import from_channels
+from vsr_cli.operators.filters import convolve, smooth
+from vsr_cli.operators.separable import enlarge
+from vsr_cli.operators.splat import splat
+
+SIGNED_BLOCKS, BLOCKS = 3, 5
+"""Groups of scale^2 channels: the estimate's detail, the past's and the future's residuals, then their coverage."""
+
+SCALARS = 9
+"""Channels that follow: the frame's own residual, each side's mismatch, and six about the camera and the pass."""
+
+_RESIDUAL_GAIN = np.float32(3)
+_EMPTY_WEIGHT, _HALF_COVERED = np.float32(0.15), np.float32(0.5)
+
+
+def channel_count(scale: int) -> int:
+    return BLOCKS * scale**2 + SCALARS
+
+
+@lru_cache(maxsize=32)
+def _blur_losses(scale: int, blur: Blur) -> tuple[float, float]:
+    """Return the contrast that the camera loses at the input's highest frequency, and at half of it."""
+    weights = Camera(scale, blur).sampling((33, 1)).vertical.toarray()[16]
+    offsets = np.arange(len(weights)) - (16.5 * scale - 0.5)
+    high, middle = (1 - float(np.cos(np.pi * share / scale * offsets) @ weights) for share in (1, 0.5))
+    return high, middle
+
+
+@kernel
+def _to_trust(energy: Array, flow: Array, tolerated: Array) -> None:
+    """Replace each sample's local squared residual with its weight. `tolerated` is read where the sample lands."""
+    rows, columns = energy.shape
+    for row in range(rows):
+        for column in range(columns):
+            x = min(max(int(np.float32(column + 0.5) + flow[0, row, column]), 0), columns - 1)
+            y = min(max(int(np.float32(row + 0.5) + flow[1, row, column]), 0), rows - 1)
+            allowed = tolerated[np.uintp(y), np.uintp(x)]
+            energy[row, column] = (allowed / (allowed + energy[row, column])) ** 2
+
+
+@kernel
+def _fold_samples(sums: Array, size: Array, scale: int, residuals: Array, coverage: Array) -> None:
+    for row in range(len(size)):
+        for phase in range(scale * scale):
+            line = sums[row * scale + phase // scale].reshape(-1)[2 * (phase % scale) :]
+            residual, covered, sizes = residuals[phase, row], coverage[phase, row], size[row]
+            for i in range(len(sizes)):
+                total, weight = line[2 * scale * i], line[2 * scale * i + 1]
+                residual[i] = _RESIDUAL_GAIN * total / (weight + _EMPTY_WEIGHT)
+                covered[i] = sizes[i] * weight / (weight + _HALF_COVERED)
+
+
+@kernel
+def _fold_detail(estimate: Array, local_mean: Array, scale: int, out: Array) -> None:
+    for row in range(len(local_mean)):
+        for phase in range(scale * scale):
+            line, means, detail = (
+                estimate[row * scale + phase // scale][phase % scale :],
+                local_mean[row],
+                out[phase, row],
+            )
+            for i in range(len(means)):
+                detail[i] = line[scale * i] - means[i]
+
+
+class Evidence:
+    """One frame's estimate, and its neighbours' motion, which each pass improves."""
+
+    def __init__(self, window: Window, neighbourhood: Neighbourhood, reference: int, radius: int) -> None:
+        self._neighbourhood, self._reference, self._radius = neighbourhood, reference, radius
+        self._observed, self._camera = window.frames[reference], window.camera
+        self._local_mean = smooth(self._observed, 1)
+        self._contrast = smooth(np.abs(self._observed - self._local_mean), 1)
+        self._passes = 0
+        self.neighbours: list[Neighbour] = []
+        self.estimate = enlarge(precompensate(self._observed, self._camera), self._camera.scale)
+
+    def _gather(self) -> Array:
+        """Refine the motion. Return the splatted residuals and weights of the past, and of the future."""
+        camera, sums = self._camera, np.zeros((2, *self.estimate.shape, 2), np.float32)
+        blurred = convolve(self.estimate, camera.taps_before_bilinear())
+        # Until a pass has resolved it, aliasing makes good samples disagree with the estimate.
+        aliasing = np.float32(0.2 if self._passes else 1) * self._contrast**2
+        tolerated = as_float(aliasing + np.float32(4 + 4 * camera.noise**2))
+
+        def place(neighbour: Neighbour) -> Neighbour:
+            flow, residual = match(neighbour.frame, neighbour.flow, blurred, camera.scale, camera.noise)
+            _to_trust(trust := smooth(residual * residual, 1), flow, tolerated)
+            splat(residual, trust, flow, camera.scale, sums[int(neighbour.index > self._reference)])
+            return replace(neighbour, flow=flow)
+
+        if self._passes:
+            self.neighbours = [place(neighbour) for neighbour in self.neighbours]
+        else:
+            self.neighbours = self._neighbourhood.around(self._reference, self._radius, place)
+        return sums
+
+    def features(self) -> Array:
+        camera, scale, shape = self._camera, self._camera.scale, plane_shape(self._observed)
+        out, sums = np.empty((channel_count(scale), *shape), np.float32), self._gather()
+        blocks, scalars = out[:-SCALARS].reshape(BLOCKS, scale**2, *shape), out[-SCALARS:]
+        size = self._contrast
+        _fold_detail(self.estimate, self._local_mean, scale, blocks[0])
+        for side in range(2):
+            _fold_samples(sums[side], size, scale, blocks[1 + side], blocks[SIGNED_BLOCKS + side])
+            scalars[1 + side] = np.abs(blocks[1 + side]).mean(axis=0)
+        scalars[0] = _RESIDUAL_GAIN * (self._observed - camera.sampling(shape).forward(self.estimate))
+        scalars[3] = 4 * size * camera.noise / (size + np.float32(2 * camera.noise + 0.01))
+        scalars[4] = 4 * size / (size + np.float32(2))
+        high, middle = _blur_losses(scale, camera.blur)
+        facts = 3 * high - 1.5, 4 * middle - 0.5, float(camera.blur_is_estimated), float(not self._passes)
+        np.multiply(as_float(facts)[:, None, None], size, out=scalars[5:])
+        return out
+
+    def correct(self, correction: Array) -> None:
+        """Add the network's output, less its mean, so that the level does not move."""
+        self.estimate += from_channels(correction - correction.mean(), self._camera.scale)
+        self._passes += 1

@@ -1,0 +1,64 @@
+"""Fuse each frame of a window with its neighbours."""
+
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from vsr_cli.arrays import plane_shape
+from vsr_cli.camera.back_projection import back_project
+from vsr_cli.methods.fusion.definition import FusionParameters
+from vsr_cli.methods.fusion.evidence import Evidence
+from vsr_cli.methods.fusion.model import FusionModel
+from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.methods.model_files import SHIPPED, check_scale
+from vsr_cli.methods.samples import Neighbourhood
+from vsr_cli.operators.separable import resize
+from vsr_cli.parallel import parallel_map
+
+_LARGEST_SCALE = 4
+_CLEAN_NOISE, _NETWORK_ERROR = 1, 0.5  # below this noise, the result is made to agree with the input
+
+
+@lru_cache(maxsize=2)
+def _loaded(path: Path, modified: int) -> FusionModel:
+    return FusionModel(path)
+
+
+def _model(parameters: FusionParameters, scale: int) -> FusionModel:
+    small = "_small" if scale == 2 and parameters.effort == 1 else ""
+    path = (
+        Path(parameters.model).expanduser()
+        if parameters.model
+        else SHIPPED / f"fusion_x{min(scale, _LARGEST_SCALE)}{small}.onnx"
+    )
+    model = _loaded(path.absolute(), path.stat().st_mtime_ns) if path.is_file() else FusionModel(path)
+    if parameters.model:
+        check_scale(parameters.model, model.scale, scale)
+    return model
+
+
+def solve(window: Window, parameters: FusionParameters) -> Reconstruction:
+    camera, (rows, columns) = window.camera, plane_shape(window.frames)
+    model, large = _model(parameters, camera.scale), (rows * camera.scale, columns * camera.scale)
+    blur = replace(camera.blur, sigma=camera.blur.sigma * model.scale / camera.scale)
+    window = replace(window, camera=replace(camera, scale=model.scale, blur=blur))
+    (radius, passes), neighbourhood = parameters.radius_and_passes(model.scale), Neighbourhood(window)
+    frames, flows = np.zeros((len(window.frames), *large), np.float32), window.flows.copy()
+
+    def solve_frame(t: int) -> None:
+        evidence = Evidence(window, neighbourhood, t, radius)
+        for _ in range(passes):
+            evidence.correct(model.run(evidence.features()))
+        estimate = resize(evidence.estimate, large)
+        frames[t] = (
+            back_project(estimate, window.frames[t], camera, _NETWORK_ERROR)
+            if camera.noise < _CLEAN_NOISE
+            else estimate
+        )
+        if t:
+            flows[t - 1] = evidence.neighbours[0].flow
+
+    parallel_map(solve_frame, [t for t in range(len(frames)) if t not in window.context])
+    return Reconstruction(frames, flows)

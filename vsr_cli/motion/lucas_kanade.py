@@ -1,0 +1,79 @@
+"""A cheap refinement of a frame's flow against a blurred high-resolution estimate."""
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.compiled import kernel
+from vsr_cli.motion.light import LIGHT_REACH
+from vsr_cli.operators.filters import smooth, trend
+
+_CELL = 2  # input pixels that share one estimate of the step
+_NEAR, _FAR, _FAR_SHARE = 1.0, 3.0, 0.3  # Gaussian windows, in cells; the far one speaks where the near is flat
+_DAMPING, _DAMPING_SHARE = 2, 0.05
+_LARGEST_STEP = np.float32(0.75)
+
+
+@kernel
+def _compare(frame: Array, flow: Array, blurred: Array, scale: int, residual: Array, slopes: Array) -> None:
+    """Sample bilinearly along the flow. Outside, the residual and the slopes are zero."""
+    rows, columns = blurred.shape
+    size, half, zero = np.float32(scale), np.float32(scale - 1) / np.float32(2), np.float32(0)
+    for row in range(frame.shape[0]):
+        for column in range(frame.shape[1]):
+            x = (np.float32(column) + flow[0, row, column]) * size + half
+            y = (np.float32(row) + flow[1, row, column]) * size + half
+            error = across = down = zero
+            if zero <= x < np.float32(columns - 1) and zero <= y < np.float32(rows - 1):
+                left, top, one = np.uintp(x), np.uintp(y), np.uintp(1)
+                u, v = x - np.float32(left), y - np.float32(top)
+                a, b = blurred[top, left], blurred[top, left + one]
+                c, d = blurred[top + one, left], blurred[top + one, left + one]
+                upper, lower = a + u * (b - a), c + u * (d - c)
+                error = frame[row, column] - upper - v * (lower - upper)
+                across, down = size * (b - a + v * (d - c - b + a)), size * (lower - upper)
+            residual[row, column], slopes[0, row, column], slopes[1, row, column] = error, across, down
+
+
+@kernel
+def _normal_equations(residual: Array, slopes: Array, tolerance: np.float32, out: Array) -> None:
+    terms = np.zeros((5, out.shape[2] * _CELL), np.float32)
+    for row in range(len(residual)):
+        errors, across, down = residual[row], slopes[0, row], slopes[1, row]
+        xx, xy, yy, xe, ye = terms[0], terms[1], terms[2], terms[3], terms[4]
+        for i in range(len(errors)):
+            x, y, error = across[i], down[i], errors[i]
+            weight = np.float32(1) / (tolerance + error * error + np.float32(0.02) * (x * x + y * y))
+            xx[i], xy[i], yy[i] = weight * x * x, weight * x * y, weight * y * y
+            xe[i], ye[i] = weight * x * error, weight * y * error
+        for term in range(5):
+            cells, line = out[term, row // _CELL], terms[term]
+            for i in range(len(cells)):
+                cells[i] += line[2 * i] + line[2 * i + 1]
+
+
+@kernel
+def _take_step(flow: Array, step: Array, slope: Array, residual: Array, out: Array) -> None:
+    for i in range(len(flow)):
+        out[i] = flow[i] + step[i]
+        residual[i] -= slope[i] * step[i]
+
+
+def match(frame: Array, flow: Array, blurred: Array, scale: int, noise: float) -> tuple[Array, Array]:
+    """Take one robust Lucas-Kanade step. Return the flow, and the frame's residual there, less any change of light."""
+    rows, columns = plane_shape(frame)
+    residual, slopes = np.empty_like(frame), np.empty_like(flow)
+    _compare(frame, flow, blurred, scale, residual, slopes)
+    residual -= trend(residual, LIGHT_REACH)
+    terms = np.zeros((5, -(-rows // _CELL), -(-columns // _CELL)), np.float32)
+    _normal_equations(residual, slopes, np.float32(4 + 2 * noise**2), terms)
+    xx, xy, yy, xe, ye = (smooth(term, _NEAR) + np.float32(_FAR_SHARE) * smooth(term, _FAR) for term in terms)
+    damping = np.float32(_DAMPING_SHARE) * (xx + yy) + np.float32(_DAMPING)
+    xx, yy, refined = xx + damping, yy + damping, np.empty_like(flow)
+    determinant = xx * yy - xy * xy
+    for axis, pull in enumerate((yy * xe - xy * ye, xx * ye - xy * xe)):
+        step = as_float(cv2.resize(np.clip(pull / determinant, -_LARGEST_STEP, _LARGEST_STEP), (columns, rows)))
+        _take_step(
+            flow[axis].ravel(), step.ravel(), slopes[axis].ravel(), residual.reshape(-1), refined[axis].reshape(-1)
+        )
+    return refined, residual

@@ -1,0 +1,1 @@
+"""Train a fusion model. Only `network` and `trainer` need PyTorch."""

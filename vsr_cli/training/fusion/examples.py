@@ -1,0 +1,74 @@
+"""Training examples, made by the product's own motion and sample code."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsr_cli.arrays import Array, as_float
+from vsr_cli.methods.fusion.evidence import BLOCKS, SIGNED_BLOCKS, Evidence
+from vsr_cli.methods.method import Window
+from vsr_cli.methods.samples import Neighbourhood
+from vsr_cli.motion.flow import consecutive_flows
+from vsr_cli.operators.blocks import to_channels
+from vsr_cli.training.fusion.footage import Textures, draw_clip
+from vsr_cli.training.fusion.recording import record
+
+CROP = 32
+_SIDES = {1: 96, 2: 80, 3: 48, 4: 48}
+_REFERENCES = 3
+
+
+@dataclass(frozen=True)
+class Example:
+    """The network's input, and the correction that would make the estimate true."""
+
+    features: Array
+    wanted: Array
+
+
+def draw_examples(
+    seed: int, textures: Textures, scale: int, radius: int, passes: int, network: Callable[[Array], Array]
+) -> list[Example]:
+    """Return each pass over a few frames of one clip. Later passes start from the network's earlier results."""
+    rng = np.random.default_rng(seed)
+    count = 1 if rng.random() < 0.06 else int(rng.integers(radius + 2, 2 * radius + 3))
+    truth = draw_clip(rng, textures, _SIDES[scale] * scale, count, scale)
+    frames, camera = record(rng, truth, scale)
+    window = Window(frames, consecutive_flows(frames, int(frames[0].size / rng.choice([1, 4]))), camera)
+    neighbourhood, examples = Neighbourhood(window), []
+    for t in rng.permutation(count)[:_REFERENCES].tolist():
+        evidence = Evidence(window, neighbourhood, t, int(rng.integers((radius + 1) // 2, radius + 1)))
+        for remaining in reversed(range(rng.integers(1, passes + 1))):
+            features = evidence.features()
+            wanted = to_channels(truth[t] - evidence.estimate, scale)
+            examples.append(Example(features, wanted))
+            if remaining:
+                evidence.correct(network(features))
+    return examples
+
+
+def varied(example: Example, scale: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return a crop that is flipped, transposed, reversed in time or made negative, each at random."""
+    top, left = (
+        rng.choice([0, side - CROP, *rng.integers(side - CROP + 1, size=4)]) for side in example.wanted.shape[1:]
+    )
+    area, size = (..., slice(top, top + CROP), slice(left, left + CROP)), scale**2
+    flip_rows, flip_columns, transpose, reverse, negate = rng.random(5) < 0.5
+    phases = np.arange(size).reshape(scale, scale)[:: -1 if flip_rows else 1, :: -1 if flip_columns else 1]
+    phases = (phases.T if transpose else phases).ravel()
+    scalars = BLOCKS * size + np.arange(len(example.features) - BLOCKS * size)
+    scalars[1:3] = scalars[[2, 1] if reverse else [1, 2]]
+    order = np.concatenate(
+        [*(block * size + phases for block in ((0, 2, 1, 4, 3) if reverse else range(BLOCKS))), scalars]
+    )
+
+    def turned(channels: Array) -> Array:
+        flipped = channels[:, :: -1 if flip_rows else 1, :: -1 if flip_columns else 1]
+        return as_float(flipped.swapaxes(1, 2) if transpose else flipped)
+
+    features, wanted = turned(example.features[area][order]), turned(example.wanted[area][phases])
+    if negate:
+        for signed in (features[: SIGNED_BLOCKS * size], features[BLOCKS * size], wanted):
+            signed *= -1
+    return features, wanted
