@@ -73,5 +73,5 @@ def against_descent(plots: Path) -> Table:
         errors = [np.linalg.norm(x - truth) / np.linalg.norm(truth) for x in iterates]
         axes.plot(range(1, len(errors) + 1), errors, label=name)
         yield name, len(errors), f"{psnr(iterates[-1], truth):.2f}", f"{errors[-1]:.4f}", f"{seconds:.2f}"
-    axes.legend()
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
     figure.savefig(plots / "curvelet_convergence.png", dpi=100)

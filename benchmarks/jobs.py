@@ -1,6 +1,5 @@
 """Whole jobs, run as a user runs them: quality, time and peak memory."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,11 @@ from vsr_cli.pipeline.evaluate import evaluate_file
 from vsr_cli.training.scenes import generate_scene, save_frames
 
 _BYTES_PER_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
+# A child's peak starts from its parent's size, so a small process stands between.
+_LAUNCHER = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
+    " print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 _FRAME_TIMES = [(method, 180, 144, 4) for method in ("fusion", "sequential", "curvelet", "multiview", "sadmm")] + [
     ("csc", 320, 240, 2)
 ]
@@ -40,15 +44,13 @@ def _upscale(source: Path, output: Path, *options: str) -> tuple[float, float]:
     """Return the seconds and the peak gigabytes of one job."""
     began = time.perf_counter()
     command = [sys.executable, "-m", "vsr_cli", "upscale", str(source), "-qyo", str(output), *options]
-    _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
-    if status:
-        sys.exit(f"{' '.join(command)} failed")
-    return time.perf_counter() - began, usage.ru_maxrss * _BYTES_PER_RSS_UNIT / 1e9
+    peak = int(subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command]))
+    return time.perf_counter() - began, peak * _BYTES_PER_RSS_UNIT / 1e9
 
 
 def presets() -> Table:
     """Enlarge 48 frames of 640x360 H.264 at crf 23 by two, with no options but the method and the preset."""
-    yield "Method", "Preset", "PSNR-Y over Lanczos, dB", "Frames a second", "Times ffmpeg's time", "Peak GB"
+    yield "Method", "Preset", "PSNR-Y over Lanczos, dB", "Frames a second", "Times ffmpeg's time"
     with tempfile.TemporaryDirectory() as scratch:
         truth, low, output = (Path(scratch, name) for name in ("truth.mp4", "low.mp4", "out.mp4"))
         degrade_file(_video(truth, 1280, 720, 48, crf=4), low, crf=23)
@@ -59,9 +61,9 @@ def presets() -> Table:
         floor = time.perf_counter() - began
         lanczos = evaluate_file(output, truth)["summary"]["psnr_y"]
         for method, preset in product(("sequential", "fusion"), ("fast", "balanced", "best")):
-            seconds, peak = _upscale(low, output, "--method", method, "--preset", preset)
+            seconds, _ = _upscale(low, output, "--method", method, "--preset", preset)
             gain = evaluate_file(output, truth)["summary"]["psnr_y"] - lanczos
-            yield method, preset, f"{gain:+.2f}", f"{48 / seconds:.1f}", f"{seconds / floor:.1f}", f"{peak:.2f}"
+            yield method, preset, f"{gain:+.2f}", f"{48 / seconds:.1f}", f"{seconds / floor:.1f}"
 
 
 def frame_time() -> Table:

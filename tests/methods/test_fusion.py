@@ -8,6 +8,7 @@ from scipy import ndimage
 import vsr_cli
 from tests.support import footage, psnr, run
 from vsr_cli.arrays import as_float
+from vsr_cli.methods.fusion import model
 from vsr_cli.methods.fusion.evidence import Evidence
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.model_files import SHIPPED
@@ -61,6 +62,13 @@ def test_it_gains_from_the_neighbours_and_matches_the_input(scale, preset):
     again = np.array([clip.camera.sampling(clip.low.shape[1:]).forward(as_float(frame)) for frame in frames])
     assert psnr(again, clip.low).min() > 45
     np.testing.assert_allclose(frames.mean(axis=(1, 2)), clip.low.mean(axis=(1, 2)), atol=0.1)
+
+
+def test_running_in_bands_changes_nothing(monkeypatch, rng):
+    network, features = model.FusionModel(SHIPPED / "fusion_x2.onnx"), as_float(rng.normal(size=(29, 101, 20)))
+    whole = network.run(features)
+    monkeypatch.setattr(model, "_BAND_PIXELS", 700)
+    np.testing.assert_allclose(network.run(features), whole, atol=1e-3)
 
 
 def test_scale_one_cleans_up():

@@ -31,7 +31,7 @@ class CurveletParameters(TemporalParameters):
 
     @property
     def bytes_per_pixel(self) -> int:
-        return 40  # frames are solved one by one
+        return 64  # frames are solved one by one
 
 
 def _solve(window: Window, parameters: CurveletParameters) -> Reconstruction:

@@ -3,6 +3,7 @@
 import hashlib
 import threading
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import cv2
@@ -13,6 +14,8 @@ from vsr_cli.errors import VsrError, cause
 
 FORMAT = 1
 _GRAPH_FIELD, _METADATA_FIELD = 7, 14  # of ONNX's ModelProto
+_WEIGHTS_FIELD = 5  # of its GraphProto
+_BAND_PIXELS = 60_000
 _LARGEST_BYTES = 100_000_000
 
 
@@ -60,9 +63,20 @@ class FusionModel:
             raise VsrError(
                 f"{path} is damaged, or is not a fusion model: make it again with 'vsr train fusion'"
             ) from error
+        self._reach = sum(number == _WEIGHTS_FIELD for number, _ in _fields(dict(fields)[_GRAPH_FIELD]))
         self._per_thread = threading.local()
 
     def run(self, features: Array) -> Array:
+        """Return the correction. Large frames go in bands that overlap by the network's reach, a pixel a layer."""
+        rows, reach = features.shape[1], self._reach
+        count = min(-(-features[0].size // _BAND_PIXELS), max(rows // (4 * reach), 1))
+        height, bands = min(-(-rows // count) + 2 * reach, rows), []
+        for start, stop in pairwise(rows * band // count for band in range(count + 1)):
+            top = min(max(start - reach, 0), rows - height)  # one height, so that OpenCV keeps its buffers
+            bands.append(self._forward(as_float(features[:, top : top + height]))[:, start - top : stop - top].copy())
+        return np.concatenate(bands, axis=1)
+
+    def _forward(self, features: Array) -> Array:
         if not hasattr(self._per_thread, "network"):
             self._per_thread.network = cv2.dnn.readNetFromONNX(np.frombuffer(self.data, np.uint8))
         self._per_thread.network.setInput(features[None])
