@@ -21,7 +21,7 @@ from vsr_cli.solvers.convolutional_coding import sparse_code
 _SHIPPED_SCALES = (2, 3, 4)
 _SMOOTHNESS = 30
 _MARGIN = 8  # the coding is periodic, and this keeps opposite borders apart
-_NOISE_CODING = 2  # the sparsity weight that removes noise, for each level of it
+_NOISE_CODING = 2.5  # the sparsity weight that removes noise, for each level of it
 
 
 def smooth_part(plane: Array) -> Array:
@@ -37,7 +37,7 @@ def learned_detail(detail: Array, model: CscModel, noise: float = 0) -> Array:
     """Enlarge a plane's detail. Under noise, only what a sparser code keeps of it is enlarged."""
     padding = [(_MARGIN, fft.next_fast_len(side + 2 * _MARGIN, True) - side - _MARGIN) for side in detail.shape]
     padded, bank, scale = np.pad(detail, padding, "symmetric"), FilterBank(model.low), model.scale
-    if noise * _NOISE_CODING > model.sparsity / 2:
+    if noise * _NOISE_CODING > model.sparsity:
         padded = bank.forward(sparse_code(padded, bank, noise * _NOISE_CODING, model.steps))
     codes = sparse_code(padded, bank, model.sparsity, model.steps)
     large = FilterBank(model.high[:-1], scale).forward(codes) + FilterBank(model.high[-1:], scale).forward(padded[None])
