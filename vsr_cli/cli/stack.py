@@ -6,7 +6,7 @@ import click
 
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
-from vsr_cli.cli.summary import enforce_gate, score_lines
+from vsr_cli.cli.summary import check_gate, enforce_gate, score_lines
 
 
 @click.command(short_help="Make one sharp still from a burst, with passers-by removed.")
@@ -30,8 +30,7 @@ def stack(min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> Non
       vsr stack burst/ -o still.png
       vsr stack dashcam.mp4 --start 12 --end 14 --region 410,300,90,40 -s 4 -o plate.png
     """
-    if min_psnr is not None and not job["reference"]:
-        raise click.UsageError("--min-psnr needs --reference")
+    check_gate(min_psnr, job["reference"])
     with Console(quiet, verbose) as console:
         from vsr_cli.pipeline.stack_file import stack_file
 

@@ -33,6 +33,11 @@ def score_lines(report: Mapping[str, Any]) -> Iterator[str]:
             yield (f"  {label:14}" + "".join(f"{cell:12}" for cell in cells)).rstrip()
 
 
+def check_gate(min_psnr: float | None, reference: str | None) -> None:
+    if min_psnr is not None and not reference:
+        raise click.UsageError("--min-psnr needs --reference")
+
+
 def enforce_gate(report: Mapping[str, Any], min_psnr: float | None) -> None:
     if min_psnr is not None and (psnr := report["summary"]["psnr"]) < min_psnr:
         click.echo(f"error: PSNR {psnr:.2f} dB is below --min-psnr {min_psnr:g}", err=True)

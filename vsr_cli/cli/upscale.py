@@ -6,7 +6,7 @@ import click
 
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
-from vsr_cli.cli.summary import enforce_gate, score_lines
+from vsr_cli.cli.summary import check_gate, enforce_gate, score_lines
 
 
 @click.command(short_help="Enlarge a video, a still or a folder of frames.")
@@ -45,8 +45,7 @@ def upscale(min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> N
       vsr upscale dvd.vob --height 1080 -o film.mkv
       vsr upscale low/ -o high/ -s 4 --reference truth/ --report scores.json
     """
-    if min_psnr is not None and not job["reference"]:
-        raise click.UsageError("--min-psnr needs --reference")
+    check_gate(min_psnr, job["reference"])
     with Console(quiet, verbose) as console:
         from vsr_cli.pipeline.upscale_file import upscale_file
 

@@ -1,5 +1,7 @@
 """How every method's priors follow from the camera."""
 
+import math
+
 import numpy as np
 
 from vsr_cli.arrays import Array
@@ -15,6 +17,11 @@ _LONE_FRAME_HEDGE = 0.3
 def prior_gain(camera: Camera) -> float:
     """Return how much more the priors count than on clean footage: they grow with the noise's variance."""
     return 1 + (camera.noise / MODEL_NOISE) ** 2
+
+
+def threshold_gain(camera: Camera) -> float:
+    """Return the same for a threshold, which follows the noise's deviation."""
+    return math.sqrt(prior_gain(camera))
 
 
 def motion_smoothness(camera: Camera, strength: float) -> float:

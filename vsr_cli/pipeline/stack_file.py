@@ -87,8 +87,9 @@ def _is_own_layer(path: Path) -> bool:
     return path.name.startswith(("aligned_", "foreground_")) and is_own_png(path)
 
 
-def _check_alignment(job: Job, name: str, lost: list[int], kept: int, anchor: int) -> None:
-    if kept < 2 and lost:
+def _check_alignment(job: Job, name: str, stack: Stack, frames: int, anchor: int) -> None:
+    lost = [j for j in range(frames) if j not in stack.found]
+    if len(stack.found) < 2:
         raise VsrError(
             f"no frame of {name} can be aligned with frame {anchor}: try another --anchor, or a more detailed --region"
         )
@@ -146,9 +147,7 @@ def stack_file(
 
         pictures = _read_burst(job, opened, span, anchor)
         stack = Stack(pictures, stored, anchor, area, recipe, sizing, job.progress)
-        _check_alignment(
-            job, info.name, [j for j in range(len(pictures)) if j not in stack.found], len(stack.found), anchor
-        )
+        _check_alignment(job, info.name, stack, len(pictures), anchor)
         stack.solve(keep_layers=bool(layers))
         with writing(output):
             _write(staged, _stored(stack.still(), stored, target.format))

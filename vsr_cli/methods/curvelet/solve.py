@@ -1,6 +1,5 @@
 """Minimise  sum_k |D B F_k U* a - g_k|^2 / 2 + lambda |a|_1  for each frame, where U is a curvelet tight frame."""
 
-import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import islice
@@ -12,7 +11,7 @@ from vsr_cli.camera.model import Camera
 from vsr_cli.methods.curvelet.definition import CurveletParameters
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.samples import DataTerm, Neighbourhood
-from vsr_cli.methods.weights import hedged, prior_gain
+from vsr_cli.methods.weights import hedged, threshold_gain
 from vsr_cli.operators.curvelet import Curvelets, curvelets_for
 from vsr_cli.operators.gradient import Gradient
 from vsr_cli.operators.separable import enlarge
@@ -26,13 +25,8 @@ _DAMPING = 0.005  # keeps the least-squares fit smooth where the samples say not
 _LEAST_SQUARES_STEPS = 16
 
 
-def _noise_gain(camera: Camera) -> float:
-    """A threshold follows the noise's deviation, and not its variance."""
-    return math.sqrt(prior_gain(camera))
-
-
 def least_squares(data: DataTerm, start: Array, camera: Camera) -> Array:
-    damping = np.float32(_DAMPING * _noise_gain(camera) * min(2 / camera.scale, 1) ** 2)
+    damping = np.float32(_DAMPING * threshold_gain(camera) * min(2 / camera.scale, 1) ** 2)
 
     def multiply(planes: Array, out: Array) -> None:
         out[0] = data.multiply(planes[0]) + damping * Gradient().adjoint(Gradient().forward(planes[0]))
@@ -57,7 +51,7 @@ def sparse_iterates(
 
     # The frame is tight, so the data term's norm is the whole operator's.
     step = parameters.step / operator_norm(data.multiply, np.ones_like(start))
-    weight = _SPARSITY_WEIGHT * parameters.sparsity_weight * _noise_gain(camera) * 2 / camera.scale
+    weight = _SPARSITY_WEIGHT * parameters.sparsity_weight * threshold_gain(camera) * 2 / camera.scale
     halvings = min(parameters.halvings, parameters.iterations // 2)
     schedule = Schedule(weight, halvings, max(parameters.iterations // (3 * halvings + 1), 1), parameters.tolerance)
     steps = forward_backward(gradient, shrink_details, frame.mirrored(start), step, schedule, parameters.acceleration)

@@ -11,7 +11,7 @@ from vsr_cli.camera.model import Camera
 from vsr_cli.methods.multiview.algorithm import JointSolver, Model
 from vsr_cli.methods.multiview.definition import StackParameters
 from vsr_cli.methods.multiview.view import View
-from vsr_cli.methods.weights import prior_gain
+from vsr_cli.methods.weights import prior_gain, threshold_gain
 from vsr_cli.motion.confidence import sample_confidence
 from vsr_cli.motion.transforms import Transform, at_scale, moved_corners, shift, transform_warp
 from vsr_cli.operators.separable import enlarge
@@ -77,7 +77,7 @@ def solve_layers(
     background = aligned_median(enlarged, [np.linalg.inv(start) for start in starts], canvas)
     prior, area = VariationPrior if parameters.prior == "tv" else HaarPrior, (2 / scale) ** 2
     smoothing = _BACKGROUND_WEIGHT * parameters.background_weight * area * (len(frames) + prior_gain(camera))
-    price = parameters.foreground_weight * prior_gain(camera) ** 0.5 * area
+    price = parameters.foreground_weight * threshold_gain(camera) * area
 
     def begin(j: int) -> tuple[View, Array, SmoothPrior]:
         frame, kind = frames[j], None if j == anchor else parameters.transform
