@@ -26,7 +26,7 @@ def gains(done):
 
 
 def test_opencv_runs_the_exported_network_as_pytorch_does(tmp_path, rng):
-    network, features = Network(3, 8, 2), as_float(rng.normal(size=(channel_count(3), 11, 17)))
+    network, features = Network.random(3, 8, 2), as_float(rng.normal(size=(channel_count(3), 11, 17)))
     network.save_onnx(tmp_path / "m.onnx")
     model = FusionModel(tmp_path / "m.onnx")
     for each in (network, Network.from_model(model, 3)):

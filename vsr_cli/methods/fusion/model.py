@@ -14,7 +14,7 @@ from vsr_cli.errors import VsrError, cause
 
 FORMAT = 1
 _GRAPH_FIELD, _METADATA_FIELD = 7, 14  # of ONNX's ModelProto
-_WEIGHTS_FIELD = 5  # of its GraphProto
+_NODE_FIELD = 1  # of its GraphProto
 _BAND_PIXELS = 60_000
 _LARGEST_BYTES = 100_000_000
 
@@ -63,7 +63,8 @@ class FusionModel:
             raise VsrError(
                 f"{path} is damaged, or is not a fusion model: make it again with 'vsr train fusion'"
             ) from error
-        self._reach = sum(number == _WEIGHTS_FIELD for number, _ in _fields(dict(fields)[_GRAPH_FIELD]))
+        nodes = (value for number, value in _fields(dict(fields)[_GRAPH_FIELD]) if number == _NODE_FIELD)
+        self._reach = sum(b"pads" in node for node in nodes)  # only 3x3 convolutions are padded
         self._per_thread = threading.local()
 
     def run(self, features: Array) -> Array:

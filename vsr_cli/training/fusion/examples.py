@@ -16,7 +16,8 @@ from vsr_cli.training.fusion.recording import record
 
 CROP = 32
 _SIDES = {1: 96, 2: 80, 3: 48, 4: 48}
-_REFERENCES = 3
+_REFERENCES = {1: 5, 2: 5, 3: 3, 4: 3}
+_CODED_FRAMES = 18  # in shorter clips, x264 does not favour the frames that others are predicted from
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,13 @@ def draw_examples(
 ) -> list[Example]:
     """Return each pass over a few frames of one clip. Later passes start from the network's earlier results."""
     rng = np.random.default_rng(seed)
-    count = 1 if rng.random() < 0.06 else int(rng.integers(radius + 2, 2 * radius + 3))
+    longest = max(2 * radius + 2, _CODED_FRAMES)
+    count = int(rng.choice([1, rng.integers(2, 8), rng.integers(longest * 2 // 3, longest + 1)], p=[0.08, 0.08, 0.84]))
     truth = draw_clip(rng, textures, _SIDES[scale] * scale, count, scale)
     frames, camera = record(rng, truth, scale)
     window = Window(frames, consecutive_flows(frames, int(frames[0].size / rng.choice([1, 4]))), camera)
     neighbourhood, examples = Neighbourhood(window), []
-    for t in rng.permutation(count)[:_REFERENCES].tolist():
+    for t in rng.permutation(count)[: _REFERENCES[scale]].tolist():
         evidence = Evidence(window, neighbourhood, t, int(rng.integers((radius + 1) // 2, radius + 1)))
         for remaining in reversed(range(rng.integers(1, passes + 1))):
             features = evidence.features()

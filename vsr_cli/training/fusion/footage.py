@@ -91,6 +91,15 @@ def _layer(
     return as_float(frames)
 
 
+def _as_video(rng: np.random.Generator, frames: Array) -> None:
+    """Soften each axis by its own amount, and perhaps enhance edges: even good video is seldom as crisp as a photo."""
+    across, down = rng.uniform(0.25, 0.9, 2)
+    enhancement = np.float32(rng.choice([0, rng.uniform(0.2, 1.2)]))
+    for frame in frames:
+        frame[:] = cv2.GaussianBlur(frame, (7, 7), across, sigmaY=down, borderType=cv2.BORDER_REFLECT)
+        frame += enhancement * (frame - smooth(frame, 1.2))
+
+
 def draw_clip(rng: np.random.Generator, textures: Textures, side: int, count: int, scale: int) -> Array:
     """Return sharp frames. Speeds are drawn in input pixels, from motionless to too fast to follow."""
     speed = scale * rng.choice([0, 0.05, 0.2, 0.5, 1.2, 3], p=[0.1, 0.12, 0.3, 0.28, 0.15, 0.05])
@@ -101,6 +110,8 @@ def draw_clip(rng: np.random.Generator, textures: Textures, side: int, count: in
     for _ in range(rng.choice(3, p=[0.35, 0.4, 0.25])):
         front = _layer(rng, textures.draw(rng), side, path, scale, True)
         frames += (front[..., 0] - frames) * front[..., 1].clip(0, 1)
+    if rng.random() < 0.55:
+        _as_video(rng, frames)
     event, moment = rng.random(), int(rng.integers(count))
     if event < 0.05:  # a cut that detection missed
         frames[moment:] = frames[moment:, ::-1, ::-1]

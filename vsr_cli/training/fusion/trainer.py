@@ -24,8 +24,8 @@ from vsr_cli.training.pictures import files_under, read_pictures
 
 CHECKPOINT_FORMAT = 1
 _PHOTOGRAPHS = "astronaut", "brick", "camera", "chelsea", "coffee", "coins", "grass", "gravel", "rocket", "text"
-_BATCH, _VISITS = 12, 2  # each pixel of a round's examples is seen about this often
-_ERROR_FLOOR = 10.0  # squared levels; below it, a crop stops gaining weight in the loss
+_BATCH, _VISITS = 12, 4  # each pixel of a round's examples is seen about this often
+_ERROR_FLOOR = 2.0  # squared levels; below it, a crop stops gaining weight in the loss
 _LAST_LAYER_RATE, _WEIGHT_DECAY = 0.1, 0.02
 _HELD_OUT_CLIPS = 40
 
@@ -47,8 +47,8 @@ class FusionPlan:
 
 
 def _loss(output: torch.Tensor, wanted: torch.Tensor) -> torch.Tensor:
-    """Pixel error alone: the mean of each crop's logarithm, which is what PSNR averages."""
-    return ((output - wanted).square().mean(dim=(1, 2, 3)) + _ERROR_FLOOR).log().mean()
+    """Pixel error alone. Each crop's root keeps busy crops from drowning quiet ones, as PSNR's logarithm does."""
+    return ((output - wanted).square().mean(dim=(1, 2, 3)) + _ERROR_FLOOR).sqrt().mean()
 
 
 class _Trainer:
@@ -57,12 +57,14 @@ class _Trainer:
         self._plan, self.rounds_done = plan, 0
         if plan.start:
             start = SHIPPED / f"fusion_x{plan.scale}.onnx" if plan.start == "shipped" else Path(plan.start)
-            self.network = Network.from_model(FusionModel(start), plan.scale)
+            self._adopt(Network.from_model(FusionModel(start), plan.scale))
         else:
-            self.network = Network(plan.scale, plan.channels, plan.blocks)
-        *hidden, last = self.network.weights
-        self._optimisers = torch.optim.Muon(hidden, weight_decay=_WEIGHT_DECAY, momentum=0.9), torch.optim.Adam([last])
+            self._adopt(Network.random(plan.scale, plan.channels, plan.blocks))
         self._has_bfloat16 = bool(torch.cpu._is_avx512_bf16_supported())
+
+    def _adopt(self, network: Network) -> None:
+        self.network, (*hidden, last) = network, network.weights
+        self._optimisers = torch.optim.Muon(hidden, weight_decay=_WEIGHT_DECAY, momentum=0.9), torch.optim.Adam([last])
 
     def _apply(self, features: Array) -> torch.Tensor:
         with torch.autocast("cpu", enabled=self._has_bfloat16):
@@ -112,7 +114,7 @@ class _Trainer:
         return {"rounds_done": self.rounds_done, "network": self.network.state_dict(), "optimisers": optimisers}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.network.load_state_dict(state["network"])
+        self._adopt(Network(self._plan.scale, state["network"].values()))  # its kernels may differ from a new one's
         for optimiser, stored in zip(self._optimisers, state["optimisers"], strict=True):
             optimiser.load_state_dict(stored)
         self.rounds_done = state["rounds_done"]
