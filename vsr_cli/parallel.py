@@ -1,39 +1,83 @@
 """Spread independent work over the cores, with results that do not depend on how many there are."""
 
 import os
-import threading
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
+from itertools import islice
 from typing import TypeVar
+
+import cv2
+
+from vsr_cli.machine import available_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_THREAD_NAME = "vsr-core"
+MOST_CORES = 1024
+_cores: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
 def core_count() -> int:
-    """Return the number of cores this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Return the number of cores that this thread's work may use."""
+    return _cores.get() or available_cores()
+
+
+def set_cores(count: int) -> None:
+    """Change the share of the work in hand, until `using_cores` ends."""
+    _cores.set(count)
+
+
+@contextmanager
+def using_cores(count: int) -> Iterator[None]:
+    """Keep to `count` cores. OpenCV's own threads are turned off, as they would come on top."""
+    token, opencv_threads = _cores.set(count), cv2.getNumThreads()
+    cv2.setNumThreads(1)
+    try:
+        yield
+    finally:
+        cv2.setNumThreads(opencv_threads)
+        _cores.reset(token)
 
 
 @cache
-def _pool(process_id: int) -> ThreadPoolExecutor:
+def _helpers(process_id: int, count: int) -> ThreadPoolExecutor:
     # Keyed by process, because a forked child inherits the pool but not its threads.
-    return ThreadPoolExecutor(core_count(), _THREAD_NAME)
+    return ThreadPoolExecutor(count, "vsr-core")
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Return `[function(item) for item in items]`. A nested call runs on its caller's thread."""
-    work = list(items)
-    shares = min(core_count(), len(work))
-    if shares < 2 or threading.current_thread().name.startswith(_THREAD_NAME):
-        return [function(item) for item in work]
+    waiting, cores, results = deque(enumerate(items)), core_count(), dict[int, Result]()
+    if min(cores, len(waiting)) < 2:
+        return [function(item) for _, item in waiting]
 
-    def run_share(share: int) -> list[Result]:
-        return [function(item) for item in work[share * len(work) // shares : (share + 1) * len(work) // shares]]
+    def take_turns() -> None:
+        token = _cores.set(1)
+        try:
+            while True:
+                try:
+                    index, item = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = function(item)
+        finally:
+            waiting.clear()  # after an error or Ctrl-C, the others stop too
+            _cores.reset(token)
 
-    return [result for results in _pool(os.getpid()).map(run_share, range(shares)) for result in results]
+    helpers = [_helpers(os.getpid(), cores - 1).submit(take_turns) for _ in range(min(cores, len(waiting)) - 1)]
+    take_turns()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return [results[index] for index in range(len(results))]
+
+
+def parallel_stream(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Map lazily, holding an item for each core at a time."""
+    remaining = iter(items)
+    while chunk := list(islice(remaining, core_count())):
+        yield from parallel_map(function, chunk)

@@ -118,7 +118,7 @@ def test_an_unsuitable_reference_is_refused_before_any_work(tmp_path):
     [
         ("-m magic", "sequential"),
         ("-p slow", "balanced"),
-        ("--set solvr=direct", "try solver"),
+        ("--set radus=2", "try radius"),
         ("--set solver=magic", "direct or adjoint"),
         ("--set rounds=1.5", "whole number from 1 to 100"),
         ("--set temporal_weight=nan", "from 0 to 100"),

@@ -137,7 +137,7 @@ def test_an_output_that_lost_frames_is_not_kept(clip, monkeypatch):
 def test_an_interrupted_job_leaves_nothing(tmp_path):
     source = make(tmp_path / "in.mp4", moving(seconds=60), X264)
     with subprocess.Popen([*VSR, "upscale", source, "-qm", "lanczos", "-s", "8"], stderr=subprocess.PIPE) as process:
-        while process.poll() is None and not list(tmp_path.glob(".vsr-*/picture")):
+        while process.poll() is None and not list(tmp_path.glob("*.vsr-work/run-*/picture")):
             time.sleep(0.02)
         process.send_signal(signal.SIGTERM)
         assert (process.communicate()[1], process.returncode) == (b"interrupted\n", 130)

@@ -6,7 +6,7 @@ import pytest
 from scipy import ndimage
 
 import vsr_cli
-from tests.support import footage, psnr, run
+from tests.support import ROOT, footage, psnr, run
 from vsr_cli.arrays import as_float
 from vsr_cli.methods.fusion import model
 from vsr_cli.methods.fusion.evidence import Evidence
@@ -131,3 +131,9 @@ def test_without_pytorch_it_runs_and_training_names_the_extra(clip, tmp_path):
 
     assert without_torch("upscale", clip, "-m", "fusion").returncode == 0
     assert "'.[train]'" in without_torch("train", "fusion", "-o", tmp_path / "m.onnx").stderr
+
+
+def test_a_model_stored_in_format_1_still_works():
+    clip = footage()
+    frames = vsr_cli.upscale(clip.low, settings={"model": ROOT / "tests/stored/fusion_1.onnx"}, **KNOWN)
+    assert psnr(frames, clip.truth).mean() > psnr(clip.lanczos, clip.truth).mean() + 2

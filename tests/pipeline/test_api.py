@@ -33,7 +33,7 @@ def test_arrays_and_files_give_the_same_frames(tmp_path):
     report = vsr_cli.upscale_file(SAMPLES / "tiny/low", tmp_path / "out", on_progress=lambda *told: stages.append(told))
     frames = vsr_cli.upscale(read_images(SAMPLES / "tiny/low")[..., ::-1])
     np.testing.assert_array_equal(frames, read_images(tmp_path / "out")[..., ::-1])
-    assert (report["method"], stages[0], stages[-1]) == ("sequential", ("upscaling", 0, 5), ("upscaling", 5, 5))
+    assert (report["method"], stages[0], stages[-1]) == ("fusion", ("upscaling", 0, 5), ("upscaling", 5, 5))
 
 
 def test_reconstructing_chroma_improves_colour():

@@ -11,7 +11,7 @@ from vsr_cli.pipeline import reconstruct, tiles
 from vsr_cli.pipeline.windows import Windowing, split_into_runs
 from vsr_cli.quality.flicker import flicker
 
-KNOWN = {"blur": "bicubic", "noise": 0.3}
+KNOWN = {"method": "sequential", "blur": "bicubic", "noise": 0.3}
 
 
 def runs_of(frames, windowing):

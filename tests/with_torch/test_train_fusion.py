@@ -1,11 +1,12 @@
 import re
+import shutil
 
 import numpy as np
 import pytest
 import torch
 
 import vsr_cli
-from tests.support import footage, psnr, run
+from tests.support import ROOT, footage, psnr, run
 from vsr_cli.arrays import as_float
 from vsr_cli.methods.fusion.evidence import channel_count
 from vsr_cli.methods.fusion.model import FusionModel
@@ -66,3 +67,11 @@ def test_fine_tuning_starts_from_the_packages_model(tmp_path):
     after, before = gains(run("train", "fusion", own, "-o", tmp_path / "m.onnx", *options))
     assert before > 0.5
     assert after == pytest.approx(before, abs=0.3)
+
+
+def test_a_checkpoint_stored_in_format_1_carries_on(tmp_path):
+    shutil.copy(ROOT / "tests/stored/fusion_1.onnx.checkpoint", tmp_path)
+    options = "--channels", 4, "--blocks", 1, "--radius", 2, "--clips", 2, "--rounds", 2
+    run("train", "fusion", "-o", tmp_path / "fusion_1.onnx", *options)
+    first_layer = Network.from_model(FusionModel(tmp_path / "fusion_1.onnx"), 2).weights[0]
+    assert first_layer.shape == (4, 9 * channel_count(2))  # the checkpoint's 3x3, where a new network has 1x1

@@ -3,7 +3,7 @@
 import sys
 import traceback
 from types import TracebackType
-from typing import TYPE_CHECKING, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import click
 
@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from tqdm import tqdm
 
 FAILED, WRONG_USAGE, GATE_NOT_MET, INTERRUPTED = 1, 2, 3, 130
-_STAGES_IN_FRAMES = ("upscaling", "scoring", "aligning", "inspecting", "degrading")
+_STAGES_IN_FRAMES = ("planning", "upscaling", "scoring", "aligning", "inspecting", "degrading")
+_SHARES = 10**6
 _LOG_INTERVAL = 30  # seconds between progress lines when nobody is watching
 
 
@@ -45,32 +46,44 @@ class Console:
         if self._verbose:
             traceback.print_exception(error)
         message, status = _explained(error)
-        click.echo(message, err=True)
+        click.echo("\n".join([message, *getattr(error, "__notes__", ())]), err=True)
         sys.exit(status)
 
-    def warn(self, message: str) -> None:
+    def _say(self, line: str) -> None:
         if self._bar is not None and sys.stderr.isatty():
-            self._bar.write(f"warning: {message}", file=sys.stderr)
+            self._bar.write(line, file=sys.stderr)
         else:
-            self._close_bar()
-            click.echo(f"warning: {message}", err=True)
+            click.echo(line if self._bar is None else f"\n{line}", err=True)  # a log's bar leaves its line open
 
-    def progress(self, stage: str, done: int, expected: int | None) -> None:
-        if self.quiet:
-            return
+    def warn(self, message: str) -> None:
+        self._say(f"warning: {message}")
+
+    def error(self, message: str) -> None:
+        """Report a failure that the command outlives."""
+        self._say(f"error: {message}")
+
+    def _bar_for(self, stage: str, **looks: Any) -> "tqdm[NoReturn]":
         if self._bar is None or stage != self._stage:
             from tqdm import tqdm
 
             self._close_bar()
             interval = 0.1 if sys.stderr.isatty() else _LOG_INTERVAL
             # Frames arrive a window at a time, so only the mean rate gives a steady estimate.
+            self._bar, self._stage = tqdm(desc=stage, smoothing=0, miniters=0, mininterval=interval, **looks), stage
+        return self._bar
+
+    def progress(self, stage: str, done: int, expected: int | None) -> None:
+        if not self.quiet:
             unit = "frame" if stage in _STAGES_IN_FRAMES else "step"
-            self._bar = tqdm(
-                desc=stage, total=expected, initial=done, unit=unit, smoothing=0, miniters=1, mininterval=interval
-            )
-            self._stage = stage
-        self._bar.total = expected
-        self._bar.update(done - self._bar.n)
+            bar = self._bar_for(stage, total=expected, initial=done, unit=unit)
+            bar.total = expected
+            bar.update(done - bar.n)
+
+    def overall(self, label: str, share: float) -> None:
+        if not self.quiet:
+            bar = self._bar_for("batch", total=_SHARES, bar_format="{l_bar}{bar}| [{elapsed}<{remaining}]")
+            bar.set_description_str(label, refresh=False)
+            bar.update(round(share * _SHARES) - bar.n)
 
     def _close_bar(self) -> None:
         if self._bar is not None:

@@ -1,10 +1,12 @@
 """The `vsr` command."""
 
+import os
 import signal
 import sys
 
 import click
 
+from vsr_cli.cli.batch import batch
 from vsr_cli.cli.degrade import degrade
 from vsr_cli.cli.evaluate import evaluate
 from vsr_cli.cli.inspect import inspect
@@ -12,11 +14,12 @@ from vsr_cli.cli.methods import methods
 from vsr_cli.cli.stack import stack
 from vsr_cli.cli.train import train
 from vsr_cli.cli.upscale import upscale
+from vsr_cli.machine import ONE_BLAS_THREAD
 from vsr_cli.version import __version__
 
 
 @click.group(
-    commands=[upscale, stack, inspect, evaluate, degrade, methods, train],
+    commands=[upscale, batch, stack, inspect, evaluate, degrade, methods, train],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="vsr")
@@ -31,6 +34,8 @@ def vsr() -> None:
 def main() -> None:
     # Unwind as on Ctrl-C, so that temporary files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if "train" not in sys.argv[1:2]:
+        os.environ.update(ONE_BLAS_THREAD)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # a file's name need not be valid in the terminal's encoding

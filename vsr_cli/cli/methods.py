@@ -17,7 +17,7 @@ def methods(name: str | None) -> None:
 
         chosen = None if name is None else find_method(name)
     if chosen is None:
-        click.echo(f"{'auto':12}The best general method of this release: {AUTO.name}")
+        click.echo(f"{'auto':12}The best general method of this release: {AUTO[0].name}")
         for method in METHODS.values():
             click.echo(f"{method.name:12}{method.summary}")
         click.echo("\n'vsr methods NAME' lists a method's parameters.")

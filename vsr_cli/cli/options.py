@@ -76,3 +76,31 @@ report_options = _all_of(
     click.option("--report", "reports", multiple=True, type=click.Path(), help="Write .json or .csv; repeatable."),
     click.option("--min-psnr", type=float, metavar="DB", callback=_finite, help="Exit with 3 if psnr is below this."),
 )
+encoding_options = _all_of(
+    click.option("--codec", metavar="NAME", help="An FFmpeg encoder, such as libx265."),
+    click.option("--crf", type=float, metavar="N", help="The encoder's quality; lower is better."),
+    click.option("--pix-fmt", metavar="NAME", help="An FFmpeg pixel format, such as yuv444p."),
+    click.option(
+        "--encoder-option",
+        "encoder_options",
+        multiple=True,
+        metavar="KEY=VALUE",
+        callback=key_value_pairs,
+        help="Passed to the encoder; repeatable.",
+    ),
+    click.option("--lossless", is_flag=True, help="Store the result exactly."),
+)
+resource_options = _all_of(
+    click.option("-j", "--jobs", type=int, metavar="N", help="Cores to use.  [default: all]"),
+    click.option("--segment-frames", type=int, metavar="N", help="The unit of resuming.  [default: up to 250]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+)
+enlarging_options = _all_of(
+    size_options,
+    method_options,
+    camera_options,
+    click.option("--chroma", type=click.Choice(["resample", "reconstruct"]), default="resample", show_default=True),
+    reading_options,
+    encoding_options,
+    resource_options,
+)

@@ -12,23 +12,7 @@ from vsr_cli.cli.summary import check_gate, enforce_gate, score_lines
 @click.command(short_help="Enlarge a video, a still or a folder of frames.")
 @options.source_argument
 @click.option("-o", "--output", type=click.Path(allow_dash=True), help="[default: NAME_x2.EXT beside the input]")
-@options.size_options
-@options.method_options
-@options.camera_options
-@click.option("--chroma", type=click.Choice(["resample", "reconstruct"]), default="resample", show_default=True)
-@options.reading_options
-@click.option("--codec", metavar="NAME", help="An FFmpeg encoder, such as libx265.")
-@click.option("--crf", type=float, metavar="N", help="The encoder's quality; lower is better.")
-@click.option("--pix-fmt", metavar="NAME", help="An FFmpeg pixel format, such as yuv444p.")
-@click.option(
-    "--encoder-option",
-    "encoder_options",
-    multiple=True,
-    metavar="KEY=VALUE",
-    callback=options.key_value_pairs,
-    help="Passed to the encoder; repeatable.",
-)
-@click.option("--lossless", is_flag=True, help="Store the result exactly.")
+@options.enlarging_options
 @click.option("--reference", type=click.Path(), help="Ground truth to score against.")
 @click.option("--reference-flow", type=click.Path(), metavar="DIR", help="True motion, as .flo files.")
 @click.option("--save-flow", type=click.Path(), metavar="DIR", help="Write the motion as .flo files.")

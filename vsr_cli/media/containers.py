@@ -19,6 +19,10 @@ class Container:
     timestamps: bool = True
     pixel_aspect: bool = True
 
+    def __reduce__(self) -> str:
+        """Pickle by name, so that `is` holds in a worker too."""
+        return next(name for name, value in globals().items() if value is self)
+
 
 _APPLE_AUDIO = ("aac", "mp3", "ac3", "eac3", "alac")
 MP4 = Container(

@@ -18,10 +18,11 @@ _PREDICTED_FRAME_FACTOR = 1.6  # encoders quantise the frames between key frames
 
 
 @dataclass(frozen=True, eq=False)
-class _CodedSize:
+class _Coded:
     """Travels through the decoder from a packet to its frame."""
 
     size: int
+    bookmark: int | None
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class TimedFrame:
     time: Fraction
     duration: Fraction
     quantiser_step: float | None
+    bookmark: int | None
 
 
 class Decoder:
@@ -51,6 +53,21 @@ class Decoder:
         self._now = self._data_end = Fraction(0)
         self._started = self._finished = False
         self._read_error: str | None = None
+        self._seeks_by_bytes = has_clock_jumps(container) or is_untimed(container)
+        self._key_frames: tuple[int | None, int | None] = None, None
+
+    def seek(self, bookmark: int) -> None:
+        if self._seeks_by_bytes:
+            self._container.seek(bookmark, unsupported_byte_offset=True)
+        else:
+            self._container.seek(bookmark, stream=self._stream)
+
+    def _bookmark(self, packet: "av.Packet[av.VideoStream]") -> int | None:
+        """Return the place of the key frame before the last, which an open GOP's first frames need."""
+        place = packet.pos if self._seeks_by_bytes else packet.pts if packet.dts is None else packet.dts
+        if packet.is_keyframe and place is not None:
+            self._key_frames = self._key_frames[1], place if place > 0 else None
+        return self._key_frames[0]
 
     def _packets(self) -> Iterator["av.Packet[av.VideoStream] | None"]:
         try:
@@ -58,7 +75,7 @@ class Decoder:
                 if (stamp := packet.dts if packet.pts is None else packet.pts) is not None:
                     self._data_end = max(self._data_end, (stamp + (packet.duration or 0)) * packet.time_base)
                 if packet.stream_index == self._stream.index and packet.size:
-                    packet.opaque = _CodedSize(packet.size)
+                    packet.opaque = _Coded(packet.size, self._bookmark(packet))  # type: ignore[arg-type]
                     yield packet  # type: ignore[misc]
         except av.FFmpegError as error:
             self._read_error = cause(error)
@@ -80,14 +97,15 @@ class Decoder:
                 self._started = True
                 if frame.is_corrupt:
                     self._damaged_at.append(self._now)
-                yield TimedFrame(frame, self._now, duration, self._quantiser_step(frame))
+                bookmark = frame.opaque.bookmark if isinstance(frame.opaque, _Coded) else self._key_frames[0]
+                yield TimedFrame(frame, self._now, duration, self._quantiser_step(frame), bookmark)
 
     def _quantiser_step(self, frame: av.VideoFrame) -> float | None:
         if not self._is_lossy:
             return None
         if (declared := declared_step(frame)) is not None:
             return declared
-        if frame.key_frame and isinstance(frame.opaque, _CodedSize) and not frame.format.is_rgb:
+        if frame.key_frame and isinstance(frame.opaque, _Coded) and not frame.format.is_rgb:
             luma = frame.to_ndarray(format="gray")
             self._key_frame_step = inferred_step(luma, frame.opaque.size)
         return self._key_frame_step and self._key_frame_step * (1 if frame.key_frame else _PREDICTED_FRAME_FACTOR)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 import av
@@ -42,7 +43,7 @@ def deinterlaced(frames: Iterable[TimedFrame], every_frame: bool) -> Iterator[Ti
                 waiting.popleft()
             _, source, split = waiting[0]
             duration = source.duration / 2 if split else source.duration
-            yield TimedFrame(frame, source.time + field * duration, duration, source.quantiser_step)
+            yield replace(source, frame=frame, time=source.time + field * duration, duration=duration)
 
     for number, timed in enumerate(frames):
         split = every_frame or timed.frame.interlaced_frame

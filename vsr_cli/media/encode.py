@@ -2,6 +2,7 @@
 
 import math
 import os
+import zlib
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -14,6 +15,7 @@ from vsr_cli.media.av_frames import build_frame, tag
 from vsr_cli.media.encoding import Encoding, encoder_options
 from vsr_cli.media.ffmpeg import file_url
 from vsr_cli.media.picture import Picture, PictureFormat
+from vsr_cli.parallel import core_count
 
 _FINEST_CLOCK = {"mpeg4": 65535}
 _FIXED_RATE_CODECS = ("mpeg1video", "mpeg2video")
@@ -24,6 +26,21 @@ def choose_time_base(codec: str, has_timestamps: bool, rate: Fraction, source_ti
     if not has_timestamps or codec in _FIXED_RATE_CODECS:
         return 1 / rate
     return Fraction(1, min(source_time_base.denominator, _FINEST_CLOCK.get(codec, 10**7)))
+
+
+class Clock:
+    """Turns one picture's time after another into rising ticks from zero."""
+
+    def __init__(self, time_base: Fraction) -> None:
+        self._time_base, self._last_tick = time_base, -1
+        self._first_time: Fraction | None = None
+
+    def place(self, time: Fraction, duration: Fraction) -> tuple[int, int]:
+        if self._first_time is None:
+            self._first_time = time
+        tick = math.floor((time - self._first_time) / self._time_base + Fraction(1, 2))
+        self._last_tick = max(tick, self._last_tick + 1)
+        return self._last_tick, max(round(duration / self._time_base), 1)
 
 
 class VideoEncoder:
@@ -39,9 +56,9 @@ class VideoEncoder:
         time_base: Fraction,
     ) -> None:
         os.environ.setdefault("SVT_LOG", "1")  # SVT-AV1 has no option to keep quiet
-        self._format, self._pixel_format, self._time_base = picture_format, encoding.pixel_format, time_base
-        self._first_time: Fraction | None = None
-        self._count, self._last_tick = 0, -1
+        self.format, self.muxer, self.time_base = picture_format, muxer, time_base
+        self._pixel_format, self._clock = encoding.pixel_format, Clock(time_base)
+        self._count = self.packets = 0
         self._durations: dict[int, int] = {}
         self._container = av.open(file_url(path), "w", format=muxer)
         try:
@@ -49,18 +66,19 @@ class VideoEncoder:
         except BaseException:
             self.abandon()
             raise
+        self.header = zlib.crc32(self._stream.codec_context.extradata or b"")
 
     def _open_stream(self, encoding: Encoding, rate: Fraction) -> av.VideoStream:
-        options = encoder_options(encoding, self._format.colour)
+        options = encoder_options(encoding, self.format, core_count())
         try:
             stream = self._container.add_stream(encoding.codec, rate.limit_denominator(65535), options)
             assert isinstance(stream, av.VideoStream)
             codec = stream.codec_context
-            codec.width, codec.height, codec.pix_fmt = self._format.width, self._format.height, encoding.pixel_format
-            codec.time_base = stream.time_base = self._time_base
-            codec.sample_aspect_ratio = self._format.pixel_aspect
+            codec.width, codec.height, codec.pix_fmt = self.format.width, self.format.height, encoding.pixel_format
+            codec.time_base = stream.time_base = self.time_base
+            codec.sample_aspect_ratio = self.format.pixel_aspect
             codec.thread_type = "AUTO"
-            tag(codec, self._format)
+            tag(codec, self.format)
             codec.open()
             if codec.options:
                 raise OptionError(f"{encoding.codec} has no option {', '.join(codec.options)}: check --encoder-option")
@@ -68,7 +86,7 @@ class VideoEncoder:
         except (OSError, OptionError):
             raise
         except (ValueError, av.FFmpegError) as error:
-            what = f"{self._format.size} {encoding.pixel_format} into {self._container.format.name}"
+            what = f"{self.format.size} {encoding.pixel_format} into {self._container.format.name}"
             raise OptionError(
                 f"{encoding.codec} cannot encode {what} ({cause(error)}): check --codec and --encoder-option"
             ) from error
@@ -76,17 +94,13 @@ class VideoEncoder:
 
     def write(self, picture: Picture) -> None:
         """Encode a picture, repeating its last row or column if the format is larger."""
-        planes = [
-            np.pad(plane, ((0, rows.count - len(plane)), (0, columns.count - plane.shape[1])), "edge")
-            for plane, (rows, columns) in zip(picture.planes, self._format.grids, strict=True)
-        ]
-        frame = build_frame(planes, self._format).reformat(format=self._pixel_format)
-        if self._first_time is None:
-            self._first_time = picture.time
-        tick = math.floor((picture.time - self._first_time) / self._time_base + Fraction(1, 2))
-        frame.pts = self._last_tick = max(tick, self._last_tick + 1)
-        frame.time_base = self._time_base
-        self._durations[self._last_tick] = max(round(picture.duration / self._time_base), 1)
+        planes = list(picture.planes)
+        for index, (rows, columns) in enumerate(self.format.grids):
+            if any(missing := (rows.count - len(planes[index]), columns.count - planes[index].shape[1])):
+                planes[index] = np.pad(planes[index], [(0, count) for count in missing], "edge")
+        frame = build_frame(planes, self.format).reformat(format=self._pixel_format)
+        tick, self._durations[tick] = self._clock.place(picture.time, picture.duration)
+        frame.pts, frame.time_base = tick, self.time_base
         self._count += 1
         self._encode(frame)
 
@@ -96,8 +110,9 @@ class VideoEncoder:
             if frame is None and self._count <= 2:  # nothing is reordered, and x265 leaves these times unset
                 packet.dts = packet.pts
             self._container.mux(packet)
+            self.packets += 1
 
-    def close(self) -> None:
+    def finish(self) -> None:
         self._encode(None)
         self._container.close()
 

@@ -9,7 +9,7 @@ from vsr_cli.errors import OptionError
 from vsr_cli.media import y4m
 from vsr_cli.media.av_frames import layout_of, planar_name
 from vsr_cli.media.containers import AVI, GIF, MKV, Y4M, Container
-from vsr_cli.media.picture import Colour, Layout, is_hd
+from vsr_cli.media.picture import Layout, PictureFormat, is_hd
 
 _ALIASES = {"h264": "libx264", "hevc": "libx265", "h265": "libx265", "vp9": "libvpx-vp9", "av1": "libsvtav1"}
 _ALIASES |= {"vp8": "libvpx", "prores": "prores_ks"}
@@ -31,6 +31,8 @@ _LOSSLESS_SETTINGS = {
     "libvpx-vp9": {"lossless": "1"},
     **{codec: {} for codec in ("ffv1", "png", "qtrle", "utvideo", "huffyuv", "ffvhuff", "rawvideo")},
 }
+_MOST_THREADS = 16
+_THREADS_CHANGE_NOTHING = ("ffv1", "prores_ks", "png")  # MPEG encoders cut a slice for each thread
 _LARGE_FRAME = 4_000_000
 _SHORT_LOOKAHEAD = "rc-lookahead=8"  # the usual forty frames of 4K would take over a gigabyte
 _SMALLEST_SIDE = {"libx265": 32, "libsvtav1": 64}
@@ -186,9 +188,23 @@ def _merged(first: Mapping[str, str], second: Mapping[str, str]) -> dict[str, st
     return {**first, **second, **lists}
 
 
-def encoder_options(encoding: Encoding, colour: Colour) -> dict[str, str]:
-    """Return the encoding's options, with the colour description that only options can carry."""
-    options = {}
+def _threading(codec: str, height: int, cores: int) -> dict[str, str]:
+    """Return options that use the cores, but give the same pictures and headers on any number and kind of them."""
+    if codec == "libx265":
+        return {"x265-params": f"pools={cores}:frame-threads=2:info=0"}
+    if codec in _X26X:
+        # With threads, x264 would shorten its vertical motion search by their number.
+        reach = min(max(height // 8, 32), 256)
+        fixed = f"cpu-independent=1:stitchable=1:lookahead-threads=1:mvrange={reach}:mvrange-thread={reach + 16}"
+        return {"threads": str(min(cores * 3 // 2, _MOST_THREADS)), "x264-params": fixed}
+    if codec.startswith("libvpx"):
+        return {"threads": "4"}
+    return {"threads": str(min(cores, _MOST_THREADS) if codec in _THREADS_CHANGE_NOTHING else 1)}
+
+
+def encoder_options(encoding: Encoding, picture_format: PictureFormat, cores: int) -> dict[str, str]:
+    """Return the encoding's options, with its threads and the colour description that only options can carry."""
+    colour, options = picture_format.colour, {}
     if encoding.layout.subsampling != (1, 1):
         options["chroma_sample_location"] = colour.chroma_location
     if encoding.codec in _X26X:
@@ -197,4 +213,4 @@ def encoder_options(encoding: Encoding, colour: Colour) -> dict[str, str]:
         values = zip(keys, (colour.mastering_display, colour.content_light), strict=True)
         if parameters := ["log-level=none"] * is_hevc + [f"{key}={value}" for key, value in values if value]:
             options["x265-params" if is_hevc else "x264-params"] = ":".join(parameters)
-    return _merged(options, encoding.options)
+    return _merged(_merged(_threading(encoding.codec, picture_format.height, cores), options), encoding.options)

@@ -1,14 +1,17 @@
 """A still, a file of several pages, or a folder of frames, as pictures."""
 
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 from vsr_cli.errors import VsrError, Warn
 from vsr_cli.media.colour import convert, to_float, to_samples
 from vsr_cli.media.folders import list_files
-from vsr_cli.media.picture import Layout, Picture
+from vsr_cli.media.marks import Mark
+from vsr_cli.media.picture import Layout, Picture, PictureFormat
 from vsr_cli.media.source import DEFAULT_RATE, Pictures, SourceInfo, Span
 from vsr_cli.media.stills import READABLE_SUFFIXES, StillHeader, read_header, read_still
 
@@ -45,22 +48,36 @@ class ImageSource:
         )
 
     def pictures(self, span: Span, warn: Warn) -> Pictures:
-        time, wanted = Fraction(0), self.info.format
-        for file, page in self._pages:
+        time = Fraction(0)
+        for bookmark, (file, page) in enumerate(self._pages):
             if span.ended_by(time):
                 return
             duration = 1 / self.info.rate
             if time >= span.start or self._own_pace:
-                still = read_still(file, page)
-                if still.format.size != wanted.size:
-                    raise VsrError(f"page {page + 1} of {file} is {still.format.size}, not {wanted.size}: remove it")
-                duration = (self._own_pace and still.duration) or duration
-                planes = still.planes
-                if still.format.layout != wanted.layout:
-                    planes = to_samples(convert(to_float(planes, still.format), still.format, wanted), wanted)
+                picture = _read_page(file, page, self.info.format)
+                duration = (self._own_pace and picture.duration) or duration
                 if time >= span.start:
-                    yield Picture(planes, time, duration, still.quantiser_step)
+                    yield replace(picture, time=time, duration=duration, bookmark=bookmark)
             time += duration
+
+    def excerpt(self, span: Span, first: int, marks: Sequence[Mark]) -> Callable[[], Pictures]:
+        pages = [(file.absolute(), page) for file, page in (self._pages[mark.bookmark or 0] for mark in marks)]
+        return partial(_marked, pages, marks, self.info.format)
+
+
+def _read_page(file: Path, page: int, wanted: PictureFormat) -> Picture:
+    still = read_still(file, page)
+    if still.format.size != wanted.size:
+        raise VsrError(f"page {page + 1} of {file} is {still.format.size}, not {wanted.size}: remove it")
+    planes = still.planes
+    if still.format.layout != wanted.layout:
+        planes = to_samples(convert(to_float(planes, still.format), still.format, wanted), wanted)
+    return Picture(planes, duration=still.duration or Fraction(0), quantiser_step=still.quantiser_step)
+
+
+def _marked(pages: Sequence[tuple[Path, int]], marks: Sequence[Mark], wanted: PictureFormat) -> Pictures:
+    for (file, page), mark in zip(pages, marks, strict=True):
+        yield mark.restored(_read_page(file, page, wanted))
 
 
 def _refuse_mixed_sizes(headers: dict[Path, StillHeader]) -> None:

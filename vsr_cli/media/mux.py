@@ -113,7 +113,7 @@ def mux(
     pacing = []
     if contents:
         inputs += _source_input(contents, placement)
-        output += _carrying(contents, container, placement, picture.parent)
+        output += _carrying(contents, container, placement, destination.parent)
         if contents.clock_jumps:  # reading the old picture too keeps the jumps where the decoder saw them
             pacing = ["-map", f"1:{contents.picture.index}", "-c", "copy", *limit, "-f", "null", "-"]
     run_ffmpeg(*inputs, *output, *limit, "-f", container.muxer, file_url(destination), *pacing)
@@ -121,7 +121,7 @@ def mux(
 
 def write_gif(picture: Path, last_duration: Fraction, loops: int | None, destination: Path) -> None:
     """Reduce lossless pictures to a GIF in two passes, so that memory does not grow with its length."""
-    palette = picture.with_name("palette.nut")
+    palette = destination.with_name("palette.nut")
     run_ffmpeg("-i", file_url(picture), "-vf", "palettegen", "-c:v", "rawvideo", file_url(palette))
     inputs = ["-i", file_url(picture), "-i", file_url(palette), "-lavfi", "paletteuse=dither=bayer:bayer_scale=4"]
     timing = ["-fps_mode", "passthrough", "-enc_time_base", "1/100", "-final_delay", str(round(last_duration * 100))]

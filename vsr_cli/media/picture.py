@@ -106,10 +106,12 @@ class PictureFormat:
 class Picture:
     """Integer planes, shown from `time` for `duration` seconds.
 
-    `quantiser_step` is the codec's mean step for luma in 8-bit levels, where it is known.
+    `quantiser_step` is the codec's mean step for luma in 8-bit levels, where it is known. `bookmark` tells the source
+    where to begin reading, to come to this picture again.
     """
 
     planes: tuple[AnyArray, ...]
     time: Fraction = Fraction(0)
     duration: Fraction = Fraction(0)
     quantiser_step: float | None = None
+    bookmark: int | None = None

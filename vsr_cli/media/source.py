@@ -1,12 +1,13 @@
 """What every kind of input offers."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Literal, Protocol
 
 from vsr_cli.errors import Warn
+from vsr_cli.media.marks import Mark
 from vsr_cli.media.picture import Picture, PictureFormat
 
 DEFAULT_RATE = Fraction(25)
@@ -55,3 +56,6 @@ class Source(Protocol):
 
     def pictures(self, span: Span, warn: Warn) -> Pictures:
         """Yield the pictures in the span, in display order. A pipe can be read only once."""
+
+    def excerpt(self, span: Span, first: int, marks: Sequence[Mark]) -> Callable[[], Pictures]:
+        """Return a reader of the span's marked pictures, from number `first` on. It can be sent to a worker."""

@@ -4,9 +4,8 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Self
 
 import av
 
@@ -29,21 +28,15 @@ def _is_same(path: Path, other: Path) -> bool:
     return path.samefile(other) if path.exists() and other.exists() else path.resolve() == other.resolve()
 
 
-class Staging:
+class Staging(ExitStack):
     """Guards a job's destinations, and removes its temporary files however the job ends."""
 
     def __init__(self, overwrite: bool) -> None:
+        super().__init__()
         self._overwrite = overwrite
         self._inputs: list[Path] = []
+        self._reserved: dict[Path, bool] = {}  # whether each is a folder
         self._staged: dict[Path, Path] = {}
-        self._folders: list[Path] = []
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for folder in self._folders:
-            shutil.rmtree(folder, ignore_errors=True)
 
     def protect(self, *inputs: Path | None) -> None:
         """Name files and folders that must never be overwritten."""
@@ -52,22 +45,36 @@ class Staging:
     def scratch(self, beside: Path | None = None) -> Path:
         """Return a new, empty folder."""
         with writing(beside or tempfile.gettempdir()):
-            self._folders.append(Path(tempfile.mkdtemp(prefix=".vsr-", dir=beside and beside.absolute().parent)))
-        return self._folders[-1]
+            folder = Path(tempfile.mkdtemp(prefix=".vsr-", dir=beside and beside.absolute().parent))
+        self.callback(shutil.rmtree, folder, ignore_errors=True)
+        return folder
 
-    def claim(self, destination: Path, is_folder: bool = False) -> Path:
-        """Check that a destination may be written, and return the path to write in its stead."""
+    def _scratch_for(self, destination: Path) -> Path:
+        # Inside an existing folder, which may be a mount point or have a read-only parent.
+        return self.scratch(destination / "frames" if destination.is_dir() else destination.resolve())
+
+    def reserve(self, destination: Path, is_folder: bool = False) -> None:
+        """Check that a destination may be written. Nothing is left there for a killed job to forget."""
         with writing(destination):
-            if any(_is_same(destination, other) for other in self._staged):
+            if any(_is_same(destination, other) for other in self._reserved):
                 raise OptionError(f"{destination} is named for two outputs: give each its own name")
             self._check(destination, is_folder)
-            # Inside an existing folder, which may be a mount point or have a read-only parent.
-            scratch = self.scratch(destination / "frames" if destination.is_dir() else destination.resolve())
+            self._scratch_for(destination).rmdir()
+        self._reserved[destination] = is_folder
+
+    def stage(self, destination: Path, scratch: Path | None = None) -> Path:
+        """Return the path to write in a reserved destination's stead."""
+        with writing(destination):
+            is_folder, scratch = self._reserved[destination], scratch or self._scratch_for(destination)
             staged = scratch / ("frames" if is_folder else f"result{destination.suffix.lower()}")
             if is_folder:
                 staged.mkdir()
         self._staged[destination] = staged
         return staged
+
+    def claim(self, destination: Path, is_folder: bool = False) -> Path:
+        self.reserve(destination, is_folder)
+        return self.stage(destination)
 
     def _check(self, destination: Path, is_folder: bool) -> None:
         for source in self._inputs:

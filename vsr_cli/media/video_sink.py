@@ -1,5 +1,6 @@
 """A video output: encode, add the other tracks, and check the result."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -11,6 +12,8 @@ from vsr_cli.media.containers import GIF
 from vsr_cli.media.encode import VideoEncoder, choose_time_base
 from vsr_cli.media.encoding import Encoding
 from vsr_cli.media.ffmpeg import FfmpegError, open_container
+from vsr_cli.media.join import join
+from vsr_cli.media.marks import Mark
 from vsr_cli.media.mux import Placement, mux, write_gif
 from vsr_cli.media.picture import Picture
 from vsr_cli.media.probe import picture_stream
@@ -19,6 +22,18 @@ from vsr_cli.media.target import Target
 from vsr_cli.media.tracks import Contents
 
 _GIF_FASTEST_RATE = 50
+
+
+def open_encoder(target: Target, path: Path, source: SourceInfo) -> VideoEncoder:
+    """Open a file for the picture alone. A GIF's is lossless, as its palette is made afterwards."""
+    container, encoding = target.destination.container, target.encoding
+    assert container and encoding
+    width, height = encoding.padded(target.format.width, target.format.height)
+    muxer, padded = container.muxer, replace(target.format, width=width, height=height)
+    if container is GIF:
+        muxer, encoding = "nut", Encoding("ffv1", encoding.pixel_format, {})
+    time_base = choose_time_base(encoding.codec, container.timestamps, source.rate, source.time_base)
+    return VideoEncoder(path, muxer, encoding, padded, source.rate, time_base)
 
 
 class VideoSink:
@@ -41,18 +56,12 @@ class VideoSink:
         self._origin, self._span, self._warn = origin, span, warn
         self._picture_file = staged.with_name("picture")
         self._count, self._start, self._last = 0, Fraction(0), Picture(())
-
-        width, height = encoding.padded(target.format.width, target.format.height)
-        self._format = replace(target.format, width=width, height=height)
+        self._encoder = open_encoder(target, self._picture_file, source)
+        self._format, self.header, self._is_encoding = self._encoder.format, self._encoder.header, True
         if self._format.size != target.format.size:
             warn(f"{encoding.codec} needs even sides, so the edge is repeated to make {self._format.size}")
-        muxer = container.muxer
-        if container is GIF:
-            muxer, encoding = "nut", Encoding("ffv1", encoding.pixel_format, {})
-            if source.rate > _GIF_FASTEST_RATE:
-                warn(f"viewers slow down a GIF of more than {_GIF_FASTEST_RATE} frames a second: write .mp4 or .webm")
-        time_base = choose_time_base(encoding.codec, container.timestamps, source.rate, source.time_base)
-        self._encoder = VideoEncoder(self._picture_file, muxer, encoding, self._format, source.rate, time_base)
+        if container is GIF and source.rate > _GIF_FASTEST_RATE:
+            warn(f"viewers slow down a GIF of more than {_GIF_FASTEST_RATE} frames a second: write .mp4 or .webm")
 
     def write(self, picture: Picture) -> None:
         if not self._count:
@@ -60,8 +69,18 @@ class VideoSink:
         self._count, self._last = self._count + 1, picture
         self._encoder.write(picture)
 
+    def adopt(self, parts: Sequence[Path], marks: Sequence[Mark]) -> None:
+        self._encoder.abandon()
+        self._count, self._start, self._last = len(marks), marks[0].time, marks[-1].restored(self._last)
+        self._is_encoding = False
+        if len(parts) == 1:
+            self._picture_file = parts[0]
+        else:
+            join(parts, marks, self._picture_file, self._encoder.muxer, self._encoder.time_base)
+
     def finish(self) -> None:
-        self._encoder.close()
+        if self._is_encoding:
+            self._encoder.finish()
         if self._container is GIF:
             write_gif(self._picture_file, self._last.duration, self._loops(), self._staged)
         else:

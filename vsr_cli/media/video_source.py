@@ -2,17 +2,19 @@
 
 import io
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 from fractions import Fraction
-from itertools import chain
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 
 import av
 import numpy as np
 from av.container import InputContainer
 
+from vsr_cli.arrays import AnyArray
 from vsr_cli.errors import VsrError, Warn, cause
 from vsr_cli.media import probe
 from vsr_cli.media.av_frames import build_frame, conformed, layout_of, read_planes
@@ -20,6 +22,7 @@ from vsr_cli.media.colour import convert, to_float, to_samples
 from vsr_cli.media.decode import Decoder, TimedFrame
 from vsr_cli.media.deinterlace import deinterlaced
 from vsr_cli.media.ffmpeg import open_container
+from vsr_cli.media.marks import Mark, matching
 from vsr_cli.media.picture import Layout, Picture, PictureFormat
 from vsr_cli.media.source import Deinterlace, Pictures, SourceInfo, Span
 from vsr_cli.media.y4m import header_siting
@@ -31,7 +34,7 @@ class VideoSource:
     """Picture times count from `origin`, the moment in the file's own clock at which a player starts."""
 
     def __init__(self, file: Path | io.BufferedReader, name: str, deinterlace: Deinterlace, rate: Fraction | None):
-        self._file, self._deinterlace = file, deinterlace
+        self._file, self._deinterlace = file.absolute() if isinstance(file, Path) else file, deinterlace
         siting = None if isinstance(file, Path) else header_siting(file.peek(256), name)
         container = self._open(name)
         try:
@@ -53,7 +56,7 @@ class VideoSource:
                 self._stored = _without_unused_alpha(self._stored, shown)
             self._set_clock(container, stream, first.time, rate)
             self.info = self._describe(name, container, stream, decoder, first)
-            self._pipe = (decoder, chain([first], frames))
+            self._pipe = None if isinstance(file, Path) else (decoder, chain([first], frames))
         finally:
             if isinstance(file, Path):
                 container.close()
@@ -101,7 +104,7 @@ class VideoSource:
         )
 
     def _decoded(self, start: Fraction, warn: Warn) -> Iterator[TimedFrame]:
-        if not isinstance(self._file, Path):
+        if self._pipe:
             yield from self._reporting_losses(*self._pipe, warn)
             return
         target = self.origin + start - _SEEK_MARGIN
@@ -138,22 +141,50 @@ class VideoSource:
         return _fitted(frame, self._stored)
 
     def pictures(self, span: Span, warn: Warn) -> Pictures:
-        frames = self._decoded(span.start, warn)
-        if self._deinterlace != "off":
-            frames = deinterlaced(frames, every_frame=self._deinterlace == "on")
         held: Picture | None = None
-        for timed in frames:
+        for timed in self._progressive(self._decoded(span.start, warn)):
             time = (timed.time - self._delay - self.origin) * self._stretch
             if held:
                 yield replace(held, duration=time - held.time)
             if span.ended_by(time):
                 return
             if time >= span.start:
-                planes = read_planes(conformed(timed.frame, self._stored), self._stored.layout)
-                upright = tuple(map(self._orientation.upright, planes))
-                held = Picture(upright, time, timed.duration * self._stretch, timed.quantiser_step)
+                duration = timed.duration * self._stretch
+                held = Picture(self._planes(timed.frame), time, duration, timed.quantiser_step, timed.bookmark)
         if held:
             yield held
+
+    def _progressive(self, frames: Iterator[TimedFrame]) -> Iterator[TimedFrame]:
+        return frames if self._deinterlace == "off" else deinterlaced(frames, every_frame=self._deinterlace == "on")
+
+    def _planes(self, frame: av.VideoFrame) -> tuple[AnyArray, ...]:
+        return tuple(map(self._orientation.upright, read_planes(conformed(frame, self._stored), self._stored.layout)))
+
+    def excerpt(self, span: Span, first: int, marks: Sequence[Mark]) -> Callable[[], Pictures]:
+        return partial(self._marked, span, first, marks)
+
+    def _from_bookmark(self, bookmark: int) -> Pictures:
+        with self._open(self.info.name) as container, suppress(av.FFmpegError):
+            decoder = Decoder(container, probe.picture_stream(container, self.info.name))
+            decoder.seek(bookmark)
+            for timed in self._progressive(self._reporting_losses(decoder, decoder.frames(), _already_said)):
+                yield Picture(self._planes(timed.frame))
+
+    def _marked(self, span: Span, first: int, marks: Sequence[Mark]) -> Pictures:
+        """Seek if that finds the very pictures. Otherwise count from the start, as the first reading did."""
+        found = 0
+        if first and (bookmark := marks[0].bookmark) is not None:
+            with closing(self._from_bookmark(bookmark)) as pictures:
+                for picture in matching(pictures, marks):
+                    found += 1
+                    yield picture
+        with closing(self.pictures(span, _already_said)) as pictures:
+            for mark, picture in zip(marks[found:], islice(pictures, first + found, None), strict=False):
+                yield mark.restored(picture)
+
+
+def _already_said(warning: str) -> None:
+    """The first reading gave every warning."""
 
 
 def _without_unused_alpha(stored: PictureFormat, frames: Iterable[TimedFrame]) -> PictureFormat:

@@ -18,8 +18,12 @@ def parameter(default: Value, meaning: str, *allowed: Value, excluding: tuple[fl
     return field(default=default, metadata={"meaning": meaning, "allowed": allowed, "excluding": excluding})
 
 
+def is_path(spec: "Field[Any]") -> bool:
+    return spec.type is str and not spec.metadata["allowed"]
+
+
 def describe_allowed(spec: "Field[Any]") -> str:
-    if spec.type is str and not spec.metadata["allowed"]:
+    if is_path(spec):
         return "a file's path"
     if spec.type in (bool, str):
         return " or ".join(spec.metadata["allowed"] or ("on", "off"))

@@ -1,5 +1,6 @@
 """Every method, by name."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from vsr_cli.errors import OptionError
@@ -15,12 +16,14 @@ from vsr_cli.methods.sequential.definition import SEQUENTIAL
 METHODS: dict[str, Method[Any]] = {
     method.name: method for method in (FUSION, SEQUENTIAL, CURVELET, MULTIVIEW, SADMM, CSC, *BASELINES)
 }
-AUTO = SEQUENTIAL
+AUTO: tuple[Method[Any], ...] = FUSION, SEQUENTIAL
+"""What `auto` means: the first of these that has the parameters set, so that scripts written for either still run."""
 
 
-def find_method(name: str) -> Method[Any]:
+def find_method(name: str, settings: Iterable[str] = ()) -> Method[Any]:
     if name == "auto":
-        return AUTO
+        able = (method for method in AUTO if set(settings) <= vars(method.presets["balanced"]).keys())
+        return next(able, AUTO[0])
     if name not in METHODS:
         raise OptionError(f"unknown method {name!r}: use auto, {', '.join(METHODS)}")
     return METHODS[name]

@@ -24,9 +24,15 @@ def _keys_cubic(distance: AnyArray) -> AnyArray:
     return np.where(d < 1, (1.5 * d - 2.5) * d * d + 1, np.where(d < 2, ((2.5 - 0.5 * d) * d - 4) * d + 2, 0))
 
 
-BOX = Kernel(lambda d: ((d > -0.5) & (d <= 0.5)).astype(float), 0.5)
-BICUBIC = Kernel(_keys_cubic, 2)
-LANCZOS = Kernel(lambda d: np.sinc(d) * np.sinc(d / 4) * (np.abs(d) < 4), 4)
+def _box(distance: AnyArray) -> AnyArray:
+    return ((distance > -0.5) & (distance <= 0.5)).astype(float)
+
+
+def _lanczos(distance: AnyArray) -> AnyArray:
+    return np.asarray(np.sinc(distance) * np.sinc(distance / 4) * (np.abs(distance) < 4))
+
+
+BOX, BICUBIC, LANCZOS = Kernel(_box, 0.5), Kernel(_keys_cubic, 2), Kernel(_lanczos, 4)
 
 
 def axis_matrix(length: int, positions: AnyArray, kernel: Kernel, stretch: float = 1) -> sparse.csr_array:

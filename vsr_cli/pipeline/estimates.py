@@ -10,28 +10,20 @@ from vsr_cli.camera.blur import estimate_blur
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.camera.noise import FramePair, compression_noise, moving_noise, still_noise
 from vsr_cli.media.colour import luma
-from vsr_cli.media.picture import PictureFormat
+from vsr_cli.media.picture import Picture, PictureFormat
 from vsr_cli.motion.flow import estimate_flow
 from vsr_cli.motion.repeats import originals
 from vsr_cli.operators.area import active_area
 from vsr_cli.parallel import parallel_map
 from vsr_cli.pipeline.levels import Levels
 from vsr_cli.pipeline.recipe import Recipe
+from vsr_cli.pipeline.shot import Shot
 from vsr_cli.pipeline.sizing import Sizing
-from vsr_cli.pipeline.windows import Run
+from vsr_cli.pipeline.windows import Run, Windowing, split_into_runs
 
 _SAMPLES = 4
 _PATCH = 240
 _NOISE_MEMORY, _BLUR_MEMORY = 0.5, 0.9  # how much of a scene's earlier evidence counts in each later window
-
-
-@dataclass(frozen=True)
-class Shot:
-    """A window, and the camera that its scene is taken to have, with noise in the source's own 8-bit levels."""
-
-    run: Run
-    levels: Levels
-    camera: Camera
 
 
 @dataclass
@@ -73,7 +65,9 @@ def _noise(run: Run, frames: Array, levels: Levels) -> float:
     return max(_sensor_noise(frames) / levels.gain, compression)
 
 
-def estimate_cameras(runs: Iterable[Run], source: PictureFormat, recipe: Recipe, sizing: Sizing) -> Iterator[Shot]:
+def estimate_cameras(
+    runs: Iterable[Run], source: PictureFormat, recipe: Recipe, sizing: Sizing
+) -> Iterator[tuple[Shot, list[Picture]]]:
     """Yield each window with its camera: as the recipe says, or else pooled over the scene so far."""
     scene, factor = None, sizing.factor
     for run in runs:
@@ -90,4 +84,12 @@ def estimate_cameras(runs: Iterable[Run], source: PictureFormat, recipe: Recipe,
         else:
             blur = replace(recipe.blur, sigma=recipe.blur.sigma * factor / sizing.scale)
         del frames
-        yield Shot(run, levels, Camera(factor, blur, round(noise, 4), recipe.blur is None))
+        camera = Camera(factor, blur, round(noise, 4), recipe.blur is None)
+        yield Shot(run.first, len(run.pictures), run.scene, run.inherited, run.shared, levels, camera), run.pictures
+
+
+def survey(
+    pictures: Iterable[Picture], source: PictureFormat, recipe: Recipe, sizing: Sizing
+) -> Iterator[tuple[Shot, list[Picture]]]:
+    runs = split_into_runs(pictures, source, Windowing.plan(recipe, source, sizing))
+    return estimate_cameras(runs, source, recipe, sizing)

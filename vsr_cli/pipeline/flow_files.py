@@ -1,5 +1,6 @@
 """Save a job's motion, and score it against true flow."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from vsr_cli.arrays import Array, Shape, plane_shape
@@ -7,10 +8,11 @@ from vsr_cli.errors import VsrError
 from vsr_cli.media.colour import luma
 from vsr_cli.media.flo import read_flow, write_flow
 from vsr_cli.media.folders import list_files
-from vsr_cli.media.picture import PictureFormat
+from vsr_cli.media.picture import Picture
 from vsr_cli.media.staging import writing
 from vsr_cli.motion.flow import estimate_flow, resize_flow
 from vsr_cli.pipeline.enlarged import Enlarged
+from vsr_cli.pipeline.enlargement import Enlargement
 from vsr_cli.quality.metrics import flow_errors
 from vsr_cli.quality.report import Row
 
@@ -38,23 +40,24 @@ def true_flow_files(folder: Path, shape: Shape, frames: int) -> list[Path]:
 class FlowRecorder:
     """Where a method has no flow of its own, as across a cut, OpenCV's stands in."""
 
-    def __init__(self, source: PictureFormat, shape: Shape, folder: Path | None, truths: list[Path]) -> None:
-        self._source, self._shape, self._folder, self._truths = source, shape, folder, truths
+    def __init__(self, enlargement: Enlargement, folder: Path | None, truths: Mapping[int, Path]) -> None:
+        self._source, self._shape = enlargement.source, (enlargement.sizing.height, enlargement.sizing.width)
+        self._folder, self._truths = folder, truths
         self._previous: tuple[Enlarged, Row] | None = None
 
     def add(self, enlarged: Enlarged, row: Row) -> None:
-        """Take the next frame, and fill in the previous frame's row."""
-        if not (self._folder or self._truths):
-            return
+        if self._folder or self._truths:
+            self.lead_to(enlarged.source)
+            self._previous = enlarged, row
+
+    def lead_to(self, picture: Picture) -> None:
+        """Record the motion from the last frame added, and fill in that frame's row."""
         if self._previous:
             earlier, earlier_row = self._previous
             flow = earlier.flow
             if flow is None:
-                flow = estimate_flow(
-                    luma(earlier.source.planes, self._source), luma(enlarged.source.planes, self._source)
-                )
+                flow = estimate_flow(luma(earlier.source.planes, self._source), luma(picture.planes, self._source))
             self._record(resize_flow(flow, self._shape), earlier_row)
-        self._previous = enlarged, row
 
     def _record(self, flow: Array, row: Row) -> None:
         if self._folder:

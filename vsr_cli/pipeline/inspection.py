@@ -15,26 +15,27 @@ from vsr_cli.media.source import DEINTERLACE_MODES, Source, Span
 from vsr_cli.media.target import Destination, default_output, plan_target
 from vsr_cli.media.tracks import read_contents
 from vsr_cli.media.video_source import VideoSource
-from vsr_cli.pipeline.estimates import estimate_cameras
+from vsr_cli.pipeline.estimates import survey
 from vsr_cli.pipeline.job import Job, Progress, StrPath, describe
 from vsr_cli.pipeline.options import Seconds, choose, parse_rate, parse_span
 from vsr_cli.pipeline.recipe import Recipe
 from vsr_cli.pipeline.sizing import SizeRequest, Sizing
 from vsr_cli.pipeline.tiles import tile_counts
-from vsr_cli.pipeline.windows import Windowing, split_into_runs
+from vsr_cli.pipeline.windows import Windowing
 
 SCHEMA = 1
 
 
 def _scenes(job: Job, source: Source, span: Span, recipe: Recipe, sizing: Sizing) -> list[dict[str, Any]]:
     info, scenes = source.info, []
-    runs = split_into_runs(source.pictures(span, job.warn), info.format, Windowing.plan(recipe, info.format, sizing))
-    for _, shots in groupby(estimate_cameras(runs, info.format, recipe, sizing), lambda shot: shot.run.scene):
+    surveyed = survey(source.pictures(span, job.warn), info.format, recipe, sizing)
+    for _, shots in groupby(surveyed, lambda window: window[0].scene):
         starts, cameras = [], []
-        for shot in shots:
-            starts.append((shot.run.first, float(shot.run.pictures[0].time)))
+        for shot, pictures in shots:
+            assert shot.camera
+            starts.append((shot.first, float(pictures[0].time)))
             cameras.append(shot.camera)
-            end = shot.run.first + len(shot.run.pictures)
+            end = shot.stop
             job.progress("inspecting", end, info.frames_in(span))
         (first, time), noise = starts[0], fmean(camera.noise for camera in cameras)
         blur = f"gaussian:{fmean(camera.blur.sigma for camera in cameras):.2f}"

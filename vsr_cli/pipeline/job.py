@@ -10,7 +10,7 @@ from typing import Any
 from vsr_cli.errors import VsrError, Warn
 from vsr_cli.media.av_frames import planar_name
 from vsr_cli.media.picture import Picture, PictureFormat
-from vsr_cli.media.sinks import is_own_frame, open_sink
+from vsr_cli.media.sinks import Sink, is_own_frame, open_sink
 from vsr_cli.media.source import Source, Span
 from vsr_cli.media.staging import Staging, writing
 from vsr_cli.media.target import Target
@@ -39,7 +39,8 @@ class Job(Staging):
         super().__init__(overwrite)
         self._on_warning, self._on_progress = on_warning, on_progress
         self._began = time.perf_counter()
-        self._reports: dict[Path, Path] = {}
+        self._reports: list[Path] = []
+        self.resumed_frames = 0
         self.warnings: list[str] = []
 
     def warn(self, message: str) -> None:
@@ -55,35 +56,45 @@ class Job(Staging):
     def claim_reports(self, paths: StrPath | Sequence[StrPath]) -> None:
         for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
             report_writer(path)
-            self._reports[path] = self.claim(path)
+            self.reserve(path)
+            self._reports.append(path)
+
+    def no_frames(self, source: Source) -> VsrError:
+        return VsrError(f"{source.info.name} has no frame between --start and --end: check its length")
+
+    @contextmanager
+    def sink(self, target: Target, staged: Path | None, source: Source, span: Span) -> Iterator[Sink]:
+        """The output is completed and checked on leaving."""
+        with writing(target.destination.name):
+            sink = open_sink(target, staged, source, span, staged.parent if staged else self.scratch(), self.warn)
+        try:
+            yield sink
+            with writing(target.destination.name):
+                sink.finish()
+        finally:
+            with suppress(OSError):
+                sink.abandon()
 
     @contextmanager
     def writing_pictures(
         self, stage: str, target: Target, staged: Path | None, source: Source, span: Span
     ) -> Iterator[Callable[[Picture], None]]:
-        """Yield a function that writes one picture. The output is completed and checked on leaving."""
-        name, expected, count = target.destination.name, source.info.frames_in(span), 0
-        with writing(name):
-            sink = open_sink(target, staged, source, span, staged.parent if staged else self.scratch(), self.warn)
+        """Yield a function that writes one picture into a `sink`."""
+        expected, count = source.info.frames_in(span), 0
 
         def write(picture: Picture) -> None:
             nonlocal count
-            with writing(name):
+            with writing(target.destination.name):
                 sink.write(picture)
             count += 1
             self.progress(stage, count, expected)
 
-        try:
+        with self.sink(target, staged, source, span) as sink:
             self.progress(stage, 0, expected)
             yield write
             if not count:
-                raise VsrError(f"{source.info.name} has no frame between --start and --end: check its length")
+                raise self.no_frames(source)
             self.progress(stage, count, count)
-            with writing(name):
-                sink.finish()
-        finally:
-            with suppress(OSError):
-                sink.abandon()
 
     def publish_pictures(self, target: Target) -> None:
         destination = target.destination
@@ -97,10 +108,10 @@ class Job(Staging):
         frames = list(rows)
         report = {"schema": SCHEMA, "version": __version__, "method": None, "preset": None, "parameters": {}}
         report |= dict.fromkeys(("scale", "input", "output", "reference", "baseline")) | facts
-        report |= {"seconds": round(time.perf_counter() - self._began, 3), "resumed_frames": 0}
+        report |= {"seconds": round(time.perf_counter() - self._began, 3), "resumed_frames": self.resumed_frames}
         report |= {"warnings": self.warnings, "summary": means(frames), "frames": frames}
-        for path, staged in self._reports.items():
+        for path in self._reports:
             with writing(path):
-                report_writer(path)(report, staged)
+                report_writer(path)(report, self.stage(path))
             self.publish(path)
         return report

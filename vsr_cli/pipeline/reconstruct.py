@@ -16,11 +16,9 @@ from vsr_cli.motion.flow import consecutive_flows, resize_flow
 from vsr_cli.motion.repeats import originals
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.pipeline.enlarged import Enlarged
-from vsr_cli.pipeline.estimates import Shot, estimate_cameras
 from vsr_cli.pipeline.recipe import Recipe
-from vsr_cli.pipeline.sizing import Sizing
+from vsr_cli.pipeline.shot import Shot
 from vsr_cli.pipeline.tiles import solve_in_tiles, tile_counts
-from vsr_cli.pipeline.windows import Windowing, split_into_runs
 
 
 @dataclass(frozen=True)
@@ -40,15 +38,18 @@ def _solve_plane(window: Window, recipe: Recipe) -> Reconstruction:
     return solve_in_tiles(window, lambda tile: solve(tile, parameters), counts)
 
 
-def _solve_window(shot: Shot, source: PictureFormat, recipe: Recipe, wanted: range) -> Iterator[_Solved]:
+def _solve_window(
+    shot: Shot, pictures: Sequence[Picture], source: PictureFormat, recipe: Recipe, wanted: range
+) -> Iterator[_Solved]:
     def stack(index: int) -> Array:
-        return as_float([to_float(picture.planes, source)[index].values for picture in shot.run.pictures])
+        return as_float([to_float(picture.planes, source)[index].values for picture in pictures])
 
     observed = [shot.levels.stretch(stack(0))]
     observed += [stack(index) for index in range(1, source.layout.colour_planes) if recipe.reconstruct_chroma]
     # A repeated frame is no new evidence, so only the first of each is solved.
     distinct, places = np.unique(originals(observed[0]), return_inverse=True)
     camera, parameters = shot.camera, recipe.parameters
+    assert camera
     frames = observed[0] if len(distinct) == len(places) else observed[0][distinct]
     if isinstance(parameters, TemporalParameters):
         flows = consecutive_flows(frames, parameters.search_pixels)
@@ -91,21 +92,19 @@ def _all_planes(picture: Picture, source: PictureFormat, solved: Sequence[Array]
 
 
 def reconstruct(
-    pictures: Iterable[Picture], source: PictureFormat, recipe: Recipe, sizing: Sizing
+    shots: Iterable[tuple[Shot, list[Picture]]], source: PictureFormat, recipe: Recipe, frames: range | None
 ) -> Iterator[Enlarged]:
     """Yield each picture's planes. Frames that two windows share fade from one result to the other, or are divided."""
-    runs = split_into_runs(pictures, source, Windowing.plan(recipe, source, sizing))
-    carried: list[_Solved] = []
-    blends, overlap = isinstance(recipe.parameters, TemporalParameters) and recipe.parameters.blends, 0
-    for shot in estimate_cameras(runs, source, recipe, sizing):
-        run, count = shot.run, len(shot.run.pictures)
-        wanted = range(count) if blends else range(overlap // 2, count - (run.shared + 1) // 2)
-        for t, solved in zip(wanted, _solve_window(shot, source, recipe, wanted), strict=True):
-            if blends and t < overlap:
-                solved = _blend(carried.pop(0), solved, (t + 1) / (overlap + 1))
-            if blends and t >= count - run.shared:
-                carried.append(solved)
+    carried: dict[int, _Solved] = {}
+    for shot, pictures in shots:
+        assert shot.camera
+        numbers = shot.solved(recipe.blends, frames)
+        wanted = range(numbers.start - shot.first, numbers.stop - shot.first)
+        for t, solved in zip(wanted, _solve_window(shot, pictures, source, recipe, wanted), strict=True):
+            if recipe.blends and t < shot.inherited:
+                solved = _blend(carried.pop(shot.first + t), solved, (t + 1) / (shot.inherited + 1))
+            if recipe.blends and t >= shot.count - shot.shared:
+                carried[shot.first + t] = solved
                 continue
-            planes = _all_planes(run.pictures[t], source, solved.planes, shot.camera)
-            yield Enlarged(run.pictures[t], planes, solved.flow, shot.camera, run.scene)
-        overlap = run.shared
+            planes = _all_planes(pictures[t], source, solved.planes, shot.camera)
+            yield Enlarged(pictures[t], planes, solved.flow, shot.camera, shot.scene)

@@ -46,9 +46,10 @@ class Stack:
         self._pictures, self._source, self._anchor, self._area = pictures, source, anchor, area
         self._parameters, self._progress = recipe.parameters, progress
         first = max(min(anchor - _FRAMES_FOR_THE_CAMERA // 2, len(pictures) - _FRAMES_FOR_THE_CAMERA), 0)
-        (shot,) = estimate_cameras(
+        ((shot, _),) = estimate_cameras(
             [Run(list(pictures[first:][:_FRAMES_FOR_THE_CAMERA]), first, 0, 0)], source, recipe, sizing
         )
+        assert shot.camera
         self.camera, self._levels = shot.camera, shot.levels
         self._frames, done = [shot.levels.stretch(luma(picture.planes, source)) for picture in pictures], count(2)
         self.found = follow(

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from vsr_cli.errors import OptionError
 from vsr_cli.media.picture import Layout, Picture, PictureFormat
-from vsr_cli.pipeline.frames import enlarge_pictures
+from vsr_cli.pipeline.enlargement import Enlargement
 from vsr_cli.pipeline.recipe import Recipe
 from vsr_cli.pipeline.sizing import SizeRequest
 
@@ -40,7 +40,7 @@ def upscale(
     target = PictureFormat(sizing.width, sizing.height, layout)
     pictures = (Picture(tuple(np.moveaxis(frame, 2, 0))) for frame in samples)
     result = np.empty((len(samples), sizing.height, sizing.width, channels), given.dtype)
-    for frame, (picture, _) in zip(result, enlarge_pictures(pictures, source, target, recipe, sizing), strict=True):
+    for frame, (picture, _) in zip(result, Enlargement(source, target, recipe, sizing).run(pictures), strict=True):
         frame[:] = np.dstack(picture.planes) / (_FLOAT_TO_16_BITS if given.dtype.kind == "f" else 1)
     return result if given.ndim == 4 else result[..., 0]
 

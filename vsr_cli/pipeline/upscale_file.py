@@ -4,41 +4,33 @@ import os
 import shutil
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, replace
 from fractions import Fraction
-from itertools import repeat
 from pathlib import Path
+from typing import Any
 
-from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.errors import OptionError, Warn
 from vsr_cli.media.encoding import EncoderRequest
-from vsr_cli.media.inputs import open_source
+from vsr_cli.media.inputs import PIPE_NAME, open_source
+from vsr_cli.media.sinks import link_into
 from vsr_cli.media.source import DEINTERLACE_MODES, Source, Span
 from vsr_cli.media.staging import writing
-from vsr_cli.media.target import Destination, Target, default_output, plan_target
+from vsr_cli.media.target import Destination, default_output, plan_target
+from vsr_cli.parallel import using_cores
 from vsr_cli.pipeline.flow_files import FlowRecorder, true_flow_files
-from vsr_cli.pipeline.frames import enlarge_pictures
 from vsr_cli.pipeline.job import Job, Progress, StrPath, describe
 from vsr_cli.pipeline.options import Seconds, choose, parse_rate, parse_span
+from vsr_cli.pipeline.plan import Plan
 from vsr_cli.pipeline.recipe import Recipe
-from vsr_cli.pipeline.scoring import FlickerMeter, check_size, consistency, framed, length_error, picture_scores
-from vsr_cli.pipeline.sizing import SizeRequest, Sizing
-from vsr_cli.quality.report import PICTURE_METRICS, Report, Row, means, new_row
-
-
-@dataclass(frozen=True)
-class _Plan:
-    source: Source
-    span: Span
-    recipe: Recipe
-    sizing: Sizing
-    target: Target
-
-
-@dataclass(frozen=True)
-class _Reference:
-    source: Source
-    span: Span
+from vsr_cli.pipeline.render import render
+from vsr_cli.pipeline.result_scores import checked_reference, count_frames, score_result
+from vsr_cli.pipeline.segments.cluster import connected
+from vsr_cli.pipeline.segments.manifest import Fingerprint
+from vsr_cli.pipeline.segments.resources import Resources
+from vsr_cli.pipeline.segments.resume import SegmentedJob
+from vsr_cli.pipeline.segments.work_folder import WorkFolder, held_work_folder
+from vsr_cli.pipeline.sizing import SizeRequest
+from vsr_cli.quality.report import Report, Row
 
 
 def upscale_file(
@@ -67,113 +59,128 @@ def upscale_file(
     reference_flow: StrPath | None = None,
     save_flow: StrPath | None = None,
     reports: Sequence[StrPath] = (),
+    jobs: int | None = None,
+    segment_frames: int | None = None,
+    scheduler: str | None = None,
     overwrite: bool = False,
     on_progress: Progress | None = None,
     on_warning: Warn | None = None,
 ) -> Report:
     """Enlarge a video, a still or a folder of frames, and return the report. The arguments are `vsr upscale`'s options.
 
-    Pictures are scored only when `reference` or `reports` is given. Raises `VsrError`, and then leaves no output.
+    Pictures are scored only when `reference` or `reports` is given. Raises `VsrError`, and then leaves no output;
+    the same call carries on from the segments that were finished.
     """
     recipe = Recipe.from_options(method, preset, settings, blur, noise, chroma)
     size, span, rate = SizeRequest(scale, width, height), parse_span(start, end), parse_rate(fps)
-    fields = choose("--deinterlace", deinterlace, DEINTERLACE_MODES)
+    fields, resources = (
+        choose("--deinterlace", deinterlace, DEINTERLACE_MODES),
+        Resources(jobs, segment_frames, scheduler),
+    )
     encoder = EncoderRequest(codec, crf, pix_fmt, {key: str(v) for key, v in (encoder_options or {}).items()}, lossless)
-    is_scored = bool(reference or reports)
-    with Job(overwrite, on_warning, on_progress) as job:
+    is_scored, flow_folder = bool(reference or reports), Path(save_flow) if save_flow else None
+    with Job(overwrite, on_warning, on_progress) as job, using_cores(resources.cores):
         opened = open_source(os.fspath(source), fields, rate, job.scratch if is_scored or reference_flow else None)
-        info = opened.info
-        if rate and info.has_own_timing:
-            job.warn(f"{info.name} has its own timing, so --fps is ignored")
-        destination = Destination.parse(default_output(info, size.label) if output is None else os.fspath(output))
-        if not (destination.container or destination.is_folder) and (info.frames_in(span) or 1) > 1:
-            raise OptionError(
-                f"{destination.name} holds one frame, and {info.name} has more: write a video or a folder/"
-            )
-        sizing = size.resolve(info.name, info.format, destination.keeps_pixel_aspect, bool(destination.container))
-        target = plan_target(
-            destination, info.format, (sizing.width, sizing.height), sizing.pixel_aspect, encoder, job.warn
-        )
-        plan = _Plan(opened, span, recipe, sizing, target)
-
-        job.protect(info.path, *(Path(path) for path in (reference, reference_flow) if path))
-        staged: Path | None
+        if rate and opened.info.has_own_timing:
+            job.warn(f"{opened.info.name} has its own timing, so --fps is ignored")
+        plan = _plan(job, opened, output, span, recipe, size, encoder)
+        job.protect(opened.info.path, *(Path(path) for path in (reference, reference_flow) if path))
+        destination, work, staged = plan.target.destination, None, None
         if destination.path:
-            staged = job.claim(destination.path, destination.is_folder)
-        else:  # a pipe cannot be read back for scoring
-            staged = job.scratch() / "result.y4m" if is_scored else None
-        flow_folder = job.claim(Path(save_flow), is_folder=True) if save_flow else None
+            job.reserve(destination.path, destination.is_folder)
+            work = job.enter_context(held_work_folder(destination.path))
+            staged = job.stage(destination.path, work.scratch)
+        elif is_scored:  # a pipe cannot be read back
+            staged = job.scratch() / "result.y4m"
+        if flow_folder:
+            job.reserve(flow_folder, is_folder=True)
         job.claim_reports(reports)
-        count = _count(opened, span, job.warn) if reference or reference_flow else 0
-        truth = _checked_reference(reference, plan, count, job.warn) if reference else None
-        shape = sizing.height, sizing.width
-        true_flows = true_flow_files(Path(reference_flow), shape, count) if reference_flow else []
+        count = count_frames(opened, span, job.warn) if reference or reference_flow else 0
+        truth = checked_reference(reference, plan, count, job.warn) if reference else None
+        shape = plan.sizing.height, plan.sizing.width
+        true_flows = true_flow_files(Path(reference_flow).absolute(), shape, count) if reference_flow else []
+        plan = replace(plan, saves_flow=bool(save_flow), true_flows=tuple(true_flows))
 
-        rows, cameras = _enlarge(job, plan, staged, FlowRecorder(info.format, shape, flow_folder, true_flows))
-        baseline = _score(job, plan, staged, truth, rows, cameras) if staged and is_scored else None
+        if work and opened.info.name != PIPE_NAME and (destination.container or destination.is_folder):
+            # The manifest stores these names.
+            options = asdict(size) | asdict(span) | asdict(encoder)
+            options |= {"method": method, "preset": preset, "blur": recipe.blur, "noise": recipe.noise}
+            options |= {"set": {key: str(value) for key, value in (settings or {}).items()}, "chroma": chroma}
+            options |= {
+                "fps": rate,
+                "deinterlace": fields,
+                "segment_frames": segment_frames,
+                "save_flow": plan.saves_flow,
+            }
+            options |= {"reference_flow": reference_flow and Fingerprint.of(Path(reference_flow)).content}
+            options |= {key: Fingerprint.of(Path(path).expanduser()).content for key, path in recipe.files.items()}
+            plan, rows, flows = _in_segments(job, plan, staged, work, options, resources)
+        else:
+            rows, flows = _in_one_pass(job, plan, staged, work, resources)
+        baseline = score_result(job, plan, staged, truth, rows) if staged and is_scored else None
         if staged and not destination.path:
             with writing(destination.name), staged.open("rb") as spooled:
                 shutil.copyfileobj(spooled, sys.stdout.buffer)
-        job.publish_pictures(target)
-        if save_flow:
-            job.publish_folder(Path(save_flow), lambda _: False, job.warn)
+        if flow_folder:
+            with writing(flow_folder):
+                link_into(job.stage(flow_folder), flows)
+        job.publish_pictures(plan.target)
+        if flow_folder:
+            job.publish_folder(flow_folder, lambda _: False, job.warn)
         facts = {"reference": reference and os.fspath(reference), "baseline": baseline}
         return job.report(_facts(plan, len(rows)) | facts, rows)
 
 
-def _count(source: Source, span: Span, warn: Warn) -> int:
-    return sum(1 for _ in source.pictures(span, warn))
+def _plan(
+    job: Job,
+    source: Source,
+    output: StrPath | None,
+    span: Span,
+    recipe: Recipe,
+    size: SizeRequest,
+    encoder: EncoderRequest,
+) -> Plan:
+    info = source.info
+    destination = Destination.parse(default_output(info, size.label) if output is None else os.fspath(output))
+    if not (destination.container or destination.is_folder) and (info.frames_in(span) or 1) > 1:
+        raise OptionError(f"{destination.name} holds one frame, and {info.name} has more: write a video or a folder/")
+    sizing = size.resolve(info.name, info.format, destination.keeps_pixel_aspect, bool(destination.container))
+    target = plan_target(
+        destination, info.format, (sizing.width, sizing.height), sizing.pixel_aspect, encoder, job.warn
+    )
+    return Plan(source, span, recipe, sizing, target)
 
 
-def _checked_reference(name: StrPath, plan: _Plan, count: int, warn: Warn) -> _Reference:
-    """Open ground truth for the whole input, or for just the part being enlarged."""
-    reference = open_source(os.fspath(name), rate=plan.source.info.rate)
-    check_size("the output", plan.target.format.size, reference)
-    for span in dict.fromkeys((plan.span, Span())):
-        if (found := _count(reference, span, warn)) == count:
-            return _Reference(reference, span)
-    raise length_error(plan.source.info.name, count, reference, found)
+def _in_segments(
+    job: Job, plan: Plan, staged: Path | None, work: WorkFolder, options: Mapping[str, Any], resources: Resources
+) -> tuple[Plan, list[Row], list[Path]]:
+    """Return the plan as the job's first run made it, the rows, and the motion's files."""
+    cluster = job.enter_context(connected(resources.scheduler, job.warn)) if resources.scheduler is not None else None
+    if cluster:
+        needed = plan.source.info.path, work.scratch, *plan.true_flows[:1], *plan.recipe.portable().files.values()
+        cluster.require([Path(path) for path in needed if path])
+    with job.sink(plan.target, staged, plan.source, plan.span) as sink:
+        segmented = SegmentedJob(job, plan, work, options, sink.header)
+        parts = segmented.finish(resources, cluster)
+        with writing(plan.target.destination.name):
+            sink.adopt(parts.pictures, parts.marks)
+    return segmented.plan, parts.rows, parts.flows
 
 
-def _enlarge(job: Job, plan: _Plan, staged: Path | None, flows: FlowRecorder) -> tuple[list[Row], list[Camera]]:
-    rows: list[Row] = []
-    cameras: list[Camera] = []
-    # Interpolation knows no camera, so its consistency is judged by the stated blur or the usual one.
-    assumed = Camera(plan.sizing.factor, plan.recipe.blur or Blur("bicubic"))
+def _in_one_pass(
+    job: Job, plan: Plan, staged: Path | None, work: WorkFolder | None, resources: Resources
+) -> tuple[list[Row], list[Path]]:
+    """A pipe cannot be read again, and a still is not worth dividing."""
+    if resources.scheduler is not None:
+        raise OptionError("a cluster cannot work on a pipe or a still: drop --scheduler")
+    folder = job.scratch(work.scratch / "flow" if work else None) if plan.saves_flow else None
+    flows = FlowRecorder(plan.enlargement, folder, dict(enumerate(plan.true_flows)))
     with job.writing_pictures("upscaling", plan.target, staged, plan.source, plan.span) as write:
-        pictures = plan.source.pictures(plan.span, job.warn)
-        for picture, made in enlarge_pictures(
-            pictures, plan.source.info.format, plan.target.format, plan.recipe, plan.sizing
-        ):
-            write(picture)
-            row = new_row(len(rows), float(picture.time))
-            if made.camera:
-                row |= {"scene": made.scene, "blur": str(made.camera.blur), "noise": made.camera.noise}
-            flows.add(made, row)
-            rows.append(row)
-            cameras.append(made.camera or assumed)
-    return rows, cameras
+        rows = render(plan.enlargement.run(plan.source.pictures(plan.span, job.warn)), write, flows)
+    return rows, list(folder.iterdir()) if folder else []
 
 
-def _score(
-    job: Job, plan: _Plan, staged: Path, reference: _Reference | None, rows: list[Row], cameras: list[Camera]
-) -> Report | None:
-    """Fill in the rows from the written output. With a reference, return Lanczos's scores too."""
-    wanted, meter, baseline = plan.target.format, FlickerMeter(), []
-    results = framed(open_source(str(staged), "off"), Span(), job.warn)
-    sources = framed(plan.source, plan.span, job.warn)
-    truths = framed(reference.source, reference.span, job.warn) if reference else repeat(None)
-    for row, camera, padded, source, truth in zip(rows, cameras, results, sources, truths, strict=False):
-        result = padded.cropped(wanted.width, wanted.height)
-        row |= {"consistency_psnr": consistency(result, source, camera), "flicker": meter.measure(result)}
-        if truth:
-            row |= picture_scores(result, truth)
-            baseline.append(picture_scores(source.stored_as(wanted), truth))
-        job.progress("scoring", row["frame"] + 1, len(rows))
-    return {"method": "lanczos", **means(baseline, PICTURE_METRICS)} if baseline else None
-
-
-def _facts(plan: _Plan, frames: int) -> Report:
+def _facts(plan: Plan, frames: int) -> Report:
     info, target = plan.source.info, plan.target
     return {
         "method": plan.recipe.method.name,

@@ -46,6 +46,7 @@ class Run:
     first: int
     scene: int
     shared: int
+    inherited: int = 0
 
 
 def continues(before: Array, after: Array, bits: int) -> bool:
@@ -56,17 +57,17 @@ def continues(before: Array, after: Array, bits: int) -> bool:
 
 def split_into_runs(pictures: Iterable[Picture], picture_format: PictureFormat, windowing: Windowing) -> Iterator[Run]:
     pending: list[Picture] = []
-    first, scene, previous = 0, 0, None
+    first, scene, inherited, previous = 0, 0, 0, None
     for picture in pictures:
         current = thumbnail(luma(picture.planes, picture_format))
         if previous is not None and not continues(previous, current, picture_format.layout.bits):
-            yield Run(pending, first, scene, 0)
-            pending, first, scene = [], first + len(pending), scene + 1
+            yield Run(pending, first, scene, 0, inherited)
+            pending, first, scene, inherited = [], first + len(pending), scene + 1, 0
         elif len(pending) == windowing.longest:
-            yield Run(pending[: windowing.length], first, scene, windowing.overlap)
+            yield Run(pending[: windowing.length], first, scene, windowing.overlap, inherited)
             advance = windowing.length - windowing.overlap
-            pending, first = pending[advance:], first + advance
+            pending, first, inherited = pending[advance:], first + advance, windowing.overlap
         pending.append(picture)
         previous = current
     if pending:
-        yield Run(pending, first, scene, 0)
+        yield Run(pending, first, scene, 0, inherited)

@@ -28,7 +28,7 @@ def means(rows: Sequence[Mapping[str, Any]], keys: Sequence[str] = METRICS) -> d
     return {key: fmean(values) if values else None for key, values in known.items()}
 
 
-def _write_json(report: Report, path: Path) -> None:
+def write_json(report: Report, path: Path) -> None:
     path.write_text(json.dumps(report, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
@@ -39,7 +39,7 @@ def _write_csv(report: Report, path: Path) -> None:
         table.writerows(report["frames"])
 
 
-_WRITERS = {".json": _write_json, ".csv": _write_csv}
+_WRITERS = {".json": write_json, ".csv": _write_csv}
 
 
 def report_writer(path: Path) -> Callable[[Report, Path], None]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float
-from vsr_cli.methods.fusion.evidence import BLOCKS, SIGNED_BLOCKS, Evidence
+from vsr_cli.methods.fusion.evidence import Evidence
+from vsr_cli.methods.fusion.symmetry import Symmetry
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.motion.flow import consecutive_flows
@@ -34,7 +35,7 @@ def draw_examples(
     """Return each pass over a few frames of one clip. Later passes start from the network's earlier results."""
     rng = np.random.default_rng(seed)
     longest = max(2 * radius + 2, _CODED_FRAMES)
-    count = int(rng.choice([1, rng.integers(2, 8), rng.integers(longest * 2 // 3, longest + 1)], p=[0.08, 0.08, 0.84]))
+    count = int(rng.choice(rng.integers([1, 2, longest * 2 // 3], [2, 8, longest + 1]), p=[0.08, 0.08, 0.84]))
     truth = draw_clip(rng, textures, _SIDES[scale] * scale, count, scale)
     frames, camera = record(rng, truth, scale)
     window = Window(frames, consecutive_flows(frames, int(frames[0].size / rng.choice([1, 4]))), camera)
@@ -55,22 +56,7 @@ def varied(example: Example, scale: int, rng: np.random.Generator) -> tuple[Arra
     top, left = (
         rng.choice([0, side - CROP, *rng.integers(side - CROP + 1, size=4)]) for side in example.wanted.shape[1:]
     )
-    area, size = (..., slice(top, top + CROP), slice(left, left + CROP)), scale**2
-    flip_rows, flip_columns, transpose, reverse, negate = rng.random(5) < 0.5
-    phases = np.arange(size).reshape(scale, scale)[:: -1 if flip_rows else 1, :: -1 if flip_columns else 1]
-    phases = (phases.T if transpose else phases).ravel()
-    scalars = BLOCKS * size + np.arange(len(example.features) - BLOCKS * size)
-    scalars[1:3] = scalars[[2, 1] if reverse else [1, 2]]
-    order = np.concatenate(
-        [*(block * size + phases for block in ((0, 2, 1, 4, 3) if reverse else range(BLOCKS))), scalars]
+    area, symmetry = (..., slice(top, top + CROP), slice(left, left + CROP)), Symmetry(*(rng.random(5) < 0.5).tolist())
+    return as_float(symmetry.of_features(example.features[area], scale)), symmetry.of_correction(
+        example.wanted[area], scale
     )
-
-    def turned(channels: Array) -> Array:
-        flipped = channels[:, :: -1 if flip_rows else 1, :: -1 if flip_columns else 1]
-        return as_float(flipped.swapaxes(1, 2) if transpose else flipped)
-
-    features, wanted = turned(example.features[area][order]), turned(example.wanted[area][phases])
-    if negate:
-        for signed in (features[: SIGNED_BLOCKS * size], features[BLOCKS * size], wanted):
-            signed *= -1
-    return features, wanted

@@ -1,0 +1,16 @@
+import pytest
+
+from tests.support import X264, make, moving, tone
+from vsr_cli.pipeline.segments import resources
+
+
+@pytest.fixture
+def film(tmp_path):
+    """Fifty frames with sound."""
+    return make(tmp_path / "in.mp4", moving(seconds=2), tone(2), X264, "-g 12")
+
+
+@pytest.fixture
+def workers_for_any_size(monkeypatch):
+    monkeypatch.setattr(resources, "_LEAST_PIXELS_TO_INTERPOLATE", 0)
+    monkeypatch.setattr(resources, "_LEAST_PIXELS_TO_SOLVE", 0)

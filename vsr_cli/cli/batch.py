@@ -1,0 +1,38 @@
+"""`vsr batch`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from vsr_cli.cli import options
+from vsr_cli.cli.console import FAILED, Console
+
+
+@click.command(short_help="Enlarge every video in a folder.")
+@click.argument("source", metavar="SOURCE_DIR", type=click.Path(path_type=Path, readable=False))
+@click.argument("target", metavar="TARGET_DIR", type=click.Path(path_type=Path, readable=False))
+@click.option("-r", "--recursive", is_flag=True, help="Take subfolders too, and mirror them.")
+@click.option("--report", "reports", multiple=True, type=click.Path(), help="A row for each file: .json or .csv.")
+@options.enlarging_options
+@options.overwrite_option
+@options.console_options
+def batch(quiet: bool, verbose: bool, **job: Any) -> None:
+    """Enlarge each video in SOURCE_DIR into TARGET_DIR, under the same name.
+
+    A bad file does not stop the others. Run the same command again to carry on: finished files are skipped.
+
+    \b
+      vsr batch tapes/ enlarged/ --recursive --height 1080 --report batch.csv
+    """
+    with Console(quiet, verbose) as console:
+        from vsr_cli.pipeline.batch import run_batch
+
+        report = run_batch(**job, on_progress=console.overall, on_warning=console.warn, on_failure=console.error)
+    counts = ", ".join(f"{count} {status}" for status, count in report["summary"].items())
+    if not quiet:
+        click.echo(f"{report['target']}: {counts}, in {report['seconds']:.1f} s")
+    if failed := [row["input"] for row in report["files"] if row["status"] == "failed"]:
+        click.echo("\n  ".join([f"error: {len(failed)} of {len(report['files'])} file(s) failed:", *failed]), err=True)
+        sys.exit(FAILED)

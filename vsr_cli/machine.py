@@ -1,0 +1,44 @@
+"""The cores and memory that this process may use, a container's limits included."""
+
+import math
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+"""The environment that keeps NumPy's own threads from coming on top of the job's."""
+
+_CONTROL_GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+
+def _groups() -> list[Path]:
+    """Return this process's control group and those above it."""
+    with suppress(OSError, ValueError):
+        own = Path(_MEMBERSHIP.read_text().rpartition("0::/")[2].partition("\n")[0])
+        return [_CONTROL_GROUPS / group for group in (own, *own.parents)]
+    return []
+
+
+def _limits(*names: str) -> list[list[int]]:
+    """Return the numbers in these files, for each group that sets them. No limit reads 'max' or -1."""
+    found = []
+    for group in _groups():
+        with suppress(OSError, ValueError):
+            found.append([int(word) for name in names for word in (group / name).read_text().split()])
+    return [numbers for numbers in found if numbers and numbers[0] > 0]
+
+
+@cache
+def available_cores() -> int:
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    quotas = _limits("cpu.max") + _limits("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")
+    return min([allowed, *(math.ceil(quota / period) for quota, period in quotas)])
+
+
+def available_memory() -> int:
+    """Return bytes."""
+    import psutil  # only a job of several segments asks
+
+    limits = _limits("memory.max") + _limits("memory/memory.limit_in_bytes")
+    return min([psutil.virtual_memory().available, *(limit for (limit,) in limits)])

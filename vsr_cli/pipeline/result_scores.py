@@ -1,0 +1,56 @@
+"""Score an `upscale` job from its output as written."""
+
+import os
+from dataclasses import dataclass
+from itertools import repeat
+from pathlib import Path
+
+from vsr_cli.camera.model import Blur, Camera
+from vsr_cli.errors import Warn
+from vsr_cli.media.inputs import open_source
+from vsr_cli.media.source import Source, Span
+from vsr_cli.pipeline.job import Job, StrPath
+from vsr_cli.pipeline.plan import Plan
+from vsr_cli.pipeline.scoring import FlickerMeter, check_size, consistency, framed, length_error, picture_scores
+from vsr_cli.quality.report import PICTURE_METRICS, Report, Row, means
+
+
+@dataclass(frozen=True)
+class Reference:
+    source: Source
+    span: Span
+
+
+def count_frames(source: Source, span: Span, warn: Warn) -> int:
+    return sum(1 for _ in source.pictures(span, warn))
+
+
+def checked_reference(name: StrPath, plan: Plan, count: int, warn: Warn) -> Reference:
+    """Open ground truth for the whole input, or for just the part being enlarged."""
+    reference = open_source(os.fspath(name), rate=plan.source.info.rate)
+    check_size("the output", plan.target.format.size, reference)
+    for span in dict.fromkeys((plan.span, Span())):
+        if (found := count_frames(reference, span, warn)) == count:
+            return Reference(reference, span)
+    raise length_error(plan.source.info.name, count, reference, found)
+
+
+def _camera(plan: Plan, row: Row) -> Camera:
+    # Interpolation knows no camera, so it is judged by the stated blur or the usual one.
+    return Camera(plan.sizing.factor, Blur.parse(row["blur"]) if row["blur"] else plan.recipe.blur or Blur("bicubic"))
+
+
+def score_result(job: Job, plan: Plan, staged: Path, reference: Reference | None, rows: list[Row]) -> Report | None:
+    """Fill in the rows. With a reference, return Lanczos's scores too."""
+    wanted, meter, baseline = plan.target.format, FlickerMeter(), []
+    results = framed(open_source(str(staged), "off"), Span(), job.warn)
+    sources = framed(plan.source, plan.span, job.warn)
+    truths = framed(reference.source, reference.span, job.warn) if reference else repeat(None)
+    for row, padded, source, truth in zip(rows, results, sources, truths, strict=False):
+        result = padded.cropped(wanted.width, wanted.height)
+        row |= {"consistency_psnr": consistency(result, source, _camera(plan, row)), "flicker": meter.measure(result)}
+        if truth:
+            row |= picture_scores(result, truth)
+            baseline.append(picture_scores(source.stored_as(wanted), truth))
+        job.progress("scoring", row["frame"] + 1, len(rows))
+    return {"method": "lanczos", **means(baseline, PICTURE_METRICS)} if baseline else None

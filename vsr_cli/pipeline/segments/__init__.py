@@ -1,0 +1,1 @@
+"""Long jobs: segments that resume, and run on any core or machine."""

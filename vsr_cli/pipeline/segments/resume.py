@@ -1,0 +1,154 @@
+"""Run a job's segments, carrying on from whatever an earlier run finished."""
+
+import json
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from vsr_cli.errors import VsrError
+from vsr_cli.media.marks import Mark
+from vsr_cli.media.staging import writing
+from vsr_cli.methods.registry import find_method
+from vsr_cli.pipeline.job import Job
+from vsr_cli.pipeline.plan import Plan
+from vsr_cli.pipeline.segments.executors import Executor
+from vsr_cli.pipeline.segments.manifest import Fingerprint, Manifest
+from vsr_cli.pipeline.segments.resources import Resources, local_executor, worker_count
+from vsr_cli.pipeline.segments.segment import Segment, default_length, divide
+from vsr_cli.pipeline.segments.task import Task
+from vsr_cli.pipeline.segments.work_folder import Record, WorkFolder
+from vsr_cli.quality.report import Row
+
+_QUIET_SECONDS = 2  # a shorter first reading gets no progress bar of its own
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A job's finished files in order, and its frames."""
+
+    pictures: list[Path]
+    flows: list[Path]
+    marks: list[Mark]
+    rows: list[Row]
+
+
+class SegmentedJob:
+    """`options` are all that the user gave which shape the segments. `header` is the encoder's."""
+
+    def __init__(self, job: Job, plan: Plan, work: WorkFolder, options: Mapping[str, Any], header: int) -> None:
+        self._job, self._work, self._header = job, work, header
+        assert plan.source.info.path
+        fresh = Manifest(
+            Fingerprint.of(plan.source.info.path),
+            json.loads(json.dumps(options, default=str)),
+            plan.recipe.method.name,
+            asdict(plan.recipe.parameters),
+            asdict(plan.target.encoding) if plan.target.encoding else None,
+        )
+        with writing(work.path):
+            self._manifest = self._carried_on(fresh)
+        method = find_method(self._manifest.method)
+        stored = {key: value for key, value in self._manifest.parameters.items() if key not in plan.recipe.files}
+        own = replace(method.presets[plan.recipe.preset], **plan.recipe.files)  # files may be named another way
+        self.plan = replace(plan, recipe=replace(plan.recipe, method=method, parameters=replace(own, **stored)))
+        self._expected, self._shown = plan.source.info.frames_in(plan.span), 0
+
+    def _carried_on(self, fresh: Manifest) -> Manifest:
+        work = self._work
+        if work.has_records():
+            stored = Manifest.read(work.manifest) if work.manifest.exists() else None
+            if stored is None:
+                change = "its manifest is damaged"
+            elif stored.source.content != fresh.source.content:
+                change = "the input has changed"
+            elif keys := [key for key, value in stored.options.items() if fresh.options.get(key) != value]:
+                change = f"the settings have changed ({', '.join(keys)})"
+            elif stored.source == fresh.source:
+                return stored
+            else:  # perhaps only copied: reading it again shows which segments still hold
+                return replace(stored, source=fresh.source, segments=[], warnings=[])
+            self._job.warn(f"starting afresh, not from the unfinished job in {work.path.name}: {change}")
+        work.discard_records()
+        work.write(work.manifest, fresh.to_json(), durably=True)
+        return fresh
+
+    def _first_reading(self, length: int, is_shown: bool) -> Iterator[Segment]:
+        manifest, plan, began = self._manifest, self.plan, time.monotonic()
+
+        def warn(message: str) -> None:
+            if message not in manifest.warnings:
+                manifest.warnings.append(message)
+            self._job.warn(message)
+
+        for segment in divide(plan.source.pictures(plan.span, warn), plan.enlargement, length):
+            manifest.segments.append(segment)
+            if is_shown and segment.following and time.monotonic() - began > _QUIET_SECONDS:
+                self._job.progress("planning", segment.stop, self._expected)
+            yield segment
+        if not manifest.segments:
+            raise self._job.no_frames(plan.source)
+        self._expected = manifest.segments[-1].stop
+        with writing(self._work.path):
+            self._work.write(self._work.manifest, manifest.to_json(), durably=True)
+
+    def _records(self) -> list[Record | None]:
+        records = [self._work.record(segment, self._header) for segment in self._manifest.segments]
+        for segment, record in zip(self._manifest.segments, records, strict=True):
+            if not record and self._work.was_finished(segment):
+                self._job.warn(
+                    f"frames {segment.start} to {segment.stop - 1} are done again:"
+                    " their segment is damaged, or the input has changed there"
+                )
+        return records
+
+    def _unfinished(self, records: list[Record | None]) -> list[Segment]:
+        return [segment for segment, record in zip(self._manifest.segments, records, strict=True) if not record]
+
+    def _run(self, executor: Executor, segments: Iterable[Segment], before: int) -> None:
+        def show(done: int) -> None:
+            while self._shown < before + done:
+                self._shown += 1
+                self._job.progress("upscaling", self._shown, self._expected)
+
+        self._shown = before
+        self._job.progress("upscaling", before, self._expected)
+        executor.run((Task.of(segment, self.plan, self._work) for segment in segments), show)
+
+    def finish(self, resources: Resources, cluster: Executor | None) -> Parts:
+        job, manifest = self._job, self._manifest
+        length = resources.segment_frames or default_length(self.plan.target.format)
+        for message in manifest.warnings:
+            job.warn(message)
+        frames = self._expected or 1
+        workers = worker_count(self.plan, resources.cores, frames, -(-frames // length))
+        todo: Iterable[Segment]
+        if (cluster or workers > 1) and not self._work.has_records():
+            todo = self._first_reading(length, is_shown=False)  # the workers need not wait for its end
+        else:
+            self._expected = (manifest.segments or list(self._first_reading(length, is_shown=True)))[-1].stop
+            todo = self._unfinished(self._records())
+            frames = sum(len(segment.frames) for segment in todo)
+            job.resumed_frames = self._expected - frames
+            workers = worker_count(self.plan, resources.cores, frames, len(todo))
+        with nullcontext(cluster) if cluster else local_executor(workers, resources.cores) as executor:
+            self._run(executor, todo, job.resumed_frames)
+            if damaged := self._unfinished(records := self._records()):
+                self._run(executor, damaged, self._shown - sum(len(segment.frames) for segment in damaged))
+                records = self._records()
+        whole = [record for record in records if record]
+        if len(whole) < len(records):
+            raise VsrError(f"{self._work.path} does not keep what is written to it: check the disk")
+        files = [self._work.done / name for record in whole for name in sorted(record.files, key=_frame_number)]
+        return Parts(
+            [file for file in files if file.suffix != ".flo"],
+            [file for file in files if file.suffix == ".flo"],
+            [mark for segment in manifest.segments for mark in segment.own_marks],
+            [row for record in whole for row in record.rows],
+        )
+
+
+def _frame_number(name: str) -> int:
+    return int(name.partition(".")[0])

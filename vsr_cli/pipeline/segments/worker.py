@@ -1,0 +1,43 @@
+"""A worker process: tasks come on standard input, and each one's error, or None, goes back."""
+
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+import traceback
+
+from vsr_cli.errors import VsrError
+
+
+def _listen(tasks: "queue.SimpleQueue[bytes]") -> None:
+    try:
+        while True:
+            tasks.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)  # the pipe closes however the job ends
+
+
+def _outcome(task: bytes) -> Exception | None:
+    try:
+        pickle.loads(task).run_elsewhere()
+    except (VsrError, MemoryError) as error:
+        return error if isinstance(error, VsrError) else MemoryError()
+    except Exception as error:  # it may not survive pickling
+        return RuntimeError(f"{error!r} in a worker, at {traceback.extract_tb(error.__traceback__)[-1]}")
+    return None
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the job answers Ctrl-C, and stops its workers
+    replies, tasks = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
+    os.dup2(2, 1)  # an encoder's chatter must not reach the replies
+    threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
+    while True:
+        pickle.dump(_outcome(tasks.get()), replies)
+        replies.flush()
+
+
+if __name__ == "__main__":
+    main()
