@@ -9,7 +9,8 @@ import vsr_cli
 from tests.support import ROOT, footage, psnr, run
 from vsr_cli.arrays import as_float
 from vsr_cli.methods.fusion import model
-from vsr_cli.methods.fusion.evidence import Evidence
+from vsr_cli.methods.fusion.evidence import Evidence, channel_count
+from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.model_files import SHIPPED
 from vsr_cli.methods.samples import Neighbourhood
@@ -105,6 +106,13 @@ def test_a_varied_example_is_the_example_of_a_varied_clip():
     expected = example(*(255 - frames[::-1, ::-1, ::-1].swapaxes(1, 2) for frames in (clip.low, clip.truth)))
     np.testing.assert_allclose(wanted, expected.wanted, atol=0.01)
     assert np.median(np.abs(features - expected.features), axis=(1, 2)).max() < 0.3
+
+
+@pytest.mark.parametrize("view", VIEWS)
+def test_a_views_inverse_undoes_it(view, rng):
+    features = as_float(rng.normal(size=(channel_count(3), 4, 5)))
+    np.testing.assert_array_equal(view.inverse.of_features(view.of_features(features, 3), 3), features)
+    np.testing.assert_array_equal(view.inverse.of_correction(view.of_features(features, 3)[:9], 3), features[:9])
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ class FusionParameters(TemporalParameters):
 
 
 _SMALL_SCALES = (2, 1), (3, 1), (5, 2)
-_LARGE_SCALES = (4, 1), (7, 2), (10, 4)
+_LARGE_SCALES = (4, 1), (7, 2), (14, 6)
 
 
 def _solve(window: Window, parameters: FusionParameters) -> Reconstruction:

@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 
-from vsr_cli.arrays import plane_shape
+from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.back_projection import back_project
 from vsr_cli.methods.fusion.definition import FusionParameters
 from vsr_cli.methods.fusion.evidence import Evidence
 from vsr_cli.methods.fusion.model import FusionModel
+from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.model_files import SHIPPED, check_scale
 from vsr_cli.methods.samples import Neighbourhood
@@ -18,6 +20,7 @@ from vsr_cli.operators.separable import resize
 from vsr_cli.parallel import parallel_map
 
 _LARGEST_SCALE = 4
+_PASSES_TO_SETTLE = 3
 _CLEAN_NOISE, _NETWORK_ERROR = 1, 0.5  # below this noise, the result is made to agree with the input
 
 
@@ -39,6 +42,17 @@ def _model(parameters: FusionParameters, scale: int) -> FusionModel:
     return model
 
 
+def _fused(evidence: Evidence, model: FusionModel, passes: int) -> Array:
+    """Return the mean of the settled passes. Each sees the frame turned another way, so their errors differ."""
+    settled = []
+    for number, view in zip(range(1, passes + 1), cycle(VIEWS)):
+        correction = model.run(view.of_features(evidence.features(), model.scale))
+        evidence.correct(view.inverse.of_correction(correction, model.scale))
+        if _PASSES_TO_SETTLE <= number < passes:
+            settled.append(evidence.estimate.copy())
+    return as_float(np.mean([*settled, evidence.estimate], axis=0)) if settled else evidence.estimate
+
+
 def solve(window: Window, parameters: FusionParameters) -> Reconstruction:
     camera, (rows, columns) = window.camera, plane_shape(window.frames)
     model, large = _model(parameters, camera.scale), (rows * camera.scale, columns * camera.scale)
@@ -49,9 +63,7 @@ def solve(window: Window, parameters: FusionParameters) -> Reconstruction:
 
     def solve_frame(t: int) -> None:
         evidence = Evidence(window, neighbourhood, t, radius)
-        for _ in range(passes):
-            evidence.correct(model.run(evidence.features()))
-        estimate = resize(evidence.estimate, large)
+        estimate = resize(_fused(evidence, model, passes), large)
         frames[t] = (
             back_project(estimate, window.frames[t], camera, _NETWORK_ERROR)
             if camera.noise < _CLEAN_NOISE

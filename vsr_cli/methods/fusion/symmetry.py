@@ -39,9 +39,18 @@ class Symmetry:
         return turned
 
     def of_correction(self, correction: Array, scale: int) -> Array:
+        if self == Symmetry():
+            return correction
         return as_float(self._turned(correction)[self._phases(scale)] * (-1 if self.negates else 1))
 
     @property
     def inverse(self) -> "Symmetry":
         flips = (self.flips_columns, self.flips_rows) if self.transposes else (self.flips_rows, self.flips_columns)
         return Symmetry(*flips, self.transposes, self.reverses_time, self.negates)
+
+
+VIEWS = tuple(
+    Symmetry(*(flag == "1" for flag in flags))
+    for flags in ("00000", "11011", "10101", "01110", "10010", "01001", "00111", "11100")
+)
+"""Each of the eight turns and flips once, with time and sign reversed in half of them."""
