@@ -2,19 +2,25 @@
 
 import argparse
 import platform
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import csc, curvelet, estimates, jobs, multiview, sadmm, sequential
+from benchmarks import csc, curvelet, estimates, jobs, methods, multiview, sadmm, sequential
 from benchmarks.footage import Table
 from vsr_cli.parallel import core_count
 
 
-def _benchmarks(stills: Path | None, plots: Path) -> dict[str, Callable[[], Table]]:
+def _benchmarks(options: argparse.Namespace) -> dict[str, Callable[[], Table]]:
+    stills, plots, only = options.stills, options.plots, options.only.split(",") if options.only else []
+    sets = sorted(path for path in options.sets.iterdir() if path.is_dir()) if options.sets else []
     return {
+        "methods": partial(methods.generated, only, plots),
+        **{path.name: partial(methods.standard, path, options.scale, options.blur, only, plots) for path in sets},
         "presets": jobs.presets,
-        "frame_time": jobs.frame_time,
+        "start_up": jobs.start_up,
+        "cores": jobs.cores,
         "memory": jobs.memory,
         "method_memory": jobs.method_memory,
         "blur_error": estimates.blur_error,
@@ -31,16 +37,26 @@ def _benchmarks(stills: Path | None, plots: Path) -> dict[str, Callable[[], Tabl
     }
 
 
+def _processor() -> str:
+    listing = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else None
+    return named[1] if named else platform.machine()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help="the benchmarks to run; by default, all")
+    parser.add_argument("--sets", type=Path, help="a folder with a subfolder of clips for each set, such as Vid4")
+    parser.add_argument("--scale", type=int, default=4, help="by which the sets are reduced")
+    parser.add_argument("--blur", default="bicubic", help="with which the sets are reduced")
+    parser.add_argument("--only", metavar="A,B", help="the methods, presets or METHOD:PRESET pairs to rank")
     parser.add_argument("--stills", type=Path, help="a folder of images, such as Set5, in place of generated ones")
     parser.add_argument("--plots", type=Path, default=Path("docs"), help="where plots go")
     options = parser.parse_args()
-    benchmarks = _benchmarks(options.stills, options.plots)
+    benchmarks = _benchmarks(options)
     if unknown := set(options.names) - benchmarks.keys():
         parser.error(f"unknown benchmark {', '.join(unknown)}: choose from {', '.join(benchmarks)}")
-    print(f"{platform.system()} {platform.machine()}, {core_count()} cores")
+    print(f"{_processor()}, {core_count()} cores, {platform.system()}, Python {platform.python_version()}")
     for name in options.names or benchmarks:
         print(f"\n## {name}\n")
         for number, row in enumerate(benchmarks[name]()):

@@ -1,5 +1,6 @@
 """The pictures that benchmarks run on."""
 
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,9 +9,10 @@ import numpy as np
 from vsr_cli.arrays import Array, Shape, as_float
 from vsr_cli.camera.model import Camera
 from vsr_cli.media.colour import luma
+from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
 from vsr_cli.media.folders import list_files
 from vsr_cli.media.stills import READABLE_SUFFIXES, read_still
-from vsr_cli.training.scenes import generate_scene
+from vsr_cli.training.scenes import generate_scene, save_frames
 
 Table = Iterator[tuple[object, ...]]
 """A header, then rows."""
@@ -28,6 +30,16 @@ def recorded(truth: Array, camera: Camera) -> Array:
     sampling = camera.sampling((truth.shape[1] // camera.scale, truth.shape[2] // camera.scale))
     low = np.stack([sampling.forward(frame) for frame in truth])
     return as_float(np.rint(low + np.random.default_rng(0).normal(0, camera.noise, low.shape)).clip(0, 255))
+
+
+def write_video(path: Path, width: int, height: int, count: int, crf: int, loops: int = 1) -> Path:
+    """Encode a generated scene as H.264."""
+    scene = generate_scene(SEEDS[0], (height, width), count)
+    with tempfile.TemporaryDirectory() as scratch:
+        pattern = file_url(save_frames(map(scene.frame, range(count)), Path(scratch, "frames")) / "%06d.png")
+        encoding = "-pix_fmt", "yuv420p", "-crf", str(crf), "-preset", "medium" if crf else "ultrafast"
+        run_ffmpeg("-stream_loop", str(loops - 1), "-i", pattern, *encoding, file_url(path))
+    return path
 
 
 def grey_stills(folder: Path | None) -> list[Array]:

@@ -66,7 +66,7 @@ def seams() -> Table:
         low = recorded(truth, replace(_CAMERA, noise=noise))
 
         def solved(low: Array = low, noise: float = noise, **settings: int) -> Array:
-            return as_float(vsr_cli.upscale(low, blur="bicubic", noise=noise, settings=settings))
+            return as_float(vsr_cli.upscale(low, method="sequential", blur="bicubic", noise=noise, settings=settings))
 
         whole, windowed = solved(window=40), solved()
         with mock.patch("vsr_cli.pipeline.reconstruct.tile_counts", return_value=(1, 2)):
