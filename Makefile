@@ -1,18 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test test-train lint bench sample-data clean
+.PHONY: demo test test-page test-train lint bench sample-data clean
 
 demo: $(VENV)/.installed
 	mkdir -p demo
-	$(BIN)/vsr upscale sample_data/clip.mp4 -o demo/lanczos.mp4 --scale 3 --method lanczos --overwrite --quiet
 	$(BIN)/vsr upscale sample_data/clip.mp4 -o demo/vsr.mp4 --scale 3 --overwrite \
-		--reference sample_data/clip_truth.mp4 --report demo/report.json --report demo/report.csv
-	@echo "Play demo/vsr.mp4 beside demo/lanczos.mp4. The scores are in demo/report.json."
+		--reference sample_data/clip_truth.mp4 --side-by-side demo/side_by_side.mp4 \
+		--report demo/report.html --report demo/report.json --report demo/report.csv
+	@echo "Play demo/side_by_side.mp4, or the result alone in demo/vsr.mp4. Open demo/report.html in a browser."
 
 test: lint
 	$(BIN)/pytest --quiet --numprocesses auto
+
+test-page: $(VENV)/.installed-dev
+	command -v chromedriver >/dev/null || { $(AS_ROOT) apt-get update -qq && \
+		$(AS_ROOT) apt-get install -qq --yes --no-install-recommends chromium chromium-driver >/dev/null; }
+	$(BIN)/pytest --quiet tests/with_browser
 
 test-train: $(VENV)/.installed-dev
 	$(BIN)/python -m pip install --quiet --editable ".[train]"
@@ -26,7 +32,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.installed-dev
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(if $(SETS),--sets "$(SETS)") $(ARGS)
 
 sample-data: $(VENV)/.installed
 	$(BIN)/python sample_data/generate.py

@@ -8,9 +8,10 @@ import click
 
 from vsr_cli.cli import options
 from vsr_cli.cli.console import FAILED, Console
+from vsr_cli.cli.grouped import GroupedCommand
 
 
-@click.command(short_help="Enlarge every video in a folder.")
+@click.command(cls=GroupedCommand, short_help="Enlarge every video in a folder.")
 @click.argument("source", metavar="SOURCE_DIR", type=click.Path(path_type=Path, readable=False))
 @click.argument("target", metavar="TARGET_DIR", type=click.Path(path_type=Path, readable=False))
 @click.option("-r", "--recursive", is_flag=True, help="Take subfolders too, and mirror them.")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from tqdm import tqdm
 
 FAILED, WRONG_USAGE, GATE_NOT_MET, INTERRUPTED = 1, 2, 3, 130
-_STAGES_IN_FRAMES = ("planning", "upscaling", "scoring", "aligning", "inspecting", "degrading")
+_STAGES_IN_FRAMES = ("planning", "upscaling", "scoring", "side by side", "aligning", "inspecting", "degrading")
 _SHARES = 10**6
 _LOG_INTERVAL = 30  # seconds between progress lines when nobody is watching
 

@@ -19,7 +19,11 @@ from vsr_cli.cli.console import Console
 @options.overwrite_option
 @options.console_options
 def degrade(quiet: bool, verbose: bool, **job: Any) -> None:
-    """Blur and reduce INPUT by the camera model that the methods assume. SIGMA of a blur is in INPUT's pixels."""
+    """Blur and reduce INPUT by the camera model that the methods assume. SIGMA of a blur is in INPUT's pixels.
+
+    \b
+      vsr degrade truth.mp4 -o low.mp4 --scale 2 --crf 23
+    """
     with Console(quiet, verbose) as console:
         from vsr_cli.pipeline.degrade import degrade_file
 

@@ -6,17 +6,22 @@ import click
 
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
+from vsr_cli.cli.grouped import GroupedCommand
 from vsr_cli.cli.summary import enforce_gate, score_lines
 
 
-@click.command(short_help="Score any result against its ground truth.")
+@click.command(cls=GroupedCommand, short_help="Score any result against its ground truth.")
 @options.source_argument
 @click.option("--reference", required=True, type=click.Path(), help="The ground truth.")
 @options.report_options
 @options.overwrite_option
 @options.console_options
 def evaluate(source: str, min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> None:
-    """Score INPUT, from vsr or any other tool, against ground truth of the same size and length."""
+    """Score INPUT, from vsr or any other tool, against ground truth of the same size and length.
+
+    \b
+      vsr evaluate high.mp4 --reference truth.mp4 --report scores.html
+    """
     with Console(quiet, verbose) as console:
         from vsr_cli.pipeline.evaluate import evaluate_file
 

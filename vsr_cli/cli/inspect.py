@@ -8,6 +8,7 @@ import click
 
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
+from vsr_cli.cli.grouped import GroupedCommand
 
 _MATRICES = {0: "RGB", 1: "BT.709", 2: "untagged", 5: "BT.601", 6: "BT.601", 9: "BT.2020"}
 _HDR = {16: "HDR (PQ)", 18: "HDR (HLG)"}
@@ -46,7 +47,7 @@ def _lines(found: Mapping[str, Any]) -> Iterator[str]:
     yield f"  output    {output['path']}, {output['width']}x{output['height']} {encoding}"
 
 
-@click.command(short_help="Show what a file holds, its estimated blur and noise, and the plan.")
+@click.command(cls=GroupedCommand, short_help="Show what a file holds, its estimated blur and noise, and the plan.")
 @options.source_argument
 @options.size_options
 @options.method_options

@@ -7,6 +7,7 @@ import sys
 import click
 
 from vsr_cli.cli.batch import batch
+from vsr_cli.cli.compare import compare
 from vsr_cli.cli.degrade import degrade
 from vsr_cli.cli.evaluate import evaluate
 from vsr_cli.cli.inspect import inspect
@@ -19,7 +20,7 @@ from vsr_cli.version import __version__
 
 
 @click.group(
-    commands=[upscale, batch, stack, inspect, evaluate, degrade, methods, train],
+    commands=[upscale, compare, batch, stack, inspect, evaluate, degrade, methods, train],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="vsr")
@@ -27,7 +28,8 @@ def vsr() -> None:
     """Enlarge video with the real detail that neighbouring frames hold. No GPU is needed.
 
     \b
-    Start with:  vsr upscale clip.mp4
+      vsr compare clip.mp4     will it help, and how long will it take?
+      vsr upscale clip.mp4     writes clip_x2.mp4
     """
 
 

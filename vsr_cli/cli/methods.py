@@ -5,10 +5,11 @@ from dataclasses import fields
 import click
 
 from vsr_cli.cli.console import Console
+from vsr_cli.cli.options import complete_method
 
 
 @click.command(short_help="List the methods, or one method's parameters.")
-@click.argument("name", required=False)
+@click.argument("name", required=False, shell_complete=complete_method)
 def methods(name: str | None) -> None:
     """List the methods. With NAME, list its parameters for --set, and their value in each preset."""
     with Console():

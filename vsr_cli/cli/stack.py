@@ -6,10 +6,11 @@ import click
 
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
+from vsr_cli.cli.grouped import GroupedCommand
 from vsr_cli.cli.summary import check_gate, enforce_gate, score_lines
 
 
-@click.command(short_help="Make one sharp still from a burst, with passers-by removed.")
+@click.command(cls=GroupedCommand, short_help="Make one sharp still from a burst, with passers-by removed.")
 @options.source_argument
 @click.option("-o", "--output", required=True, type=click.Path(), metavar="STILL")
 @click.option("--anchor", type=int, default=0, metavar="N", help="The frame whose view the still takes, from 0.")
@@ -19,7 +20,7 @@ from vsr_cli.cli.summary import check_gate, enforce_gate, score_lines
 @options.camera_options
 @options.reading_options
 @click.option("--save-layers", type=click.Path(), metavar="DIR", help="Write the aligned views and their foregrounds.")
-@click.option("--reference", type=click.Path(), help="Ground truth to score the still against.")
+@options.reference_option
 @options.report_options
 @options.overwrite_option
 @options.console_options

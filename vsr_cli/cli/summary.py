@@ -7,30 +7,15 @@ from typing import Any
 import click
 
 from vsr_cli.cli.console import GATE_NOT_MET
-
-_FIGURES = {
-    "psnr": ("PSNR", "{:.2f} dB"),
-    "psnr_y": ("PSNR-Y", "{:.2f} dB"),
-    "ssim_y": ("SSIM-Y", "{:.4f}"),
-    "cc": ("CC", "{:.5f}"),
-    "epe": ("EPE", "{:.3f} px"),
-    "angular_error": ("angular error", "{:.2f} deg"),
-    "consistency_psnr": ("consistency", "{:.2f} dB"),
-    "flicker": ("flicker", "{:.2f}"),
-}
+from vsr_cli.quality.figures import scores
 
 
 def score_lines(report: Mapping[str, Any]) -> Iterator[str]:
     """Yield the measured figures, with Lanczos's beside them where there are any."""
-    summary, baseline = report["summary"], report["baseline"] or {}
-    if baseline:
+    if report["baseline"]:
         yield f"{'':16}{report['method']:12}{'Lanczos':12}gain"
-    for key, (label, style) in _FIGURES.items():
-        if summary[key] is not None:
-            cells = [style.format(summary[key])]
-            if key in baseline:
-                cells += [style.format(baseline[key]), style.replace(":", ":+").format(summary[key] - baseline[key])]
-            yield (f"  {label:14}" + "".join(f"{cell:12}" for cell in cells)).rstrip()
+    for score in scores(report):
+        yield f"  {score.label:14}{score.value:12}{score.baseline:12}{score.gain}".rstrip()
 
 
 def check_gate(min_psnr: float | None, reference: str | None) -> None:

@@ -62,6 +62,10 @@ class Decoder:
         else:
             self._container.seek(bookmark, stream=self._stream)
 
+    def seek_near(self, time: Fraction, share: Fraction) -> None:
+        """Go to a time, or to a share of the file where times are no guide."""
+        self.seek(int(share * (self._container.size or 0) if self._seeks_by_bytes else time / self.time_base))
+
     def _bookmark(self, packet: "av.Packet[av.VideoStream]") -> int | None:
         """Return the place of the key frame before the last, which an open GOP's first frames need."""
         place = packet.pos if self._seeks_by_bytes else packet.pts if packet.dts is None else packet.dts

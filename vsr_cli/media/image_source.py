@@ -60,6 +60,9 @@ class ImageSource:
                     yield replace(picture, time=time, duration=duration, bookmark=bookmark)
             time += duration
 
+    def glimpse(self, span: Span, warn: Warn) -> Pictures:
+        return self.pictures(span, warn)
+
     def excerpt(self, span: Span, first: int, marks: Sequence[Mark]) -> Callable[[], Pictures]:
         pages = [(file.absolute(), page) for file, page in (self._pages[mark.bookmark or 0] for mark in marks)]
         return partial(_marked, pages, marks, self.info.format)

@@ -1,6 +1,6 @@
 """Pictures in their own planes and depth, and what describes them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Literal
 
@@ -80,6 +80,11 @@ class PictureFormat:
         if self.colour.matrix not in (MATRIX_RGB, UNSPECIFIED):
             return self.colour.matrix
         return MATRIX_BT709 if is_hd(self.width, self.height) else MATRIX_BT601
+
+    def resized(self, width: int, height: int) -> "PictureFormat":
+        """Return the format at another size, with the same matrix even if that was only assumed."""
+        colour = replace(self.colour, matrix=self.matrix) if self.layout.model == "yuv" else self.colour
+        return replace(self, width=width, height=height, colour=colour)
 
     @property
     def first_chroma(self) -> tuple[float, float]:

@@ -57,5 +57,8 @@ class Source(Protocol):
     def pictures(self, span: Span, warn: Warn) -> Pictures:
         """Yield the pictures in the span, in display order. A pipe can be read only once."""
 
+    def glimpse(self, span: Span, warn: Warn) -> Pictures:
+        """Yield pictures from about the span's start, without reading all that comes before. There may be none."""
+
     def excerpt(self, span: Span, first: int, marks: Sequence[Mark]) -> Callable[[], Pictures]:
         """Return a reader of the span's marked pictures, from number `first` on. It can be sent to a worker."""

@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 
 import av
@@ -28,6 +28,7 @@ from vsr_cli.media.source import Deinterlace, Pictures, SourceInfo, Span
 from vsr_cli.media.y4m import header_siting
 
 _SEEK_MARGIN = 1  # seconds; an open GOP's first frames need the GOP before
+_LONGEST_GOP = 600
 
 
 class VideoSource:
@@ -159,6 +160,19 @@ class VideoSource:
 
     def _planes(self, frame: av.VideoFrame) -> tuple[AnyArray, ...]:
         return tuple(map(self._orientation.upright, read_planes(conformed(frame, self._stored), self._stored.layout)))
+
+    def glimpse(self, span: Span, warn: Warn) -> Pictures:
+        """Where times cannot be sought exactly, go to a key frame nearby, and call its time the span's start."""
+        if self._seekable or not isinstance(self._file, Path) or not self.info.frames:
+            yield from self.pictures(span, warn)
+            return
+        with self._open(self.info.name) as container, suppress(av.FFmpegError):
+            decoder = Decoder(container, probe.picture_stream(container, self.info.name))
+            decoder.seek_near(span.start * self._stretch, span.start * self.info.rate / self.info.frames)
+            frames = dropwhile(lambda timed: not timed.frame.key_frame, islice(decoder.frames(), _LONGEST_GOP))
+            for number, timed in enumerate(self._progressive(self._reporting_losses(decoder, frames, _already_said))):
+                time, duration = span.start + number / self.info.rate, 1 / self.info.rate
+                yield Picture(self._planes(timed.frame), time, duration, timed.quantiser_step)
 
     def excerpt(self, span: Span, first: int, marks: Sequence[Mark]) -> Callable[[], Pictures]:
         return partial(self._marked, span, first, marks)

@@ -6,12 +6,13 @@ from itertools import count, product
 
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, Shape, plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.multiview.definition import StackParameters
 from vsr_cli.methods.multiview.layers import solve_layers
 from vsr_cli.motion.registration import Registration
 from vsr_cli.motion.transforms import Transform, at_scale, fit_points, moved_corners, shift, transform_warp
+from vsr_cli.operators.area import Area
 from vsr_cli.parallel import parallel_map
 from vsr_cli.pipeline.tiles import strips, tile_counts
 
@@ -19,31 +20,16 @@ _CONTEXT = 4  # input pixels around an area that help to solve it
 _SMALLEST_CROP = 4
 
 
-@dataclass(frozen=True)
-class Area:
-    left: int
-    top: int
-    width: int
-    height: int
+def _placement(area: Area) -> Transform:
+    """From the area's coordinates to its frame's."""
+    return shift(area.left, area.top)
 
-    @property
-    def shape(self) -> Shape:
-        return self.height, self.width
 
-    @property
-    def placement(self) -> Transform:
-        """From the area's coordinates to its frame's."""
-        return shift(self.left, self.top)
-
-    def of(self, frame: AnyArray) -> Array:
-        return as_float(frame[self.top : self.top + self.height, self.left : self.left + self.width])
-
-    @classmethod
-    def around(cls, corners: AnyArray, frame: Shape) -> "Area":
-        """Return the part of a frame that holds these points and some context."""
-        left, top = np.clip(np.floor(corners.min(axis=0) + 0.51) - _CONTEXT, 0, frame[::-1]).astype(int).tolist()
-        right, bottom = np.clip(np.ceil(corners.max(axis=0) + 0.49) + _CONTEXT, 0, frame[::-1]).astype(int).tolist()
-        return cls(left, top, right - left, bottom - top)
+def _around(corners: AnyArray, frame: Shape) -> Area:
+    """Return the part of a frame that holds these points and some context."""
+    left, top = np.clip(np.floor(corners.min(axis=0) + 0.51) - _CONTEXT, 0, frame[::-1]).astype(int).tolist()
+    right, bottom = np.clip(np.ceil(corners.max(axis=0) + 0.49) + _CONTEXT, 0, frame[::-1]).astype(int).tolist()
+    return Area(left, top, right - left, bottom - top)
 
 
 @dataclass(frozen=True)
@@ -59,10 +45,10 @@ def follow(
     frames: Sequence[Array], anchor: int, area: Area, kind: str, on_frame: Callable[[], None]
 ) -> dict[int, Transform]:
     """Return the transform from the area to each frame in which it is found, working outwards from the anchor."""
-    registration, found = Registration(area.of(frames[anchor]), kind), {anchor: area.placement}
+    registration, found = Registration(area.of(frames[anchor]), kind), {anchor: _placement(area)}
 
     def follow_one_way(indices: range) -> None:
-        guess = area.placement
+        guess = _placement(area)
         for index in indices:
             if (transform := registration.find(frames[index], guess)) is not None:
                 found[index] = guess = transform
@@ -81,9 +67,9 @@ def _fuse_tile(
     parameters: StackParameters,
     on_round: Callable[[], None],
 ) -> Fused:
-    crops = {j: Area.around(moved_corners(to, shape), plane_shape(frames[j])) for j, to in transforms.items()}
+    crops = {j: _around(moved_corners(to, shape), plane_shape(frames[j])) for j, to in transforms.items()}
     crops = {j: crop for j, crop in crops.items() if j == anchor or min(crop.shape) >= _SMALLEST_CROP + _CONTEXT}
-    to_tile = [np.linalg.solve(transforms[j], crop.placement) for j, crop in crops.items()]
+    to_tile = [np.linalg.solve(transforms[j], _placement(crop)) for j, crop in crops.items()]
     pictures, scale = [crop.of(frames[j]) for j, crop in crops.items()], camera.scale
     layers = solve_layers(pictures, to_tile, list(crops).index(anchor), camera, parameters, on_round)
     (left, top), large, (background, *foregrounds) = (
@@ -96,7 +82,7 @@ def _fuse_tile(
         to_crop = np.linalg.inv(layers.to_anchor(place))
         warp = transform_warp(to_crop, large, plane_shape(foregrounds[place]))
         fused.foregrounds[j] = warp.forward(foregrounds[place]) * warp.inside
-        fused.transforms[j] = crop.placement @ at_scale(to_crop, 1 / scale)
+        fused.transforms[j] = _placement(crop) @ at_scale(to_crop, 1 / scale)
     return fused
 
 
@@ -125,7 +111,7 @@ def fuse(
     for down, across in tiles:
         rows, columns = down.extent(), across.extent()
         tile = Area(columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start)
-        moved = {j: transform @ tile.placement for j, transform in transforms.items()}
+        moved = {j: transform @ _placement(tile) for j, transform in transforms.items()}
         part, place = (
             _fuse_tile(frames, moved, anchor, tile.shape, camera, parameters, tell),
             (down.extent(scale), across.extent(scale)),
@@ -133,7 +119,7 @@ def fuse(
         weights = np.outer(down.weights(scale), across.weights(scale))
         fused.background[place] += weights * part.background
         for j, transform in part.transforms.items():
-            corners[j].append((moved_corners(tile.placement, tile.shape), moved_corners(transform, tile.shape)))
+            corners[j].append((moved_corners(_placement(tile), tile.shape), moved_corners(transform, tile.shape)))
             if len(tiles) == 1:
                 fused.transforms[j] = transform
             if keep_foregrounds:

@@ -1,7 +1,6 @@
 """Make low-resolution input with a known blur and noise."""
 
 import os
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,13 +13,14 @@ from vsr_cli.media.inputs import open_source
 from vsr_cli.media.picture import Picture, PictureFormat
 from vsr_cli.media.source import Span
 from vsr_cli.media.target import Destination, plan_target
+from vsr_cli.operators.area import Area
+from vsr_cli.pipeline.framed import Framed
 from vsr_cli.pipeline.job import Job, Progress, StrPath
 from vsr_cli.pipeline.options import parse_noise
-from vsr_cli.pipeline.scoring import Framed
 from vsr_cli.pipeline.sizing import LARGEST_SCALE
 
 
-def _record(framed: Framed, low: PictureFormat, camera: Camera, rng: np.random.Generator) -> list[Plane]:
+def record(framed: Framed, low: PictureFormat, camera: Camera, rng: np.random.Generator) -> list[Plane]:
     """Return the float planes that the camera records, with noise in each stored plane but alpha."""
     recorded = []
     for index, (samples, grid, (rows, columns)) in enumerate(
@@ -59,7 +59,7 @@ def degrade_file(
             raise OptionError(f"{name} is {high.size}, too small to reduce by {scale}")
         if high.width % scale or high.height % scale:
             job.warn(f"{name} is {high.size}: only its top left {width * scale}x{height * scale} is reduced")
-        low = replace(high, width=width, height=height, colour=replace(high.colour, matrix=high.matrix))
+        low = high.resized(width, height)
         lossless = crf is None and bool(destination.container and destination.container.lossless_codecs)
         request = EncoderRequest(crf=crf, lossless=lossless)
         target = plan_target(destination, high, (width, height), high.pixel_aspect, request, job.warn)
@@ -68,7 +68,9 @@ def degrade_file(
         rng = np.random.default_rng(seed)
         with job.writing_pictures("degrading", target, staged, opened, Span()) as write:
             for picture in opened.pictures(Span(), job.warn):
-                planes = _record(Framed(picture, high).cropped(width * scale, height * scale), low, camera, rng)
+                planes = record(
+                    Framed(picture, high).cropped(Area(0, 0, width * scale, height * scale)), low, camera, rng
+                )
                 samples = to_samples(convert(planes, low, target.format), target.format)
                 write(Picture(samples, picture.time, picture.duration))
         job.publish_pictures(target)

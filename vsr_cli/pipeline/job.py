@@ -7,19 +7,22 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from vsr_cli.errors import VsrError, Warn
+from vsr_cli.errors import OptionError, VsrError, Warn
 from vsr_cli.media.av_frames import planar_name
 from vsr_cli.media.picture import Picture, PictureFormat
 from vsr_cli.media.sinks import Sink, is_own_frame, open_sink
 from vsr_cli.media.source import Source, Span
 from vsr_cli.media.staging import Staging, writing
 from vsr_cli.media.target import Target
-from vsr_cli.quality.report import SCHEMA, Report, Row, means, report_writer
+from vsr_cli.quality.page.exhibit import Exhibit
+from vsr_cli.quality.report import SCHEMA, Report, Row, means, write_csv, write_json
 from vsr_cli.version import __version__
 
 StrPath = str | os.PathLike[str]
 Progress = Callable[[str, int, int | None], None]
 """Receives the stage's name, the frames done, and the frames expected if that is known."""
+
+_REPORT_KINDS = ".json", ".csv", ".html"
 
 
 def describe(name: str, picture_format: PictureFormat, frames: int | None, codec: str | None) -> dict[str, Any]:
@@ -41,7 +44,12 @@ class Job(Staging):
         self._began = time.perf_counter()
         self._reports: list[Path] = []
         self.resumed_frames = 0
+        self.exhibits: list[Exhibit] = []
         self.warnings: list[str] = []
+
+    @property
+    def seconds(self) -> float:
+        return round(time.perf_counter() - self._began, 3)
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -55,9 +63,15 @@ class Job(Staging):
 
     def claim_reports(self, paths: StrPath | Sequence[StrPath]) -> None:
         for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
-            report_writer(path)
+            if path.suffix.lower() not in _REPORT_KINDS:
+                raise OptionError(f"--report {path} is of an unknown kind: end its name with .json, .csv or .html")
             self.reserve(path)
             self._reports.append(path)
+
+    @property
+    def wants_page(self) -> bool:
+        """Whether `exhibits` should be filled in."""
+        return any(path.suffix.lower() == ".html" for path in self._reports)
 
     def no_frames(self, source: Source) -> VsrError:
         return VsrError(f"{source.info.name} has no frame between --start and --end: check its length")
@@ -108,10 +122,22 @@ class Job(Staging):
         frames = list(rows)
         report = {"schema": SCHEMA, "version": __version__, "method": None, "preset": None, "parameters": {}}
         report |= dict.fromkeys(("scale", "input", "output", "reference", "baseline")) | facts
-        report |= {"seconds": round(time.perf_counter() - self._began, 3), "resumed_frames": self.resumed_frames}
+        report |= {"seconds": self.seconds, "resumed_frames": self.resumed_frames}
         report |= {"warnings": self.warnings, "summary": means(frames), "frames": frames}
+        self.write_reports(report, frames)
+        return report
+
+    def write_reports(self, report: Report, table: Sequence[Row]) -> None:
+        """`table` is the part of the report that a CSV holds."""
         for path in self._reports:
             with writing(path):
-                report_writer(path)(report, self.stage(path))
+                staged = self.stage(path)
+                if staged.suffix == ".html":
+                    from vsr_cli.quality.page.write import write_page  # Matplotlib is slow to load
+
+                    write_page(report, self.exhibits, staged)
+                elif staged.suffix == ".csv":
+                    write_csv(table, staged)
+                else:
+                    write_json(report, staged)
             self.publish(path)
-        return report

@@ -1,6 +1,7 @@
 """Score an `upscale` job from its output as written."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import repeat
 from pathlib import Path
@@ -9,9 +10,13 @@ from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.errors import Warn
 from vsr_cli.media.inputs import open_source
 from vsr_cli.media.source import Source, Span
+from vsr_cli.operators.area import Area
+from vsr_cli.pipeline.framed import Framed, framed
+from vsr_cli.pipeline.gallery import Gallery
 from vsr_cli.pipeline.job import Job, StrPath
 from vsr_cli.pipeline.plan import Plan
-from vsr_cli.pipeline.scoring import FlickerMeter, check_size, consistency, framed, length_error, picture_scores
+from vsr_cli.pipeline.scoring import FlickerMeter, check_size, consistency, length_error, picture_scores
+from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE
 from vsr_cli.quality.report import PICTURE_METRICS, Report, Row, means
 
 
@@ -40,17 +45,27 @@ def _camera(plan: Plan, row: Row) -> Camera:
     return Camera(plan.sizing.factor, Blur.parse(row["blur"]) if row["blur"] else plan.recipe.blur or Blur("bicubic"))
 
 
+def read_back(job: Job, plan: Plan, staged: Path) -> Iterator[tuple[Framed, Framed]]:
+    """Yield each result as it was written, less any padding, with its source."""
+    area = Area(0, 0, plan.target.format.width, plan.target.format.height)
+    results = (padded.cropped(area) for padded in framed(open_source(str(staged), "off"), Span(), job.warn))
+    return zip(results, framed(plan.source, plan.span, job.warn), strict=False)
+
+
 def score_result(job: Job, plan: Plan, staged: Path, reference: Reference | None, rows: list[Row]) -> Report | None:
-    """Fill in the rows. With a reference, return Lanczos's scores too."""
-    wanted, meter, baseline = plan.target.format, FlickerMeter(), []
-    results = framed(open_source(str(staged), "off"), Span(), job.warn)
-    sources = framed(plan.source, plan.span, job.warn)
+    """Fill in the rows, and the job's exhibits. With a reference, return Lanczos's scores too."""
+    method, meter, baseline = plan.recipe.method.name, FlickerMeter(), []
+    gallery = Gallery(method, len(rows))
     truths = framed(reference.source, reference.span, job.warn) if reference else repeat(None)
-    for row, padded, source, truth in zip(rows, results, sources, truths, strict=False):
-        result = padded.cropped(wanted.width, wanted.height)
+    for row, (result, source), truth in zip(rows, read_back(job, plan, staged), truths, strict=False):
         row |= {"consistency_psnr": consistency(result, source, _camera(plan, row)), "flicker": meter.measure(result)}
+        views = {INPUT: source, LANCZOS: source, method: result}
         if truth:
+            views[REFERENCE] = truth
             row |= picture_scores(result, truth)
-            baseline.append(picture_scores(source.stored_as(wanted), truth))
+            baseline.append(picture_scores(source.stored_as(plan.target.format), truth))
+        if job.wants_page:
+            gallery.offer(source, views, row["flicker"] is not None)
         job.progress("scoring", row["frame"] + 1, len(rows))
+    job.exhibits = gallery.exhibits()
     return {"method": "lanczos", **means(baseline, PICTURE_METRICS)} if baseline else None

@@ -1,7 +1,7 @@
 """Score pictures as they are stored, so that the figures include what the encoder did to them."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
@@ -9,34 +9,12 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.camera.model import Camera
 from vsr_cli.errors import VsrError, Warn
-from vsr_cli.media.colour import Plane, convert, luma, to_float, to_samples
-from vsr_cli.media.picture import Layout, Picture, PictureFormat
+from vsr_cli.media.colour import Plane, luma
+from vsr_cli.media.picture import Layout, PictureFormat
 from vsr_cli.media.source import Source, Span
 from vsr_cli.operators.separable import centred_grid
+from vsr_cli.pipeline.framed import Framed, framed
 from vsr_cli.quality import metrics
-
-
-@dataclass(frozen=True)
-class Framed:
-    """A picture with its format."""
-
-    picture: Picture
-    format: PictureFormat
-
-    def converted(self, target: PictureFormat) -> list[Array]:
-        return convert(to_float(self.picture.planes, self.format), self.format, target)
-
-    def stored_as(self, target: PictureFormat) -> "Framed":
-        return Framed(replace(self.picture, planes=to_samples(self.converted(target), target)), target)
-
-    def cropped(self, width: int, height: int) -> "Framed":
-        smaller = replace(self.format, width=width, height=height)
-        planes = zip(self.picture.planes, smaller.grids, strict=True)
-        return Framed(replace(self.picture, planes=tuple(p[: r.count, : c.count] for p, (r, c) in planes)), smaller)
-
-
-def framed(source: Source, span: Span, warn: Warn) -> Iterator[Framed]:
-    return (Framed(picture, source.info.format) for picture in source.pictures(span, warn))
 
 
 def check_size(name: str, size: str, reference: Source) -> None:
@@ -87,7 +65,7 @@ def picture_scores(result: Framed, truth: Framed) -> dict[str, float]:
 
 def consistency(result: Framed, source: Framed, camera: Camera) -> float:
     """Return the PSNR of the result's luma, degraded again, against the input's."""
-    observed, low = luma(source.picture.planes, source.format), source.format
+    observed, low = source.luma(), source.format
     large = replace(low, width=result.format.width, height=result.format.height, chroma_origin=None)
     large = replace(large, colour=replace(low.colour, matrix=low.matrix))
     plane = Plane(luma(result.converted(large), replace(large, layout=replace(low.layout, bits=8))), large.grids[0])
@@ -107,7 +85,7 @@ class FlickerMeter:
         from vsr_cli.pipeline.windows import continues
         from vsr_cli.quality.flicker import flicker
 
-        previous, frame = self._previous, luma(result.picture.planes, result.format)
+        previous, frame = self._previous, result.luma()
         self._previous = frame
         if previous is None or not continues(thumbnail(previous), thumbnail(frame), result.format.layout.bits):
             return None

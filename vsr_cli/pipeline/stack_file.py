@@ -21,17 +21,21 @@ from vsr_cli.media.stills import WRITABLE, is_own_png, write_still
 from vsr_cli.media.target import Destination, plan_target
 from vsr_cli.methods.multiview.definition import STACKING
 from vsr_cli.motion.transforms import Transform, zoom
-from vsr_cli.pipeline.burst import Area
+from vsr_cli.operators.area import Area
+from vsr_cli.pipeline.framed import Framed, framed
+from vsr_cli.pipeline.gallery import Surroundings, exhibit
 from vsr_cli.pipeline.job import Job, Progress, StrPath, describe
 from vsr_cli.pipeline.options import Seconds, choose, parse_rate, parse_span
 from vsr_cli.pipeline.recipe import Recipe
-from vsr_cli.pipeline.scoring import Framed, check_size, framed, picture_scores
+from vsr_cli.pipeline.scoring import check_size, picture_scores
 from vsr_cli.pipeline.sizing import SizeRequest
 from vsr_cli.pipeline.stacking import Stack
+from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE, Exhibit
 from vsr_cli.quality.report import Report, Row, new_row
 
 MOST_FRAMES, MOST_PIXELS = 300, 400_000_000
 _SMALLEST_REGION = 8
+_STACKED = "stack"
 
 
 def _parse_region(text: str | None, name: str, frame: PictureFormat) -> Area:
@@ -98,6 +102,24 @@ def _check_alignment(job: Job, name: str, stack: Stack, frames: int, anchor: int
         job.warn(f"{len(lost)} frame(s) cannot be aligned with frame {anchor}, and are left out: {listed}")
 
 
+def _views(
+    job: Job, stack: Stack, stored: PictureFormat, area: Area, still: Source, truth: Source | None
+) -> dict[str, Framed]:
+    plain, large = stack.anchor_area(), still.info.format
+    views = {
+        INPUT: _stored(plain, stored, large.resized(area.width, area.height)),
+        LANCZOS: _stored(plain, stored, large),
+    }
+    files = {_STACKED: still, REFERENCE: truth}
+    return views | {name: next(framed(file, Span(), job.warn)) for name, file in files.items() if file}
+
+
+def _exhibit(views: Mapping[str, Framed], frames: Sequence[Framed], anchor: int, area: Area) -> Exhibit:
+    """The first frame has none before it, so it is shown with the motion that follows."""
+    around = Surroundings.of(frames[anchor], frames[max(anchor - 1, 0) : max(anchor, 1) + 1])
+    return exhibit(views, _STACKED, around, area)
+
+
 def stack_file(
     source: StrPath,
     output: StrPath,
@@ -159,13 +181,13 @@ def stack_file(
                     _write(layers / f"{name}_{j:06d}.png", _stored(layer(j), stored, target.format))
             job.publish_folder(Path(save_layers), _is_own_layer, job.warn)
         rows, baseline = _rows(stack, pictures, zoom(sizing.width / area.width, sizing.height / area.height)), None
-        if truth:
-            true_still, result = (next(framed(each, Span(), job.warn)) for each in (truth, open_source(str(staged))))
-            rows[anchor] |= picture_scores(result, true_still)
-            baseline = {
-                "method": "lanczos",
-                **picture_scores(_stored(stack.anchor_area(), stored, target.format), true_still),
-            }
+        if truth or job.wants_page:
+            views = _views(job, stack, stored, area, open_source(str(staged)), truth)
+            if truth:
+                rows[anchor] |= picture_scores(views[_STACKED], views[REFERENCE])
+                baseline = {"method": "lanczos", **picture_scores(views[LANCZOS], views[REFERENCE])}
+            if job.wants_page:
+                job.exhibits = [_exhibit(views, [Framed(picture, stored) for picture in pictures], anchor, area)]
         job.publish(still)
         facts = {
             "method": recipe.method.name,

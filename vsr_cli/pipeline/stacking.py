@@ -14,8 +14,9 @@ from vsr_cli.methods.multiview.definition import StackParameters
 from vsr_cli.methods.multiview.layers import aligned_median
 from vsr_cli.motion.repeats import originals
 from vsr_cli.motion.transforms import Transform, transform_warp, zoom
+from vsr_cli.operators.area import Area
 from vsr_cli.operators.separable import centred_grid
-from vsr_cli.pipeline.burst import Area, follow, fuse
+from vsr_cli.pipeline.burst import follow, fuse
 from vsr_cli.pipeline.estimates import estimate_cameras
 from vsr_cli.pipeline.job import Progress
 from vsr_cli.pipeline.recipe import Recipe

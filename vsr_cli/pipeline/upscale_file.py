@@ -23,12 +23,13 @@ from vsr_cli.pipeline.options import Seconds, choose, parse_rate, parse_span
 from vsr_cli.pipeline.plan import Plan
 from vsr_cli.pipeline.recipe import Recipe
 from vsr_cli.pipeline.render import render
-from vsr_cli.pipeline.result_scores import checked_reference, count_frames, score_result
+from vsr_cli.pipeline.result_scores import checked_reference, count_frames, read_back, score_result
 from vsr_cli.pipeline.segments.cluster import connected
 from vsr_cli.pipeline.segments.manifest import Fingerprint
 from vsr_cli.pipeline.segments.resources import Resources
 from vsr_cli.pipeline.segments.resume import SegmentedJob
 from vsr_cli.pipeline.segments.work_folder import WorkFolder, held_work_folder
+from vsr_cli.pipeline.side_by_side import SideBySide
 from vsr_cli.pipeline.sizing import SizeRequest
 from vsr_cli.quality.report import Report, Row
 
@@ -59,6 +60,7 @@ def upscale_file(
     reference_flow: StrPath | None = None,
     save_flow: StrPath | None = None,
     reports: Sequence[StrPath] = (),
+    side_by_side: StrPath | None = None,
     jobs: int | None = None,
     segment_frames: int | None = None,
     scheduler: str | None = None,
@@ -79,8 +81,9 @@ def upscale_file(
     )
     encoder = EncoderRequest(codec, crf, pix_fmt, {key: str(v) for key, v in (encoder_options or {}).items()}, lossless)
     is_scored, flow_folder = bool(reference or reports), Path(save_flow) if save_flow else None
+    reads_back = is_scored or bool(side_by_side)
     with Job(overwrite, on_warning, on_progress) as job, using_cores(resources.cores):
-        opened = open_source(os.fspath(source), fields, rate, job.scratch if is_scored or reference_flow else None)
+        opened = open_source(os.fspath(source), fields, rate, job.scratch if reads_back or reference_flow else None)
         if rate and opened.info.has_own_timing:
             job.warn(f"{opened.info.name} has its own timing, so --fps is ignored")
         plan = _plan(job, opened, output, span, recipe, size, encoder)
@@ -90,11 +93,12 @@ def upscale_file(
             job.reserve(destination.path, destination.is_folder)
             work = job.enter_context(held_work_folder(destination.path))
             staged = job.stage(destination.path, work.scratch)
-        elif is_scored:  # a pipe cannot be read back
+        elif reads_back:  # a pipe cannot be read back
             staged = job.scratch() / "result.y4m"
         if flow_folder:
             job.reserve(flow_folder, is_folder=True)
         job.claim_reports(reports)
+        both = SideBySide(job, plan, side_by_side) if side_by_side else None
         count = count_frames(opened, span, job.warn) if reference or reference_flow else 0
         truth = checked_reference(reference, plan, count, job.warn) if reference else None
         shape = plan.sizing.height, plan.sizing.width
@@ -118,6 +122,8 @@ def upscale_file(
         else:
             rows, flows = _in_one_pass(job, plan, staged, work, resources)
         baseline = score_result(job, plan, staged, truth, rows) if staged and is_scored else None
+        if staged and both:
+            both.write(plan.recipe.method.name, read_back(job, plan, staged))
         if staged and not destination.path:
             with writing(destination.name), staged.open("rb") as spooled:
                 shutil.copyfileobj(spooled, sys.stdout.buffer)
@@ -125,6 +131,8 @@ def upscale_file(
             with writing(flow_folder):
                 link_into(job.stage(flow_folder), flows)
         job.publish_pictures(plan.target)
+        if both:
+            both.publish()
         if flow_folder:
             job.publish_folder(flow_folder, lambda _: False, job.warn)
         facts = {"reference": reference and os.fspath(reference), "baseline": baseline}

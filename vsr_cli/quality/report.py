@@ -2,12 +2,10 @@
 
 import csv
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any
-
-from vsr_cli.errors import OptionError
 
 Report = dict[str, Any]
 Row = dict[str, Any]
@@ -32,17 +30,8 @@ def write_json(report: Report, path: Path) -> None:
     path.write_text(json.dumps(report, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def _write_csv(report: Report, path: Path) -> None:
+def write_csv(rows: Sequence[Row], path: Path) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
-        table = csv.DictWriter(file, list(report["frames"][0]))  # stack adds a column
+        table = csv.DictWriter(file, list(rows[0]))
         table.writeheader()
-        table.writerows(report["frames"])
-
-
-_WRITERS = {".json": write_json, ".csv": _write_csv}
-
-
-def report_writer(path: Path) -> Callable[[Report, Path], None]:
-    if path.suffix.lower() not in _WRITERS:
-        raise OptionError(f"--report {path} is of an unknown kind: end its name with {' or '.join(_WRITERS)}")
-    return _WRITERS[path.suffix.lower()]
+        table.writerows(rows)

@@ -1,38 +1,15 @@
 """Film a clip with a random camera and codec, and say what `vsr` would know or estimate of them."""
 
-import io
-from fractions import Fraction
-from statistics import median
-
-import av
 import numpy as np
 
-from vsr_cli.arrays import Array, as_bytes, as_float
+from vsr_cli.arrays import Array, as_float
 from vsr_cli.camera.blur import SHARP_CAMERA
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.camera.noise import compression_noise
-from vsr_cli.media.quantiser import declared_step
+from vsr_cli.media.round_trip import REPEATABLE_X264, compressed
 
 _COMPRESSED_SHARE = {1: 0.8, 2: 0.65, 3: 0.4, 4: 0.25}
 _READ_SHARE = 0.78  # of a blur's true width, as the estimate reads it
-
-
-def compressed(frames: Array, codec: str, options: dict[str, str]) -> tuple[Array, float]:
-    """Return the frames after a real encoder and decoder, and the quantiser's median step."""
-    file, (_, height, width) = io.BytesIO(), frames.shape
-    with av.open(file, "w", format="nut") as container:
-        stream = container.add_stream(codec, Fraction(25), options={"threads": "1", **options})
-        assert isinstance(stream, av.VideoStream)
-        stream.width, stream.height = width, height
-        for plane in as_bytes(frames):
-            planes = np.vstack([plane, np.full((height // 2, width), 128, np.uint8)])
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(planes, format="yuv420p")))
-        container.mux(stream.encode())
-    with av.open(io.BytesIO(file.getvalue()), "r") as played:
-        played.streams.video[0].codec_context.options = {"export_side_data": "venc_params", "threads": "1"}
-        decoded = list(played.decode(video=0))
-    steps = [step for frame in decoded if (step := declared_step(frame))]
-    return as_float([frame.to_ndarray()[:height] for frame in decoded]), median(steps or [0])
 
 
 def _draw_blur(rng: np.random.Generator, scale: int) -> Blur:
@@ -52,8 +29,7 @@ def record(rng: np.random.Generator, truth: Array, scale: int) -> tuple[Array, C
     told = noise * rng.uniform(0.75, 1.15) if noise else rng.uniform(0, 0.9)
     if is_compressed:
         if rng.random() < 0.85:
-            # Otherwise x264's AVX-512 rate control gives other bytes on each run.
-            options = {"crf": f"{rng.triangular(12, 22, 35):.1f}", "x264-params": "cpu-independent=1"}
+            options = {"crf": f"{rng.triangular(12, 22, 35):.1f}", **REPEATABLE_X264}
             frames, step = compressed(frames, "libx264", options)
         else:
             quality = str(rng.integers(2, 12))

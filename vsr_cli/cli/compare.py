@@ -1,0 +1,66 @@
+"""`vsr compare`."""
+
+import os
+import shlex
+import subprocess
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import click
+
+from vsr_cli.cli import options
+from vsr_cli.cli.console import Console
+from vsr_cli.cli.grouped import GroupedCommand
+from vsr_cli.quality.figures import caveats, ranking
+
+_SIZES = "scale", "width", "height"
+_CARRIED = *_SIZES, "preset", "blur", "noise", "start", "end", "fps", "deinterlace", "jobs"
+
+
+def _upscale_command(given: Mapping[str, Any], method: str, scale: float) -> str:
+    """Carry over the options that the user gave, quoted for the shell."""
+    source, context = given["source"], click.get_current_context()
+    words = ["vsr", "upscale", f".{os.sep}{source}" if source.startswith("-") and source != "-" else source]
+    chosen = {key: given[key] for key in _CARRIED if context.get_parameter_source(key) != click.ParameterSource.DEFAULT}
+    if scale != 2 and not chosen.keys() & _SIZES:  # the reference set it
+        chosen["scale"] = scale
+    for key, value in ({"method": method} | chosen).items():
+        words += [f"--{key}", f"{value:g}" if isinstance(value, float) else str(value)]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def _lines(report: Mapping[str, Any]) -> Iterator[str]:
+    for name, *cells in ranking(report):
+        yield f"{name:11}" + "".join(f"{cell:>11}" for cell in cells)
+    yield "\n" + click.wrap_text(" ".join(caveats(report)))
+    yield f"\nRun:  {report['command']}"
+
+
+@click.command(cls=GroupedCommand, short_help="Find which method suits a clip, and how long it will take.")
+@options.source_argument
+@options.method_option("--methods", metavar="A,B", help="Try only these, and Lanczos.  [default: all that reconstruct]")
+@options.preset_option
+@options.jobs_option
+@options.size_options
+@options.camera_options
+@options.reading_options
+@options.reference_option
+@options.report_option
+@options.overwrite_option
+@options.console_options
+def compare(quiet: bool, verbose: bool, **job: Any) -> None:
+    """Rank the methods on a few short stretches of INPUT, in about a minute. No ground truth is needed.
+
+    \b
+      vsr compare clip.mp4 --report compare.html
+      vsr compare dvd.vob --height 1080 --methods fusion,sequential -p best
+    """
+    with Console(quiet, verbose) as console:
+        from vsr_cli.pipeline.compare.compare_file import compare_file
+
+        report = compare_file(
+            **job, command_for=partial(_upscale_command, job), on_progress=console.progress, on_warning=console.warn
+        )
+    if not quiet:
+        click.echo("\n".join(_lines(report)))

@@ -1,0 +1,1 @@
+"""Find which method suits a clip, from a few short stretches of it."""
