@@ -8,8 +8,9 @@ from scipy import ndimage
 import vsr_cli
 from tests.support import ROOT, footage, psnr, run
 from vsr_cli.arrays import as_float
-from vsr_cli.methods.fusion import model
+from vsr_cli.methods.fusion import network, opencv_network
 from vsr_cli.methods.fusion.evidence import Evidence, channel_count
+from vsr_cli.methods.fusion.model import FusionModel
 from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.model_files import SHIPPED
@@ -65,11 +66,17 @@ def test_it_gains_from_the_neighbours_and_matches_the_input(scale, preset):
     np.testing.assert_allclose(frames.mean(axis=(1, 2)), clip.low.mean(axis=(1, 2)), atol=0.1)
 
 
-def test_running_in_bands_changes_nothing(monkeypatch, rng):
-    network, features = model.FusionModel(SHIPPED / "fusion_x2.onnx"), as_float(rng.normal(size=(29, 101, 20)))
-    whole = network.run(features)
-    monkeypatch.setattr(model, "_BAND_PIXELS", 700)
-    np.testing.assert_allclose(network.run(features), whole, atol=1e-3)
+@pytest.mark.parametrize(("scale", "shape"), [(2, (101, 96)), (4, (7, 47)), (3, (1, 1)), (1, (4, 150))])
+def test_the_fast_network_agrees_with_opencv_in_strips_and_bands(monkeypatch, rng, scale, shape):
+    model, features = (
+        FusionModel(path := SHIPPED / f"fusion_x{scale}.onnx"),
+        as_float(rng.normal(size=(channel_count(scale), *shape))),
+    )
+    monkeypatch.setattr(network, "_STRIP_VALUES", 1)
+    monkeypatch.setattr(opencv_network, "_BAND_PIXELS", 700)
+    general = opencv_network.OpenCvNetwork(path.read_bytes(), len(model.kernels) // 2)
+    assert isinstance(model.network, network.Network)
+    np.testing.assert_allclose(model.network.run(features), general.run(features), atol=2e-3)
 
 
 def test_scale_one_cleans_up():

@@ -7,6 +7,7 @@ from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.operators.area import active_area
 from vsr_cli.operators.fused import FusedSamples
+from vsr_cli.operators.mixing import SPAN, mix, packed
 from vsr_cli.operators.separable import BOX, enlarge
 from vsr_cli.operators.spectral import folding, from_spectrum, to_spectrum
 from vsr_cli.operators.warp import Warp
@@ -67,3 +68,12 @@ def test_fused_samples_are_the_normal_equations_of_bilinear_sampling(rng):
     plane = as_float(rng.normal(size=shape))
     np.testing.assert_allclose(fused.multiply(plane).ravel(), weighted @ matrix @ plane.ravel(), atol=1e-4)
     np.testing.assert_allclose(fused.right_side.ravel(), weighted @ values, atol=1e-4)
+
+
+@pytest.mark.parametrize("outputs", [1, 8, 11])
+def test_mixing_is_a_matrix_product_that_stays_inside_its_output(rng, outputs):
+    weights, source = rng.normal(size=(2, outputs, 5)), as_float(rng.normal(size=(2, 5, 2 * SPAN)))
+    before = as_float(rng.normal(size=(3, outputs, 2 * SPAN)))
+    out = before.copy()
+    mix(packed(weights), source, np.arange(5) * 2 * SPAN, out[:2], True, 0.0)
+    np.testing.assert_allclose(out, [*np.maximum(weights @ source + before[:2], 0), before[2]], atol=1e-5)

@@ -31,7 +31,7 @@ def test_opencv_runs_the_exported_network_as_pytorch_does(tmp_path, rng):
     network.save_onnx(tmp_path / "m.onnx")
     model = FusionModel(tmp_path / "m.onnx")
     for each in (network, Network.from_model(model, 3)):
-        np.testing.assert_allclose(model.run(features), each(torch.tensor(features)).detach(), atol=1e-4)
+        np.testing.assert_allclose(model.network.run(features), each(torch.tensor(features)).detach(), atol=1e-4)
 
 
 def test_a_new_model_learns_and_can_be_used(tmp_path):

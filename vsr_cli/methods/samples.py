@@ -47,10 +47,11 @@ class Neighbourhood:
         """Return the frames before, then after, nearest first. Refining each link keeps the chain from drifting."""
         found = []
         for step in (-1, 1):
-            flow = np.zeros((2, *plane_shape(self._frames)), np.float32)
+            flow = None
             for index in range(reference + step, reference + step * (radius + 1), step):
                 if 0 <= index < len(self._frames):
-                    flow = compose(self._forward[index] if step < 0 else self._backward[index - 1], flow)
+                    link = self._forward[index] if step < 0 else self._backward[index - 1]
+                    flow = link if flow is None else compose(link, flow)
                     gain = np.float32(self._contrast[reference] / self._contrast[index])
                     neighbour = Neighbour(index, self._frames[index] * gain, flow)
                     found.append(refine(neighbour) if refine else neighbour)

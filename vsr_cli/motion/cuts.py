@@ -38,4 +38,7 @@ def is_cut(before: Array, after: Array) -> bool:
     """Say whether a new scene begins between two thumbnails."""
     rows, columns = active_area(np.stack([before, after]))
     before, after = as_float(before[rows, columns]), as_float(after[rows, columns])
-    return abs(before.mean() - after.mean()) > _FLASH_LEVELS or mismatch(before, after) > _MISMATCH_AT_A_CUT
+    if abs(before.mean() - after.mean()) > _FLASH_LEVELS:
+        return True
+    # Most pairs agree well enough as they are, which spares the search for motion.
+    return unshared_detail(before, after) > _MISMATCH_AT_A_CUT and mismatch(before, after) > _MISMATCH_AT_A_CUT

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, plane_shape
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.warp import Warp
 
@@ -10,14 +10,17 @@ LIGHT_REACH = 8
 """Input pixels; a difference between frames that is broader than this is a change of light."""
 
 _BAND = (1.2, 2.5)  # Gaussian widths, coarser than aliasing
-_LEAST_DETAIL, _LEAST_PIXELS = 1, 50
+_LEAST_DETAIL, _LEAST_PIXELS, _ENOUGH_PIXELS = 1, 50, 20_000
 _LARGEST_RATIO = 2
 
 
 def contrast_ratio(frame: Array, next_frame: Array, flow: Array) -> float:
     """Return a frame's contrast over the next one's, which differs from 1 in a fade."""
-    warp = Warp(flow)
-    here, there = (smooth(plane, _BAND[0]) - smooth(plane, _BAND[1]) for plane in (frame, warp.forward(next_frame)))
+    step = max(int((frame.size / _ENOUGH_PIXELS) ** 0.5), 1)
+    sparse = flow[:, ::step, ::step]
+    warp = Warp(sparse + (step - 1) * np.indices(sparse.shape[1:], np.float32)[::-1], plane_shape(frame))
+    here, there = (smooth(plane, _BAND[0]) - smooth(plane, _BAND[1]) for plane in (frame, next_frame))
+    here, there = here[::step, ::step], warp.forward(there)
     usable = warp.inside & (here * there > _LEAST_DETAIL**2)
     if usable.sum() < _LEAST_PIXELS:
         return 1

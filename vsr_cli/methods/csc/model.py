@@ -1,14 +1,13 @@
 """A csc model, and its file: a NumPy archive without pickles."""
 
-import zipfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from vsr_cli.arrays import Array, as_float
-from vsr_cli.errors import VsrError, cause
+from vsr_cli.methods.model_files import check_format, reading_model
 
 FORMAT = 1
 LOW_SIDE, HIGH_SPAN = 5, 7
@@ -45,29 +44,14 @@ class CscModel:
 
     @classmethod
     def load(cls, path: Path) -> "CscModel":
-        try:
-            with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
-                if stored.zip is None or sum(entry.file_size for entry in stored.zip.infolist()) > _LARGEST_BYTES:
-                    raise ValueError
-                if str(stored["kind"]) != "csc":
-                    raise ValueError
-                if int(stored["format"]) > FORMAT:
-                    raise VsrError(f"{path} is in model format {stored['format']}, from a later release: upgrade vsr")
-                numbers = int(stored["scale"]), float(stored["sparsity"]), int(stored["steps"])
-                model = cls(*numbers, as_float(stored["low"]), as_float(stored["high"]))
+        with reading_model(path, "csc"), path.open("rb") as file, NpzFile(file, allow_pickle=False) as stored:
+            if stored.zip is None or sum(entry.file_size for entry in stored.zip.infolist()) > _LARGEST_BYTES:
+                raise ValueError
+            if str(stored["kind"]) != "csc":
+                raise ValueError
+            check_format(path, int(stored["format"]), FORMAT)
+            numbers = int(stored["scale"]), float(stored["sparsity"]), int(stored["steps"])
+            model = cls(*numbers, as_float(stored["low"]), as_float(stored["high"]))
             if not model.is_sound():
                 raise ValueError
-        except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-            raise VsrError(f"{path} cannot be opened ({cause(error)}): check its name and permissions") from error
-        except (
-            OSError,
-            ValueError,
-            KeyError,
-            TypeError,
-            EOFError,
-            RuntimeError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ) as error:
-            raise VsrError(f"{path} is damaged, or is not a csc model: make it again with 'vsr train csc'") from error
         return model

@@ -1,7 +1,5 @@
 """Split, code, synthesise, and back-project."""
 
-from pathlib import Path
-
 import numpy as np
 from scipy import fft
 
@@ -11,7 +9,7 @@ from vsr_cli.camera.model import Camera
 from vsr_cli.methods.csc.definition import CscParameters
 from vsr_cli.methods.csc.model import CscModel
 from vsr_cli.methods.method import Reconstruction, Window
-from vsr_cli.methods.model_files import SHIPPED, check_scale
+from vsr_cli.methods.model_files import find_model
 from vsr_cli.operators.filter_bank import FilterBank
 from vsr_cli.operators.separable import enlarge, resize
 from vsr_cli.operators.spectral import from_spectrum, laplacian_spectrum, to_spectrum
@@ -54,15 +52,8 @@ def enlarge_frame(observed: Array, model: CscModel, camera: Camera, parameters: 
     return back_project(large, observed, camera) if parameters.back_projection else large
 
 
-def _model(path: str, scale: int) -> CscModel:
-    if not path:
-        return CscModel.load(SHIPPED / f"csc_x{min(_SHIPPED_SCALES, key=lambda own: abs(own - scale))}.npz")
-    model = CscModel.load(Path(path).expanduser())
-    check_scale(path, model.scale, scale)
-    return model
-
-
 def solve(window: Window, parameters: CscParameters) -> Reconstruction:
-    model = _model(parameters.model, window.camera.scale)
+    nearest = min(_SHIPPED_SCALES, key=lambda own: abs(own - window.camera.scale))
+    model = find_model(CscModel.load, parameters.model, f"csc_x{nearest}.npz", window.camera.scale)
     frames = parallel_map(lambda frame: enlarge_frame(frame, model, window.camera, parameters), window.frames)
     return Reconstruction(as_float(frames), window.flows)

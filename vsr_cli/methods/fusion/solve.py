@@ -1,9 +1,7 @@
 """Fuse each frame of a window with its neighbours."""
 
 from dataclasses import replace
-from functools import lru_cache
 from itertools import cycle
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +12,7 @@ from vsr_cli.methods.fusion.evidence import Evidence
 from vsr_cli.methods.fusion.model import FusionModel
 from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Reconstruction, Window
-from vsr_cli.methods.model_files import SHIPPED, check_scale
+from vsr_cli.methods.model_files import find_model
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.operators.separable import resize
 from vsr_cli.parallel import parallel_map
@@ -24,29 +22,16 @@ _PASSES_TO_SETTLE = 3
 _CLEAN_NOISE, _NETWORK_ERROR = 1, 0.5  # below this noise, the result is made to agree with the input
 
 
-@lru_cache(maxsize=2)
-def _loaded(path: Path, modified: int) -> FusionModel:
-    return FusionModel(path)
-
-
 def _model(parameters: FusionParameters, scale: int) -> FusionModel:
     small = "_small" if scale == 2 and parameters.effort == 1 else ""
-    path = (
-        Path(parameters.model).expanduser()
-        if parameters.model
-        else SHIPPED / f"fusion_x{min(scale, _LARGEST_SCALE)}{small}.onnx"
-    )
-    model = _loaded(path.absolute(), path.stat().st_mtime_ns) if path.is_file() else FusionModel(path)
-    if parameters.model:
-        check_scale(parameters.model, model.scale, scale)
-    return model
+    return find_model(FusionModel, parameters.model, f"fusion_x{min(scale, _LARGEST_SCALE)}{small}.onnx", scale)
 
 
 def _fused(evidence: Evidence, model: FusionModel, passes: int) -> Array:
     """Return the mean of the settled passes. Each sees the frame turned another way, so their errors differ."""
     settled = []
     for number, view in zip(range(1, passes + 1), cycle(VIEWS)):
-        correction = model.run(view.of_features(evidence.features(), model.scale))
+        correction = model.network.run(view.of_features(evidence.features(), model.scale))
         evidence.correct(view.inverse.of_correction(correction, model.scale))
         if _PASSES_TO_SETTLE <= number < passes:
             settled.append(evidence.estimate.copy())

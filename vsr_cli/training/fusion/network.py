@@ -36,8 +36,7 @@ class Network(nn.Module):
     @classmethod
     def from_model(cls, model: FusionModel, scale: int) -> "Network":
         """Start from a model. At another scale, only its residual pairs carry over."""
-        kernels = (numpy_helper.to_array(tensor) for tensor in onnx.load_from_string(model.data).graph.initializer)
-        weights = [torch.tensor(kernel).permute(0, 2, 3, 1).flatten(1).contiguous() for kernel in kernels]
+        weights = [torch.tensor(kernel).permute(0, 2, 3, 1).flatten(1).contiguous() for kernel in model.kernels]
         if scale != model.scale:
             weights[0], weights[-1] = cls.random(scale, len(weights[0]), 0).weights
         return cls(scale, weights)
