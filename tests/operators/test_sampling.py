@@ -75,5 +75,5 @@ def test_mixing_is_a_matrix_product_that_stays_inside_its_output(rng, outputs):
     weights, source = rng.normal(size=(2, outputs, 5)), as_float(rng.normal(size=(2, 5, 2 * SPAN)))
     before = as_float(rng.normal(size=(3, outputs, 2 * SPAN)))
     out = before.copy()
-    mix(packed(weights), source, np.arange(5) * 2 * SPAN, out[:2], True, 0.0)
+    mix(packed(weights), source, np.arange(5) * 2 * SPAN, out[:2], np.True_, 0.0)
     np.testing.assert_allclose(out, [*np.maximum(weights @ source + before[:2], 0), before[2]], atol=1e-5)

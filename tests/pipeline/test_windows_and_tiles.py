@@ -7,6 +7,7 @@ from vsr_cli import parallel
 from vsr_cli.arrays import as_float
 from vsr_cli.media.picture import Layout, Picture, PictureFormat
 from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.methods.parameters import Parameters
 from vsr_cli.pipeline import reconstruct, tiles
 from vsr_cli.pipeline.windows import Windowing, split_into_runs
 from vsr_cli.quality.flicker import flicker
@@ -75,7 +76,7 @@ def test_tile_borders_do_not_show(monkeypatch):
     ("shape", "frames", "scale"), [((1080, 1920), 8, 2), ((480, 720), 24, 4), ((4000, 6000), 1, 2)]
 )
 def test_tiles_fit_the_budget(shape, frames, scale):
-    rows, columns = tiles.tile_counts(shape, frames, scale, 64)
+    rows, columns = tiles.tile_counts(shape, frames, scale, Parameters())
     assert (shape[0] / rows) * (shape[1] / columns) * scale**2 * frames * 64 <= 700e6
 
 

@@ -8,6 +8,7 @@ from scipy import special
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.operators.filters import smooth
+from vsr_cli.parallel import parallel_map
 
 SHARP_CAMERA = 0.33
 """The Gaussian width, in input pixels, of the pixel's own area: the least estimate, and the default."""
@@ -31,8 +32,9 @@ class BlurEstimate:
 def _edges_across(frame: Array, least_contrast: float) -> Array:
     """Return the width and the contrast of each clean step that the rows cross."""
     span = 2 * _REACH + 1
-    contrast = frame[1:-1, span:] - frame[1:-1, :-span]
-    rows, columns = np.nonzero(np.abs(contrast) > least_contrast)
+    contrast, rises = frame[1:-1, span:] - frame[1:-1, :-span], np.diff(frame[1:-1], axis=1)
+    left, centre, right = (rises[:, _REACH + shift :][:, : contrast.shape[1]] * contrast for shift in (-1, 0, 1))
+    rows, columns = np.nonzero((np.abs(contrast) > least_contrast) & (centre >= left) & (centre >= right))
     contrast, rows, middle, soft = contrast[rows, columns], rows + 1, columns + _REACH, smooth(frame, 1)
     steps = np.diff(frame[rows[:, None], columns[:, None] + np.arange(span + 1)], axis=1) / contrast[:, None]
     across = np.abs(soft[rows, middle + 1] - soft[rows, middle])
@@ -48,8 +50,9 @@ def _edges_across(frame: Array, least_contrast: float) -> Array:
 def estimate_blur(frames: Sequence[Array], noise: float) -> BlurEstimate:
     """Estimate the blur, leaning to a sharp camera as the edges get fewer: too little sharpening beats ringing."""
     least_contrast = max(_LEAST_CONTRAST, 8 * noise)
-    views = [as_float(view) for frame in frames for view in (frame, frame.T)]
-    widths, contrasts = np.concatenate([_edges_across(view, least_contrast) for view in views], axis=1)
+    views = (view for frame in frames for view in (frame, frame.T))
+    edges = parallel_map(lambda view: _edges_across(as_float(view), least_contrast), views)
+    widths, contrasts = np.concatenate(edges, axis=1)
     if not len(widths):
         return BlurEstimate(SHARP_CAMERA, 0)
     widths = widths[contrasts >= np.quantile(contrasts, 1 - _STRONG_SHARE)]

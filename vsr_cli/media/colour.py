@@ -70,12 +70,22 @@ def _levels(picture_format: PictureFormat, index: int) -> tuple[float, float]:
     return gain, 128 - gain * (1 << layout.bits - 1) if is_chroma else 0
 
 
+def _scaled(samples: Sequence[AnyArray], picture_format: PictureFormat, index: int) -> Array:
+    (gain, offset), values = _levels(picture_format, index), samples[index].astype(np.float32, "C")
+    return values if (gain, offset) == (1, 0) else values * np.float32(gain) + np.float32(offset)
+
+
+def float_plane(samples: Sequence[AnyArray], picture_format: PictureFormat, index: int) -> Plane:
+    """Return one of a picture's float planes."""
+    if picture_format.layout.model != "rgb" or index > 2:
+        return Plane(_scaled(samples, picture_format, index), picture_format.grids[index])
+    rgb = [_scaled(samples, picture_format, channel) for channel in range(3)]
+    return Plane(_mix(_from_rgb(*_coding(picture_format))[index : index + 1], rgb)[0], picture_format.grids[index])
+
+
 def to_float(samples: Sequence[AnyArray], picture_format: PictureFormat) -> list[Plane]:
     """Return a picture's float planes."""
-    planes = []
-    for index, stored in enumerate(samples):
-        gain, offset = _levels(picture_format, index)
-        planes.append(as_float(stored) * np.float32(gain) + np.float32(offset))
+    planes = [_scaled(samples, picture_format, index) for index in range(len(samples))]
     if picture_format.layout.model == "rgb":
         planes[:3] = _mix(_from_rgb(*_coding(picture_format)), planes)
     return [Plane(values, grid) for values, grid in zip(planes, picture_format.grids, strict=True)]
@@ -112,9 +122,4 @@ def to_samples(planes: Sequence[Array], picture_format: PictureFormat) -> tuple[
 
 def luma(samples: Sequence[AnyArray], picture_format: PictureFormat) -> Array:
     """Return the first of a picture's float planes."""
-    gain, _ = _levels(picture_format, 0)
-    if picture_format.layout.model != "rgb":
-        return as_float(samples[0]) * np.float32(gain)
-    return _mix(_from_rgb(*_coding(picture_format))[:1], [as_float(plane) * np.float32(gain) for plane in samples[:3]])[
-        0
-    ]
+    return float_plane(samples, picture_format, 0).values

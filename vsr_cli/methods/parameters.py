@@ -63,6 +63,11 @@ class Parameters:
         """The solver's working memory for each output pixel of each frame, which sets the size of a tile."""
         return 64
 
+    @property
+    def least_frames(self) -> int:
+        """A shorter window needs as much working memory as one of this many frames."""
+        return 1
+
 
 @dataclass(frozen=True)
 class TemporalParameters(Parameters):

@@ -1,6 +1,7 @@
 """Dense optical flow. A flow is shaped (2, rows, columns), x first: frame(p) matches next_frame(p + flow(p))."""
 
 import math
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
@@ -27,15 +28,17 @@ def estimate_flow(frame: Array, next_frame: Array, search_pixels: int = SEARCH_P
     search.setPatchSize(8)
     search.setPatchStride(3)
     flow = search.calc(first, second, np.empty(0, np.float32))
-    return as_float(np.nan_to_num(flow[: frame.shape[0], : frame.shape[1]]).transpose(2, 0, 1))
+    planes = as_float(cv2.split(flow[: frame.shape[0], : frame.shape[1]]))
+    return planes if np.isfinite(planes).all() else np.nan_to_num(planes)
 
 
-def consecutive_flows(frames: Array, search_pixels: int = SEARCH_PIXELS) -> Array:
-    """Return the flow from each frame to the next."""
+def consecutive_flows(frames: Array, search_pixels: int = SEARCH_PIXELS, known: Sequence[Array | None] = ()) -> Array:
+    """Return the flow from each frame to the next. Those in `known` are not searched for."""
     flows = np.empty((len(frames) - 1, 2, *plane_shape(frames)), np.float32)
 
     def fill(index: int) -> None:
-        flows[index] = estimate_flow(frames[index], frames[index + 1], search_pixels)
+        given = known[index] if index < len(known) else None
+        flows[index] = estimate_flow(frames[index], frames[index + 1], search_pixels) if given is None else given
 
     parallel_map(fill, range(len(flows)))
     return flows

@@ -7,6 +7,7 @@ from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.compiled import kernel
 from vsr_cli.motion.light import LIGHT_REACH
 from vsr_cli.operators.filters import smooth, trend
+from vsr_cli.operators.splat import locate_row
 
 _CELL = 2  # input pixels that share one estimate of the step
 _NEAR, _FAR, _FAR_SHARE = 1.0, 3.0, 0.3  # Gaussian windows, in cells; the far one speaks where the near is flat
@@ -17,22 +18,26 @@ _LARGEST_STEP = np.float32(0.75)
 @kernel
 def _compare(frame: Array, flow: Array, blurred: Array, scale: int, residual: Array, slopes: Array) -> None:
     """Sample bilinearly along the flow. Outside, the residual and the slopes are zero."""
-    rows, columns = blurred.shape
-    size, half, zero = np.float32(scale), np.float32(scale - 1) / np.float32(2), np.float32(0)
-    for row in range(frame.shape[0]):
-        for column in range(frame.shape[1]):
-            x = (np.float32(column) + flow[0, row, column]) * size + half
-            y = (np.float32(row) + flow[1, row, column]) * size + half
-            error = across = down = zero
-            if zero <= x < np.float32(columns - 1) and zero <= y < np.float32(rows - 1):
-                left, top, one = np.uintp(x), np.uintp(y), np.uintp(1)
-                u, v = x - np.float32(left), y - np.float32(top)
-                a, b = blurred[top, left], blurred[top, left + one]
-                c, d = blurred[top + one, left], blurred[top + one, left + one]
-                upper, lower = a + u * (b - a), c + u * (d - c)
-                error = frame[row, column] - upper - v * (lower - upper)
-                across, down = size * (b - a + v * (d - c - b + a)), size * (lower - upper)
-            residual[row, column], slopes[0, row, column], slopes[1, row, column] = error, across, down
+    shape, count, size = (blurred.shape[0], blurred.shape[1]), frame.shape[1], np.float32(scale)
+    corners, shares, taps = (
+        np.empty(count, np.uint32),
+        np.empty((3, count), np.float32),
+        np.zeros((4, count), np.float32),
+    )
+    flat, stride, one = blurred.ravel(), np.uintp(shape[1]), np.uintp(1)
+    a, b, c, d, rights, downs, insides = taps[0], taps[1], taps[2], taps[3], shares[0], shares[1], shares[2]
+    for row in range(len(frame)):
+        locate_row(flow, row, scale, shape, corners, shares)
+        for i in range(count if min(shape) > 1 else 0):  # apart from the arithmetic, which can then be vectorised
+            upper, lower = np.uintp(corners[i]), np.uintp(corners[i]) + stride
+            a[i], b[i], c[i], d[i] = flat[upper], flat[upper + one], flat[lower], flat[lower + one]
+        line, errors, across, down = frame[row], residual[row], slopes[0, row], slopes[1, row]
+        for i in range(count):
+            top = a[i] + rights[i] * (b[i] - a[i])
+            rise = c[i] + rights[i] * (d[i] - c[i]) - top
+            errors[i], down[i] = insides[i] * (line[i] - top - downs[i] * rise), insides[i] * size * rise
+        for i in range(count):
+            across[i] = insides[i] * size * (b[i] - a[i] + downs[i] * (d[i] - c[i] - b[i] + a[i]))
 
 
 @kernel

@@ -79,7 +79,7 @@ def packed(weights: AnyArray) -> Array:
 
 
 @kernel
-def mix(weights: Array, source: Array, offsets: AnyArray, out: Array, keeps: bool, floor: float) -> None:
+def mix(weights: Array, source: Array, offsets: AnyArray, out: Array, keeps: np.bool_, floor: float) -> None:
     """out[n, o, x] = max(floor, sum_k weights[n, o, k] * source[n].flat[offsets[k] + x] + keeps * out[n, o, x]).
 
     One set of weights may serve every n. The arrays are contiguous, and no bounds are checked.

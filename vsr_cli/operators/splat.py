@@ -2,26 +2,40 @@
 
 import numpy as np
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import AnyArray, Array, Shape
 from vsr_cli.compiled import kernel
+from vsr_cli.operators.spline_taps import add_quad
+
+
+@kernel
+def locate_row(flow: Array, row: int, scale: int, shape: Shape, corners: AnyArray, shares: Array) -> None:
+    """Find where a row's pixels land on the finer grid: the flat index of the pixel above and to the left.
+
+    `shares` gets the distances right and down from it, and 1 inside the grid or 0 outside, where the index is 0.
+    """
+    size, half, zero = np.float32(scale), np.float32(scale - 1) / np.float32(2), np.float32(0)
+    last_y, last_x, stride = np.float32(shape[0] - 1), np.float32(shape[1] - 1), np.int32(shape[1])
+    across, down, rights, downs, insides = flow[0, row], flow[1, row], shares[0], shares[1], shares[2]
+    for i in range(len(corners)):
+        x, y = (np.float32(np.int32(i)) + across[i]) * size + half, (np.float32(row) + down[i]) * size + half
+        is_inside = (zero <= x) & (x < last_x) & (zero <= y) & (y < last_y)
+        x, y = x if is_inside else zero, y if is_inside else zero
+        left, top = np.int32(x), np.int32(y)
+        corners[i] = top * stride + left
+        rights[i], downs[i], insides[i] = x - np.float32(left), y - np.float32(top), np.float32(is_inside)
 
 
 @kernel
 def splat(values: Array, trust: Array, flow: Array, scale: int, out: Array) -> None:
     """Add trust * value and trust to `out`, shaped (rows, columns, 2). What lands outside is dropped."""
-    rows, columns = out.shape[:2]
-    size, half, zero = np.float32(scale), np.float32(scale - 1) / np.float32(2), np.float32(0)
-    for row in range(values.shape[0]):
-        for column in range(values.shape[1]):
-            x = (np.float32(column) + flow[0, row, column]) * size + half
-            y = (np.float32(row) + flow[1, row, column]) * size + half
-            if zero <= x < np.float32(columns - 1) and zero <= y < np.float32(rows - 1):
-                left, top, one = np.uintp(x), np.uintp(y), np.uintp(1)
-                u, value = x - np.float32(left), values[row, column]
-                lower = trust[row, column] * (y - np.float32(top))
-                for line, share in ((top, trust[row, column] - lower), (top + one, lower)):
-                    right = share * u
-                    out[line, left, 0] += (share - right) * value
-                    out[line, left, 1] += share - right
-                    out[line, left + one, 0] += right * value
-                    out[line, left + one, 1] += right
+    shape, count = (out.shape[0], out.shape[1]), values.shape[1]
+    corners, shares = np.empty(count, np.uint32), np.empty((3, count), np.float32)
+    for row in range(len(values) if min(shape) > 1 else 0):
+        locate_row(flow, row, scale, shape, corners, shares)
+        line, weights, rights, downs, insides = values[row], trust[row], shares[0], shares[1], shares[2]
+        for i in range(count):
+            value, right, weight = line[i], rights[i], weights[i] * insides[i]
+            left, lower = np.float32(1) - right, weight * downs[i]
+            pair = left * value, left, right * value, right
+            add_quad(out, 2 * corners[i], pair, weight - lower)
+            add_quad(out, 2 * (corners[i] + shape[1]), pair, lower)

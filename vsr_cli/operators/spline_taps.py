@@ -1,8 +1,8 @@
 """A spline's 4x4 taps as vector instructions, for use inside kernels.
 
 Numba does not vectorise a gather of four neighbours by itself, and these taps are the solver's largest cost.
-Both functions take (plane, corner, stride, table, across, down) and check no bounds: `corner` is the flat index of
-the top-left tap, `stride` the length of a row, and `across` and `down` pick rows of four weights from `table`.
+No bounds are checked. The gather and the scatter take (plane, corner, stride, table, across, down): `corner` is the
+flat index of the top-left tap, `stride` the length of a row, and `across` and `down` pick rows of `table`'s weights.
 """
 
 from typing import Any
@@ -70,6 +70,22 @@ def _scatter(typing: Any, plane: Any, corner: Any, stride: Any, table: Any, acro
 
     return types.void(plane, types.intp, types.intp, table, types.intp, types.intp, types.float32), generate
 
+
+def _add(typing: Any, plane: Any, start: Any, values: Any, gain: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, quad = context.make_array(signature.args[0])(context, builder, arguments[0]).data, _QUAD(None)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), _QUAD.as_pointer())
+        for lane in range(4):
+            quad = builder.insert_element(quad, builder.extract_value(arguments[2], lane), _INDEX(lane))
+        total = _multiply_add(builder, quad, _broadcast(builder, arguments[3]), builder.load(address, align=4))
+        builder.store(total, address, align=4)
+        return context.get_dummy_value()
+
+    return types.void(plane, types.intp, types.UniTuple(types.float32, 4), types.float32), generate
+
+
+add_quad = intrinsic(_add)
+"""Takes (plane, start, four values, gain), and adds their product from that flat index on."""
 
 gather_taps = intrinsic(_gather)
 scatter_taps = intrinsic(_scatter)

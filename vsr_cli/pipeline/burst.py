@@ -97,7 +97,7 @@ def fuse(
     on_round: Callable[[int, int], None],
 ) -> Fused:
     """Solve an area of this shape in blended tiles. Each refines its own transforms, which follows some parallax."""
-    scale, counts = camera.scale, tile_counts(shape, max(len(transforms), 4), camera.scale, parameters.bytes_per_pixel)
+    scale, counts = camera.scale, tile_counts(shape, max(len(transforms), 4), camera.scale, parameters)
     tiles, large = list(product(*map(strips, shape, counts))), (shape[0] * scale, shape[1] * scale)
     foregrounds = {j: np.zeros(large, np.float16) for j in transforms if keep_foregrounds}
     fused = Fused(np.zeros(large, np.float32), foregrounds, dict(transforms))

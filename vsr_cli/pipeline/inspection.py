@@ -88,7 +88,7 @@ def inspect_file(
         raise VsrError(f"{info.name} has no frame between --start and --end: check its length")
     frames, windowing = sum(scene["frames"] for scene in scenes), Windowing.plan(recipe, low, sizing)
     window = min(windowing.length, frames) if recipe.method.solve else 1
-    tiles = tile_counts((low.height, low.width), window, sizing.factor, recipe.parameters.bytes_per_pixel)
+    tiles = tile_counts((low.height, low.width), window, sizing.factor, recipe.parameters)
     plan = {
         "method": recipe.method.name,
         "preset": recipe.preset,

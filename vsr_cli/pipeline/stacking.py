@@ -8,7 +8,7 @@ import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
 from vsr_cli.camera.chroma import precompensate
-from vsr_cli.media.colour import Plane, luma, to_float
+from vsr_cli.media.colour import Plane, float_plane, luma
 from vsr_cli.media.picture import Picture, PictureFormat
 from vsr_cli.methods.multiview.definition import StackParameters
 from vsr_cli.methods.multiview.layers import aligned_median
@@ -82,7 +82,7 @@ class Stack:
         return self._fused.transforms[self._stand_ins[j]]
 
     def _plane(self, j: int, index: int) -> Array:
-        return to_float(self._pictures[j].planes, self._source)[index].on(self._source.grids[0])
+        return float_plane(self._pictures[j].planes, self._source, index).on(self._source.grids[0])
 
     def still(self) -> list[Plane]:
         """Chroma and alpha are the median of the aligned frames, at the input's size."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, Shape, as_float, plane_shape
 from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.methods.parameters import Parameters
 from vsr_cli.parallel import parallel_map
 
 _WINDOW_BYTES = 700_000_000  # for the whole frames, their motion and the tile in hand
@@ -38,11 +39,12 @@ class Strip:
         return as_float(np.ones(len(position)) * rise * fall)
 
 
-def tile_counts(shape: Shape, frames: int, scale: int, bytes_per_pixel: int) -> tuple[int, int]:
+def tile_counts(shape: Shape, frames: int, scale: int, parameters: Parameters) -> tuple[int, int]:
     """Return the rows and columns of tiles that fit the memory budget with the least work."""
     at_once = _TILES_AT_ONCE * _FEW_FRAMES if frames < _FEW_FRAMES else 1
+    working = max(at_once * frames, parameters.least_frames) * scale**2 * parameters.bytes_per_pixel
     held = 4 * frames * shape[0] * shape[1] * (scale**2 + 5)
-    pixels = max(_WINDOW_BYTES - held, _LEAST_TILE_BYTES) / (at_once * frames * scale**2 * bytes_per_pixel)
+    pixels = max(_WINDOW_BYTES - held, _LEAST_TILE_BYTES) / working
 
     def extent(side: int, count: int) -> int:
         return math.ceil(side / count) + _MARGIN * min(count - 1, 2)

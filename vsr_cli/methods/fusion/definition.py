@@ -21,7 +21,11 @@ class FusionParameters(TemporalParameters):
 
     @property
     def bytes_per_pixel(self) -> int:
-        return 16  # frames are solved one by one
+        return 6
+
+    @property
+    def least_frames(self) -> int:
+        return 32  # frames are solved one by one, and that takes most of it
 
     def radius_and_passes(self, scale: int) -> tuple[int, int]:
         radius, passes = (_SMALL_SCALES if scale <= 2 else _LARGE_SCALES)[self.effort - 1]

@@ -47,24 +47,34 @@ def _blur_losses(scale: int, blur: Blur) -> tuple[float, float]:
 def _to_trust(energy: Array, flow: Array, tolerated: Array) -> None:
     """Replace each sample's local squared residual with its weight. `tolerated` is read where the sample lands."""
     rows, columns = energy.shape
+    right, bottom, zero, half = np.float32(columns - 1), np.float32(rows - 1), np.float32(0), np.float32(0.5)
+    places, allowed, flat = np.empty(columns, np.uint32), np.empty(columns, np.float32), tolerated.ravel()
     for row in range(rows):
-        for column in range(columns):
-            x = min(max(int(np.float32(column + 0.5) + flow[0, row, column]), 0), columns - 1)
-            y = min(max(int(np.float32(row + 0.5) + flow[1, row, column]), 0), rows - 1)
-            allowed = tolerated[np.uintp(y), np.uintp(x)]
-            energy[row, column] = (allowed / (allowed + energy[row, column])) ** 2
+        across, down, line = flow[0, row], flow[1, row], energy[row]
+        for i in range(columns):
+            x, y = np.float32(np.int32(i)) + half + across[i], np.float32(row) + half + down[i]
+            x, y = min(x, right) if x > zero else zero, min(y, bottom) if y > zero else zero
+            places[i] = np.int32(y) * np.int32(columns) + np.int32(x)
+        for i in range(columns):
+            allowed[i] = flat[places[i]]
+        for i in range(columns):
+            share = allowed[i] / (allowed[i] + line[i])
+            line[i] = share * share
 
 
 @kernel
-def _fold_samples(sums: Array, size: Array, scale: int, residuals: Array, coverage: Array) -> None:
+def _fold_samples(sums: Array, size: Array, scale: int, residuals: Array, coverage: Array, mismatch: Array) -> None:
     for row in range(len(size)):
         for phase in range(scale * scale):
-            line = sums[row * scale + phase // scale].reshape(-1)[2 * (phase % scale) :]
-            residual, covered, sizes = residuals[phase, row], coverage[phase, row], size[row]
+            line = sums[row * scale + phase // scale].ravel()[2 * (phase % scale) :]
+            residual, covered, sizes, mean = residuals[phase, row], coverage[phase, row], size[row], mismatch[row]
+            for i in range(len(sizes)):  # apart from the arithmetic, which can then be vectorised
+                place = np.uintp(2 * scale * i)
+                residual[i], covered[i] = line[place], line[place + np.uintp(1)]
             for i in range(len(sizes)):
-                total, weight = line[2 * scale * i], line[2 * scale * i + 1]
-                residual[i] = _RESIDUAL_GAIN * total / (weight + _EMPTY_WEIGHT)
-                covered[i] = sizes[i] * weight / (weight + _HALF_COVERED)
+                residual[i] = _RESIDUAL_GAIN * residual[i] / (covered[i] + _EMPTY_WEIGHT)
+                covered[i] = sizes[i] * covered[i] / (covered[i] + _HALF_COVERED)
+                mean[i] += abs(residual[i]) / np.float32(scale * scale)
 
 
 @kernel
@@ -77,7 +87,7 @@ def _fold_detail(estimate: Array, local_mean: Array, scale: int, out: Array) -> 
                 out[phase, row],
             )
             for i in range(len(means)):
-                detail[i] = line[scale * i] - means[i]
+                detail[i] = line[np.uintp(scale * i)] - means[i]
 
 
 class Evidence:
@@ -119,8 +129,8 @@ class Evidence:
         size = self._contrast
         _fold_detail(self.estimate, self._local_mean, scale, blocks[0])
         for side in range(2):
-            _fold_samples(sums[side], size, scale, blocks[1 + side], blocks[SIGNED_BLOCKS + side])
-            scalars[1 + side] = np.abs(blocks[1 + side]).mean(axis=0)
+            scalars[1 + side] = 0
+            _fold_samples(sums[side], size, scale, blocks[1 + side], blocks[SIGNED_BLOCKS + side], scalars[1 + side])
         scalars[0] = _RESIDUAL_GAIN * (self._observed - camera.sampling(shape).forward(self.estimate))
         scalars[3] = 4 * size * camera.noise / (size + np.float32(2 * camera.noise + 0.01))
         scalars[4] = 4 * size / (size + np.float32(2))
