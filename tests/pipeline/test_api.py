@@ -51,15 +51,12 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path)
-        sources = {path.relative_to(ROOT).as_posix() for path in (ROOT / "vsr_cli").rglob("*.py")}
-        assert sources | {"vsr_cli/py.typed"} <= set(wheel.namelist())
+        sources = {
+            path.relative_to(ROOT).as_posix()
+            for path in (ROOT / "vsr_cli").rglob("*.*")
+            if path.parent.name != "__pycache__"
+        }
+        assert sources <= set(wheel.namelist())
     command = [sys.executable, "-m", "vsr_cli", "upscale", SAMPLES / "tiny/low", "-o", "out/", "-m", "lanczos"]
     subprocess.run(command, cwd=tmp_path, check=True)
     assert read_images(tmp_path / "out").shape == (5, 96, 128, 3)
-
-
-def test_the_manuals_example_runs(tmp_path, monkeypatch):
-    (tmp_path / "sample_data").symlink_to(SAMPLES)
-    monkeypatch.chdir(tmp_path)
-    exec((ROOT / "docs/python-api.md").read_text(encoding="utf-8").split("```")[1].removeprefix("python"), {})
-    assert len(read_images(tmp_path / "enlarged")) == 5

@@ -1,5 +1,6 @@
 """`vsr train`."""
 
+from dataclasses import asdict
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import click
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
 from vsr_cli.errors import VsrError
+from vsr_cli.training.plans import CscPlan, FusionPlan
 
 
 @click.group(short_help="Make a model file from your own pictures.")
@@ -16,41 +18,41 @@ def train() -> None:
     """Make a model file. Use it with 'vsr upscale -m METHOD --set model=PATH'."""
 
 
-@train.command(context_settings={"show_default": True})
+@train.command(context_settings={"show_default": True, "default_map": asdict(CscPlan())})
 @click.argument("folder", type=click.Path(path_type=Path))
 @click.option("-o", "--output", required=True, type=click.Path(path_type=Path), metavar="MODEL")
-@click.option("-s", "--scale", type=click.IntRange(2, 8), default=2, metavar="N")
-@click.option("--blur", default="bicubic", metavar="KIND", help="The camera: bicubic, box or gaussian:SIGMA.")
-@click.option("--filters", type=click.IntRange(1, 256), default=128, metavar="N", help="More are sharper and slower.")
-@click.option("--rounds", type=click.IntRange(1), default=12, metavar="N", help="Rounds of filter learning.")
-@click.option("--patches", type=click.IntRange(1), default=4096, metavar="N", help="Patches for the final refit.")
-@click.option("--seed", type=click.IntRange(0), default=0, metavar="N")
-@click.option("--minutes", type=click.FloatRange(0), default=10, metavar="M", help="Cut stages short to end by then.")
+@click.option("-s", "--scale", type=click.IntRange(2, 8), metavar="N")
+@click.option("--blur", metavar="KIND", help="The camera: bicubic, box or gaussian:SIGMA.")
+@click.option("--filters", type=click.IntRange(1, 256), metavar="N", help="More are sharper and slower.")
+@click.option("--rounds", type=click.IntRange(1), metavar="N", help="Rounds of filter learning.")
+@click.option("--patches", type=click.IntRange(1), metavar="N", help="Patches for the final refit.")
+@click.option("--seed", type=click.IntRange(0), metavar="N")
+@click.option("--minutes", type=click.FloatRange(0), metavar="M", help="Cut stages short to end by then.")
 @options.overwrite_option
 @options.console_options
 def csc(folder: Path, output: Path, overwrite: bool, quiet: bool, verbose: bool, **plan: Any) -> None:
     """Learn a csc model from the sharp images or videos in FOLDER, and score it on some that it held out."""
     with Console(quiet, verbose) as console:
-        from vsr_cli.training.csc.trainer import CscPlan, train_csc
+        from vsr_cli.training.csc.trainer import train_csc
 
         scores = train_csc(folder, output, CscPlan(**plan), overwrite, console.progress, console.warn)
     if not quiet:
         click.echo(f"{output}: held-out PSNR-Y " + ", ".join(f"{name} {db:.2f} dB" for name, db in scores.items()))
 
 
-@train.command(context_settings={"show_default": True})
+@train.command(context_settings={"show_default": True, "default_map": asdict(FusionPlan())})
 @click.argument("folder", type=click.Path(path_type=Path), required=False)
 @click.option("-o", "--output", required=True, type=click.Path(path_type=Path), metavar="MODEL")
-@click.option("-s", "--scale", type=click.IntRange(1, 4), default=2, metavar="N")
+@click.option("-s", "--scale", type=click.IntRange(1, 4), metavar="N")
 @click.option("--start", metavar="MODEL", help="Fine-tune this model; 'shipped' is the package's for the scale.")
-@click.option("--channels", type=click.IntRange(4, 256), default=32, metavar="N", help="A new network's width.")
-@click.option("--blocks", type=click.IntRange(1, 32), default=2, metavar="N", help="A new network's residual blocks.")
-@click.option("--radius", type=click.IntRange(1, 32), default=5, metavar="N", help="The most frames on each side.")
-@click.option("--passes", type=click.IntRange(1, 10), default=2, metavar="N", help="The most passes.")
-@click.option("--rounds", type=click.IntRange(1), default=100, metavar="N", help="Each ends with a checkpoint.")
-@click.option("--clips", type=click.IntRange(1), default=48, metavar="N", help="Clips generated for each round.")
-@click.option("--rate", type=click.FloatRange(0, 1), default=0.01, metavar="F", help="The highest learning rate.")
-@click.option("--seed", type=click.IntRange(0), default=0, metavar="N")
+@click.option("--channels", type=click.IntRange(4, 256), metavar="N", help="A new network's width.")
+@click.option("--blocks", type=click.IntRange(1, 32), metavar="N", help="A new network's residual blocks.")
+@click.option("--radius", type=click.IntRange(1, 32), metavar="N", help="The most frames on each side.")
+@click.option("--passes", type=click.IntRange(1, 10), metavar="N", help="The most passes.")
+@click.option("--rounds", type=click.IntRange(1), metavar="N", help="Each ends with a checkpoint.")
+@click.option("--clips", type=click.IntRange(1), metavar="N", help="Clips generated for each round.")
+@click.option("--rate", type=click.FloatRange(0, 1), metavar="F", help="The highest learning rate.")
+@click.option("--seed", type=click.IntRange(0), metavar="N")
 @options.overwrite_option
 @options.console_options
 def fusion(folder: Path | None, output: Path, overwrite: bool, quiet: bool, verbose: bool, **plan: Any) -> None:
@@ -63,7 +65,7 @@ def fusion(folder: Path | None, output: Path, overwrite: bool, quiet: bool, verb
             raise VsrError(
                 f"training fusion needs {', '.join(missing)}: install vsr with its extra, as in pip install '.[train]'"
             )
-        from vsr_cli.training.fusion.trainer import FusionPlan, train_fusion
+        from vsr_cli.training.fusion.trainer import train_fusion
 
         before, after = train_fusion(folder, output, FusionPlan(**plan), overwrite, console.progress, console.warn)
     if not quiet:

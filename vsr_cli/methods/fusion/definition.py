@@ -32,7 +32,7 @@ class FusionParameters(TemporalParameters):
         return self.radius or radius, self.passes or passes
 
 
-_SMALL_SCALES = (2, 1), (3, 1), (5, 2)
+_SMALL_SCALES = (1, 1), (3, 1), (5, 2)
 _LARGE_SCALES = (4, 1), (7, 2), (14, 6)
 
 

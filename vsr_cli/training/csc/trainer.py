@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,23 +23,13 @@ from vsr_cli.training.csc import filters
 from vsr_cli.training.csc.patches import Patch, draw_patch
 from vsr_cli.training.csc.regression import Correlations, Regression, from_taps, to_taps
 from vsr_cli.training.pictures import files_under, read_pictures
+from vsr_cli.training.plans import CscPlan
 
 _SPARSITY, _CODING_STEPS = 5.0, 25
 _BATCHES, _BATCH_PATCHES, _REFIT_PATCHES = 2, 48, 64
 _HIGH_SHARE = 1.5  # high-resolution filters for each low one, as in the paper
 _MAPPING_ROUNDS = 3
 _DEADLINES = {"filters": 0.45, "mapping": 0.55, "refit": 0.9}  # shares of the time budget
-
-
-@dataclass(frozen=True)
-class CscPlan:
-    scale: int = 2
-    blur: str = "bicubic"
-    filters: int = 128
-    rounds: int = 12
-    patches: int = 4096
-    seed: int = 0
-    minutes: float = 10
 
 
 class _Trainer:

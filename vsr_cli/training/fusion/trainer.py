@@ -3,7 +3,7 @@
 import os
 import pickle
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from vsr_cli.training.fusion.examples import CROP, Example, draw_examples, varie
 from vsr_cli.training.fusion.footage import Textures
 from vsr_cli.training.fusion.network import Network
 from vsr_cli.training.pictures import files_under, read_pictures
+from vsr_cli.training.plans import FusionPlan
 
 CHECKPOINT_FORMAT = 1
 _PHOTOGRAPHS = "astronaut", "brick", "camera", "chelsea", "coffee", "coins", "grass", "gravel", "rocket", "text"
@@ -28,22 +29,7 @@ _BATCH, _VISITS = 12, 4  # each pixel of a round's examples is seen about this o
 _ERROR_FLOOR = 2.0  # squared levels; below it, a crop stops gaining weight in the loss
 _LAST_LAYER_RATE, _WEIGHT_DECAY = 0.1, 0.02
 _HELD_OUT_CLIPS = 40
-
-
-@dataclass(frozen=True)
-class FusionPlan:
-    """`channels` and `blocks` are ignored when `start` names a model to go on from."""
-
-    scale: int = 2
-    channels: int = 32
-    blocks: int = 2
-    radius: int = 5
-    passes: int = 2
-    rounds: int = 100
-    clips: int = 48
-    rate: float = 0.01
-    seed: int = 0
-    start: str | None = None
+_EARLIER_BLOCKS = 2  # an older release's default, whose runs the same command must carry on
 
 
 def _loss(output: torch.Tensor, wanted: torch.Tensor) -> torch.Tensor:
@@ -123,7 +109,8 @@ class _Trainer:
 def _resume(trainer: _Trainer, checkpoint: Path, identity: dict[str, Any]) -> None:
     try:
         stored = torch.load(checkpoint, weights_only=True)
-        if stored["identity"] != identity:
+        by_default = {"blocks": _EARLIER_BLOCKS} if identity["blocks"] == FusionPlan.blocks else {}
+        if stored["identity"] not in (identity, identity | by_default):
             raise VsrError(f"{checkpoint} is from a run with other options: repeat those, or delete it")
         trainer.restore(stored)
     except (OSError, RuntimeError, LookupError, ValueError, TypeError, EOFError, pickle.UnpicklingError) as error:

@@ -1,0 +1,30 @@
+"""The trainers' options and their defaults. The command line reads them without loading a trainer."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class CscPlan:
+    scale: int = 2
+    blur: str = "bicubic"
+    filters: int = 128
+    rounds: int = 12
+    patches: int = 4096
+    seed: int = 0
+    minutes: float = 10
+
+
+@dataclass(frozen=True)
+class FusionPlan:
+    """`channels` and `blocks` are ignored when `start` names a model to go on from."""
+
+    scale: int = 2
+    channels: int = 32
+    blocks: int = 4
+    radius: int = 5
+    passes: int = 2
+    rounds: int = 100
+    clips: int = 48
+    rate: float = 0.01
+    seed: int = 0
+    start: str | None = None
