@@ -132,7 +132,7 @@ def test_an_unsuitable_reference_is_refused_before_any_work(tmp_path):
         ("--start 1:xx", "[H:]M:S"),
         ("--start 2 --end 1", "after"),
         ("--fps 0", "29.97"),
-        ("--report r.txt", ".json or .csv"),
+        ("--report r.txt", ".csv or .html"),
         ("--min-psnr 30", "--reference"),
     ],
 )

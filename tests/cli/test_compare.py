@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from tests.support import SAMPLES, X264, footage, make, moving, run, write_grey_video
+from tests.support import SAMPLES, X264, footage, make, moving, run, tone, write_grey_video
 from vsr_cli.media.inputs import open_source
 from vsr_cli.media.source import Span
 from vsr_cli.pipeline.compare import stretches
@@ -42,6 +42,24 @@ def test_with_a_reference_the_scores_are_those_of_a_real_job(tmp_path):
     assert [row["method"] for row in report["methods"]] == ["fusion", "lanczos"]
     assert report["methods"][0]["psnr_y"] == pytest.approx(np.mean(real), abs=0.01)
     assert "proxy" not in said
+
+
+def test_a_reference_is_paired_by_its_real_length(tmp_path):
+    truth = make(tmp_path / "truth.mkv", moving(), "-c:v ffv1")
+    part = make(tmp_path / "part.mkv", "-ss 0.08 -i", truth, "-c:v ffv1")
+    low = make(tmp_path / "low.mkv", "-i", truth, tone(0.9), "-s 32x24 -c:v ffv1")  # the sound outlasts the picture
+    whole, partial = (
+        compared(tmp_path, low, "--reference", each, "--start", 0.06, "--methods", "lanczos")[0]["methods"][0]["psnr_y"]
+        for each in (truth, part)
+    )
+    assert whole == partial
+
+
+def test_an_interlaced_reference_is_left_whole_with_its_input(tmp_path):
+    woven = "-vf setfield=tff -flags +ilme+ildct"
+    low, truth = (make(tmp_path / f"{size}.mp4", moving(size), woven, X264) for size in ("32x32", "64x64"))
+    for command, *options in (("compare", "--methods", "lanczos"), ("upscale", "-m", "lanczos")):
+        assert "interlaced" not in run(command, low, "--reference", truth, "--deinterlace", "off", *options).stderr
 
 
 def test_a_compressed_clip_is_promised_less(tmp_path):

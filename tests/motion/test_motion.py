@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -5,22 +7,26 @@ from tests.support import footage
 from vsr_cli.arrays import as_float
 from vsr_cli.motion.confidence import confidence
 from vsr_cli.motion.cuts import is_cut, thumbnail
-from vsr_cli.motion.flow import estimate_flow, resize_flow
+from vsr_cli.motion.flow import DENSE, SPARSE, estimate_flow, resize_flow
 from vsr_cli.motion.light import contrast_ratio
 from vsr_cli.motion.refine import refine_flow
 from vsr_cli.motion.repeats import originals
 
 
-def test_flow_points_from_a_frame_to_the_next():
+@pytest.mark.parametrize("search", [DENSE, SPARSE])
+def test_flow_points_from_a_frame_to_the_next(search):
     frame = footage().truth[0]
-    flow = estimate_flow(frame, np.roll(frame, (-1, 3), (0, 1)))
+    flow = estimate_flow(frame, np.roll(frame, (-1, 3), (0, 1)), search)
     np.testing.assert_allclose(np.median(flow, axis=(1, 2)), (3, -1), atol=0.05)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (7, 300), (300, 9), (33, 33)])
-def test_flow_exists_at_any_size(shape, rng):
+@pytest.mark.parametrize("search", [DENSE, SPARSE])
+def test_flow_exists_at_any_size(shape, search, rng):
     frame = as_float(rng.uniform(0, 255, shape))
-    np.testing.assert_allclose(estimate_flow(frame, frame, search_pixels=1000), np.zeros((2, *shape)), atol=0.01)
+    np.testing.assert_allclose(
+        estimate_flow(frame, frame, replace(search, pixels=1000)), np.zeros((2, *shape)), atol=0.01
+    )
 
 
 def test_refinement_removes_a_known_bias_despite_a_change_of_light():

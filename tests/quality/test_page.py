@@ -1,3 +1,6 @@
+import json
+from unittest import mock
+
 import numpy as np
 import pytest
 
@@ -38,6 +41,22 @@ def test_a_films_plots_stay_small(rng):
 def test_unusual_pictures_have_a_page(tmp_path, source):
     quick(make(tmp_path / "in.mkv", source, "-c:v ffv1"), "out.mkv", "--report", page := tmp_path / "r.html")
     assert 'alt="lanczos"' in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("pixels", "is_raised"), [("gray16le", True), ("yuv420p10le", False)])
+def test_only_faint_grey_is_brightened_and_the_page_says_so(tmp_path, pixels, is_raised):
+    video = make(tmp_path / "in.mkv", "-f lavfi -i color=0x119090:s=32x32:d=0.04 -c:v ffv1 -pix_fmt", pixels)
+    quick(video, "out.mkv", "--report", page := tmp_path / "r.html")
+    assert ("contrast is raised" in page.read_text(encoding="utf-8")) == is_raised
+
+
+def test_after_a_page_fails_the_same_command_carries_on(clip, tmp_path, monkeypatch):
+    command = "upscale", clip, "-m", "lanczos", "--report", tmp_path / "r.json", "--report", tmp_path / "r.html"
+    with monkeypatch.context() as patched:
+        patched.setattr("vsr_cli.quality.page.write.write_page", mock.Mock(side_effect=KeyboardInterrupt))
+        run(*command, status=130)
+    run(*command)
+    assert json.loads((tmp_path / "r.json").read_text())["resumed_frames"] == 10
 
 
 def test_a_large_frames_page_shows_a_part(tmp_path):

@@ -22,7 +22,8 @@ from vsr_cli.cli.grouped import GroupedCommand
 def batch(quiet: bool, verbose: bool, **job: Any) -> None:
     """Enlarge each video in SOURCE_DIR into TARGET_DIR, under the same name.
 
-    A bad file does not stop the others. Run the same command again to carry on: finished files are skipped.
+    A bad file does not stop the others. Run the same command again to carry on: a file whose output exists is
+    skipped, unless you pass --overwrite.
 
     \b
       vsr batch tapes/ enlarged/ --recursive --height 1080 --report batch.csv
@@ -34,6 +35,8 @@ def batch(quiet: bool, verbose: bool, **job: Any) -> None:
     counts = ", ".join(f"{count} {status}" for status, count in report["summary"].items())
     if not quiet:
         click.echo(f"{report['target']}: {counts}, in {report['seconds']:.1f} s")
+        if report["summary"]["skipped"]:
+            click.echo("Files were skipped because their outputs exist. --overwrite makes them again.")
     if failed := [row["input"] for row in report["files"] if row["status"] == "failed"]:
         click.echo("\n  ".join([f"error: {len(failed)} of {len(report['files'])} file(s) failed:", *failed]), err=True)
         sys.exit(FAILED)

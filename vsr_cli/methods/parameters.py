@@ -7,6 +7,7 @@ from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any, Self, TypeVar
 
 from vsr_cli.errors import OptionError
+from vsr_cli.motion.flow import Search
 
 Value = TypeVar("Value", bool, int, float, str)
 
@@ -76,6 +77,10 @@ class TemporalParameters(Parameters):
     window: int = parameter(16, "frames solved together; fewer when frames are large", 2, 64)
     overlap: int = parameter(3, "frames that consecutive windows share and blend; at most half a window", 1, 32)
     search_pixels: int = parameter(150_000, "the first motion search halves larger frames", 1000, 10**8)
+
+    @property
+    def search(self) -> Search:
+        return Search(self.search_pixels)
 
     @property
     def blends(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -9,8 +10,22 @@ import numpy as np
 from vsr_cli.arrays import AnyArray, Array, Shape, as_bytes, as_float, plane_shape
 from vsr_cli.parallel import parallel_map
 
-SEARCH_PIXELS = 150_000
 _SMALLEST_SIDE = 32  # DIS refuses, or crashes on, frames with too few patches
+
+
+@dataclass(frozen=True)
+class Search:
+    """Frames are halved until they have at most `pixels`. Patches of 8 pixels lie `stride` apart, and take `steps`."""
+
+    pixels: int = 150_000
+    stride: int = 3
+    steps: int = 25
+    smoothing_rounds: int = 5
+
+
+DENSE = Search()
+SPARSE = Search(stride=7, steps=8, smoothing_rounds=1)
+"""A fifth of the cost. It suits a method that refines the motion itself, and can then search larger frames."""
 
 
 def _prepared(frame: Array) -> AnyArray:
@@ -19,26 +34,28 @@ def _prepared(frame: Array) -> AnyArray:
     return as_bytes(padded)
 
 
-def estimate_flow(frame: Array, next_frame: Array, search_pixels: int = SEARCH_PIXELS) -> Array:
-    """Return OpenCV's DIS flow, searched on frames halved until they have at most `search_pixels`."""
+def estimate_flow(frame: Array, next_frame: Array, search: Search = DENSE) -> Array:
+    """Return OpenCV's DIS flow."""
     first, second = _prepared(frame), _prepared(next_frame)
-    halvings = max(math.ceil(math.log(frame.size / search_pixels, 4)), 0)
-    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
-    search.setFinestScale(min(halvings, int(math.log2(min(first.shape) / _SMALLEST_SIDE))))
-    search.setPatchSize(8)
-    search.setPatchStride(3)
-    flow = search.calc(first, second, np.empty(0, np.float32))
+    halvings = max(math.ceil(math.log(frame.size / search.pixels, 4)), 0)
+    finder = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    finder.setFinestScale(min(halvings, int(math.log2(min(first.shape) / _SMALLEST_SIDE))))
+    finder.setPatchSize(8)
+    finder.setPatchStride(search.stride)
+    finder.setGradientDescentIterations(search.steps)
+    finder.setVariationalRefinementIterations(search.smoothing_rounds)
+    flow = finder.calc(first, second, np.empty(0, np.float32))
     planes = as_float(cv2.split(flow[: frame.shape[0], : frame.shape[1]]))
     return planes if np.isfinite(planes).all() else np.nan_to_num(planes)
 
 
-def consecutive_flows(frames: Array, search_pixels: int = SEARCH_PIXELS, known: Sequence[Array | None] = ()) -> Array:
+def consecutive_flows(frames: Array, search: Search = DENSE, known: Sequence[Array | None] = ()) -> Array:
     """Return the flow from each frame to the next. Those in `known` are not searched for."""
     flows = np.empty((len(frames) - 1, 2, *plane_shape(frames)), np.float32)
 
     def fill(index: int) -> None:
         given = known[index] if index < len(known) else None
-        flows[index] = estimate_flow(frames[index], frames[index + 1], search_pixels) if given is None else given
+        flows[index] = estimate_flow(frames[index], frames[index + 1], search) if given is None else given
 
     parallel_map(fill, range(len(flows)))
     return flows

@@ -7,15 +7,16 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.compiled import kernel
 
 # The sums, and the pixels and a weight in hand, must fit in the 32 or 16 vector registers.
-_FEATURES = numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+_FEATURES = get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
 _LANES, _LINES = (16, 8) if "+avx512f" in _FEATURES else (8, 4) if "+avx" in _FEATURES else (4, 4)
 _VECTORS = 3
 SPAN = _LANES * _VECTORS

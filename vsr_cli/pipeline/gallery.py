@@ -18,7 +18,7 @@ from vsr_cli.quality.page.exhibit import INPUT, Exhibit
 
 _MOMENTS, _USUAL_FRAMES = 3, 250
 _LARGEST_VIEW, _OVERVIEW_SIDE = (576, 1000), 480
-_DETAIL_PIXELS = 100_000
+_DETAIL_PIXELS, _LEAST_COLOUR = 100_000, 0.1
 _BACKDROP = 128  # behind transparent pixels
 
 
@@ -60,7 +60,8 @@ def exhibit(views: Mapping[str, Framed], featured: str, around: Surroundings, pa
     """Enlarge views of a part of the frame to the featured one's size, and keep the busiest area if that is large."""
     main = views[featured]
     size, kept = (main.format.width, main.format.height), busiest_area(detail(main.luma()), _LARGEST_VIEW)
-    levels = Levels.for_frames(around.overview, main.format.layout.bits)
+    is_grey = np.ptp(around.overview, axis=2).max() < _LEAST_COLOUR  # as a thermal camera's, which may look blank
+    levels = Levels.for_frames(around.overview[..., 1], main.format.layout.bits) if is_grey else Levels()
     across, down = size[0] / part.width, size[1] / part.height
     return Exhibit(
         around.time,
@@ -70,6 +71,7 @@ def exhibit(views: Mapping[str, Framed], featured: str, around: Surroundings, pa
         (round(around.whole.width * across), round(around.whole.height * down)),
         as_bytes(levels.stretch(around.overview)),
         None if around.flow is None else around.flow * as_float([across, down])[:, None, None],
+        levels.gain,
     )
 
 

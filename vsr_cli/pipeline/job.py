@@ -117,18 +117,30 @@ class Job(Staging):
         elif destination.path:
             self.publish(destination.path)
 
-    def report(self, facts: Report, rows: Iterable[Row]) -> Report:
-        """Complete the report, and write it wherever it was asked for."""
+    def report(self, facts: Report, rows: Iterable[Row], publish_outputs: Callable[[], None] = lambda: None) -> Report:
+        """Complete the report, and write it wherever it was asked for.
+
+        Outputs get their names only once that has worked, so that after a failure the same command runs again.
+        """
         frames = list(rows)
         report = {"schema": SCHEMA, "version": __version__, "method": None, "preset": None, "parameters": {}}
         report |= dict.fromkeys(("scale", "input", "output", "reference", "baseline")) | facts
         report |= {"seconds": self.seconds, "resumed_frames": self.resumed_frames}
         report |= {"warnings": self.warnings, "summary": means(frames), "frames": frames}
-        self.write_reports(report, frames)
+        self.write_reports(report, frames, publish_outputs)
         return report
 
-    def write_reports(self, report: Report, table: Sequence[Row]) -> None:
-        """`table` is the part of the report that a CSV holds."""
+    def write_reports(self, report: Report, table: Sequence[Row], before: Callable[[], None] = lambda: None) -> None:
+        """`table` is the part of the report that a CSV holds. `before` runs between writing and publishing."""
+        self._stage_reports(report, table)
+        warnings = len(self.warnings)
+        before()
+        if len(self.warnings) > warnings:
+            self._stage_reports(report, table)
+        for path in self._reports:
+            self.publish(path)
+
+    def _stage_reports(self, report: Report, table: Sequence[Row]) -> None:
         for path in self._reports:
             with writing(path):
                 staged = self.stage(path)
@@ -140,4 +152,3 @@ class Job(Staging):
                     write_csv(table, staged)
                 else:
                     write_json(report, staged)
-            self.publish(path)

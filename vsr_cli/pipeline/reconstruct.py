@@ -42,7 +42,7 @@ class _Motion:
         if not isinstance(self._parameters, TemporalParameters):
             return np.empty((0, 2, *plane_shape(frames)), np.float32)
         keys = [(*pair, shot.levels) for pair in pairwise(numbers)]
-        flows = consecutive_flows(frames, self._parameters.search_pixels, [self._kept.get(key) for key in keys])
+        flows = consecutive_flows(frames, self._parameters.search, [self._kept.get(key) for key in keys])
         shared = (entry for entry in zip(keys, flows, strict=True) if entry[0][0] >= shot.stop - shot.shared)
         self._kept = {key: flow.copy() for key, flow in shared}
         return flows

@@ -9,13 +9,13 @@ from pathlib import Path
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.errors import Warn
 from vsr_cli.media.inputs import open_source
-from vsr_cli.media.source import Source, Span
+from vsr_cli.media.source import Deinterlace, Source, Span
 from vsr_cli.operators.area import Area
 from vsr_cli.pipeline.framed import Framed, framed
 from vsr_cli.pipeline.gallery import Gallery
 from vsr_cli.pipeline.job import Job, StrPath
 from vsr_cli.pipeline.plan import Plan
-from vsr_cli.pipeline.scoring import FlickerMeter, check_size, consistency, length_error, picture_scores
+from vsr_cli.pipeline.scoring import FlickerMeter, consistency, length_error, picture_scores
 from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE
 from vsr_cli.quality.report import PICTURE_METRICS, Report, Row, means
 
@@ -30,14 +30,17 @@ def count_frames(source: Source, span: Span, warn: Warn) -> int:
     return sum(1 for _ in source.pictures(span, warn))
 
 
-def checked_reference(name: StrPath, plan: Plan, count: int, warn: Warn) -> Reference:
-    """Open ground truth for the whole input, or for just the part being enlarged."""
-    reference = open_source(os.fspath(name), rate=plan.source.info.rate)
-    check_size("the output", plan.target.format.size, reference)
-    for span in dict.fromkeys((plan.span, Span())):
-        if (found := count_frames(reference, span, warn)) == count:
-            return Reference(reference, span)
-    raise length_error(plan.source.info.name, count, reference, found)
+def open_reference(name: StrPath, source: Source, deinterlace: Deinterlace) -> Source:
+    """The truth of an input that is forcibly deinterlaced may well be progressive."""
+    return open_source(os.fspath(name), "off" if deinterlace == "off" else "auto", source.info.rate)
+
+
+def matched_reference(truth: Source, name: str, span: Span, count: int, warn: Warn) -> Reference:
+    """Ground truth may cover the whole input, or just the `count` frames being enlarged."""
+    for part in dict.fromkeys((span, Span())):
+        if (found := count_frames(truth, part, warn)) == count:
+            return Reference(truth, part)
+    raise length_error(name, count, truth, found)
 
 
 def _camera(plan: Plan, row: Row) -> Camera:

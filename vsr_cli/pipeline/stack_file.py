@@ -188,7 +188,6 @@ def stack_file(
                 baseline = {"method": "lanczos", **picture_scores(views[LANCZOS], views[REFERENCE])}
             if job.wants_page:
                 job.exhibits = [_exhibit(views, [Framed(picture, stored) for picture in pictures], anchor, area)]
-        job.publish(still)
         facts = {
             "method": recipe.method.name,
             "preset": recipe.preset,
@@ -201,4 +200,4 @@ def stack_file(
             "anchor": anchor,
             "region": [area.left, area.top, area.width, area.height],
         }
-        return job.report(facts, rows)
+        return job.report(facts, rows, lambda: job.publish(still))

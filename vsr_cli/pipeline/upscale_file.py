@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 from vsr_cli.errors import OptionError, Warn
 from vsr_cli.media.encoding import EncoderRequest
@@ -17,21 +16,20 @@ from vsr_cli.media.source import DEINTERLACE_MODES, Source, Span
 from vsr_cli.media.staging import writing
 from vsr_cli.media.target import Destination, default_output, plan_target
 from vsr_cli.parallel import using_cores
-from vsr_cli.pipeline.flow_files import FlowRecorder, true_flow_files
+from vsr_cli.pipeline.flow_files import true_flow_files
 from vsr_cli.pipeline.job import Job, Progress, StrPath, describe
 from vsr_cli.pipeline.options import Seconds, choose, parse_rate, parse_span
+from vsr_cli.pipeline.passes import in_one_pass, in_segments
 from vsr_cli.pipeline.plan import Plan
 from vsr_cli.pipeline.recipe import Recipe
-from vsr_cli.pipeline.render import render
-from vsr_cli.pipeline.result_scores import checked_reference, count_frames, read_back, score_result
-from vsr_cli.pipeline.segments.cluster import connected
+from vsr_cli.pipeline.result_scores import count_frames, matched_reference, open_reference, read_back, score_result
+from vsr_cli.pipeline.scoring import check_size
 from vsr_cli.pipeline.segments.manifest import Fingerprint
 from vsr_cli.pipeline.segments.resources import Resources
-from vsr_cli.pipeline.segments.resume import SegmentedJob
-from vsr_cli.pipeline.segments.work_folder import WorkFolder, held_work_folder
+from vsr_cli.pipeline.segments.work_folder import held_work_folder
 from vsr_cli.pipeline.side_by_side import SideBySide
 from vsr_cli.pipeline.sizing import SizeRequest
-from vsr_cli.quality.report import Report, Row
+from vsr_cli.quality.report import Report
 
 
 def upscale_file(
@@ -100,7 +98,10 @@ def upscale_file(
         job.claim_reports(reports)
         both = SideBySide(job, plan, side_by_side) if side_by_side else None
         count = count_frames(opened, span, job.warn) if reference or reference_flow else 0
-        truth = checked_reference(reference, plan, count, job.warn) if reference else None
+        truth = None
+        if reference:
+            check_size("the output", plan.target.format.size, true_source := open_reference(reference, opened, fields))
+            truth = matched_reference(true_source, opened.info.name, span, count, job.warn)
         shape = plan.sizing.height, plan.sizing.width
         true_flows = true_flow_files(Path(reference_flow).absolute(), shape, count) if reference_flow else []
         plan = replace(plan, saves_flow=bool(save_flow), true_flows=tuple(true_flows))
@@ -118,9 +119,9 @@ def upscale_file(
             }
             options |= {"reference_flow": reference_flow and Fingerprint.of(Path(reference_flow)).content}
             options |= {key: Fingerprint.of(Path(path).expanduser()).content for key, path in recipe.files.items()}
-            plan, rows, flows = _in_segments(job, plan, staged, work, options, resources)
+            plan, rows, flows = in_segments(job, plan, staged, work, options, resources)
         else:
-            rows, flows = _in_one_pass(job, plan, staged, work, resources)
+            rows, flows = in_one_pass(job, plan, staged, work, resources)
         baseline = score_result(job, plan, staged, truth, rows) if staged and is_scored else None
         if staged and both:
             both.write(plan.recipe.method.name, read_back(job, plan, staged))
@@ -130,13 +131,16 @@ def upscale_file(
         if flow_folder:
             with writing(flow_folder):
                 link_into(job.stage(flow_folder), flows)
-        job.publish_pictures(plan.target)
-        if both:
-            both.publish()
-        if flow_folder:
-            job.publish_folder(flow_folder, lambda _: False, job.warn)
+
+        def publish() -> None:
+            job.publish_pictures(plan.target)
+            if both:
+                both.publish()
+            if flow_folder:
+                job.publish_folder(flow_folder, lambda _: False, job.warn)
+
         facts = {"reference": reference and os.fspath(reference), "baseline": baseline}
-        return job.report(_facts(plan, len(rows)) | facts, rows)
+        return job.report(_facts(plan, len(rows)) | facts, rows, publish)
 
 
 def _plan(
@@ -157,35 +161,6 @@ def _plan(
         destination, info.format, (sizing.width, sizing.height), sizing.pixel_aspect, encoder, job.warn
     )
     return Plan(source, span, recipe, sizing, target)
-
-
-def _in_segments(
-    job: Job, plan: Plan, staged: Path | None, work: WorkFolder, options: Mapping[str, Any], resources: Resources
-) -> tuple[Plan, list[Row], list[Path]]:
-    """Return the plan as the job's first run made it, the rows, and the motion's files."""
-    cluster = job.enter_context(connected(resources.scheduler, job.warn)) if resources.scheduler is not None else None
-    if cluster:
-        needed = plan.source.info.path, work.scratch, *plan.true_flows[:1], *plan.recipe.portable().files.values()
-        cluster.require([Path(path) for path in needed if path])
-    with job.sink(plan.target, staged, plan.source, plan.span) as sink:
-        segmented = SegmentedJob(job, plan, work, options, sink.header)
-        parts = segmented.finish(resources, cluster)
-        with writing(plan.target.destination.name):
-            sink.adopt(parts.pictures, parts.marks)
-    return segmented.plan, parts.rows, parts.flows
-
-
-def _in_one_pass(
-    job: Job, plan: Plan, staged: Path | None, work: WorkFolder | None, resources: Resources
-) -> tuple[list[Row], list[Path]]:
-    """A pipe cannot be read again, and a still is not worth dividing."""
-    if resources.scheduler is not None:
-        raise OptionError("a cluster cannot work on a pipe or a still: drop --scheduler")
-    folder = job.scratch(work.scratch / "flow" if work else None) if plan.saves_flow else None
-    flows = FlowRecorder(plan.enlargement, folder, dict(enumerate(plan.true_flows)))
-    with job.writing_pictures("upscaling", plan.target, staged, plan.source, plan.span) as write:
-        rows = render(plan.enlargement.run(plan.source.pictures(plan.span, job.warn)), write, flows)
-    return rows, list(folder.iterdir()) if folder else []
 
 
 def _facts(plan: Plan, frames: int) -> Report:

@@ -70,4 +70,4 @@ def caveats(comparison: Mapping[str, Any]) -> list[str]:
         " and scored against the originals. Trust the order more than the size of the gains."
     )
     little = comparison["methods"][0]["gain"] < _LITTLE_GAIN
-    return [basis, "The times are estimates for this machine.", *["No method gains much on this footage."] * little]
+    return [basis, "The times are estimates for this machine.", *["None of these gains much here."] * little]

@@ -1,9 +1,10 @@
 """The fusion method's parameters, and its entry in the registry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vsr_cli.methods.method import Method, Reconstruction, Window
 from vsr_cli.methods.parameters import TemporalParameters, parameter
+from vsr_cli.motion.flow import SPARSE, Search
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,10 @@ class FusionParameters(TemporalParameters):
     effort: int = parameter(2, "sets the network, and the radius and passes that suit the scale", 1, 3)
     radius: int = parameter(0, "frames used on each side; 0 follows the effort", 0, 32)
     passes: int = parameter(0, "times the motion is refined and the network run; 0 follows the effort", 0, 10)
+
+    @property
+    def search(self) -> Search:
+        return replace(SPARSE, pixels=self.search_pixels)
 
     @property
     def blends(self) -> bool:
@@ -46,9 +51,9 @@ FUSION = Method(
     "fusion",
     "Places the neighbours' pixels by motion, and fuses them with a small network",
     {
-        "fast": FusionParameters(window=32, overlap=4, search_pixels=20_000, effort=1),
-        "balanced": FusionParameters(window=32, overlap=8, search_pixels=60_000),
-        "best": FusionParameters(window=48, overlap=16, search_pixels=300_000, effort=3),
+        "fast": FusionParameters(window=32, overlap=4, search_pixels=120_000, effort=1),
+        "balanced": FusionParameters(window=32, overlap=8, search_pixels=420_000),
+        "best": FusionParameters(window=48, overlap=16, search_pixels=1_000_000, effort=3),
     },
     _solve,
 )

@@ -11,19 +11,19 @@ from statistics import fmean
 
 from vsr_cli.arrays import as_float
 from vsr_cli.errors import OptionError, VsrError, Warn
+from vsr_cli.machine import available_cores
 from vsr_cli.media.inputs import open_source
 from vsr_cli.media.round_trip import compressed
 from vsr_cli.media.source import DEINTERLACE_MODES, Source, Span
 from vsr_cli.methods.registry import METHODS, find_method
 from vsr_cli.parallel import parallel_map, using_cores
-from vsr_cli.pipeline.compare.stretches import pick_stretches
+from vsr_cli.pipeline.compare.stretches import FRAMES_READ_THROUGH, pick_stretches
 from vsr_cli.pipeline.compare.trial import Case, Trial, try_method, warm_up
 from vsr_cli.pipeline.gallery import exhibit
 from vsr_cli.pipeline.job import Job, Progress, StrPath, describe
 from vsr_cli.pipeline.options import Seconds, choose, parse_rate, parse_span
 from vsr_cli.pipeline.recipe import Recipe
-from vsr_cli.pipeline.result_scores import Reference
-from vsr_cli.pipeline.scoring import length_error
+from vsr_cli.pipeline.result_scores import Reference, count_frames, matched_reference, open_reference
 from vsr_cli.pipeline.segments.resources import Resources
 from vsr_cli.pipeline.sizing import SizeRequest, Sizing
 from vsr_cli.pipeline.windows import Windowing
@@ -43,15 +43,17 @@ def _method_names(methods: str | None) -> list[str]:
     return list(dict.fromkeys(find_method(name).name for name in (LANCZOS, *methods.replace(",", " ").split())))
 
 
-def _reference(name: StrPath, source: Source, span: Span) -> Reference:
-    """Lengths are judged by the headers, as counting a film's frames would take too long."""
-    truth, info = open_source(os.fspath(name), rate=source.info.rate), source.info
-    if not (found := truth.info.frames) or not info.frames:
+def _reference(job: Job, truth: Source, source: Source, span: Span) -> Reference:
+    """A long film's length is judged by its header, as counting its frames would take too long."""
+    info, found = source.info, truth.info.frames
+    if not found or not info.frames:
         return Reference(truth, span)
-    for expected, part in ((info.frames, span), (info.frames_in(span), Span())):
-        if expected and abs(found - expected) <= 2 + expected / 100:
-            return Reference(truth, part)
-    raise length_error(info.name, info.frames, truth, found)
+    if max(found, info.frames) <= FRAMES_READ_THROUGH:
+        return matched_reference(truth, info.name, span, count_frames(source, span, job.warn), job.warn)
+    whole, part = abs(found - info.frames), abs(found - (info.frames_in(span) or 0))
+    if min(whole, part) > info.frames / 100:
+        job.warn(f"{truth.info.name} and {info.name} seem to differ in length: check that they begin together")
+    return Reference(truth, span if whole <= part else Span())
 
 
 def _sizing(source: Source, size: SizeRequest, reference: Reference | None) -> Sizing:
@@ -136,10 +138,13 @@ def compare_file(
     """Return the comparison. `command_for` words the command that runs a method at a scale."""
     recipes = [Recipe.from_options(name, preset, None, blur, noise, "resample") for name in _method_names(methods)]
     size, span, cores = SizeRequest(scale, width, height), parse_span(start, end), Resources(jobs).cores
+    cores = min(cores, available_cores())
     with Job(overwrite, on_warning, on_progress) as job, using_cores(cores):
         fields = choose("--deinterlace", deinterlace, DEINTERLACE_MODES)
         opened = open_source(os.fspath(source), fields, parse_rate(fps))
-        info, truth = opened.info, _reference(reference, opened, span) if reference else None
+        info, truth = opened.info, None
+        if reference:
+            truth = _reference(job, open_reference(reference, opened, fields), opened, span)
         sizing = _sizing(opened, size, truth)
         job.protect(info.path, truth.source.info.path if truth else None)
         job.claim_reports(reports)

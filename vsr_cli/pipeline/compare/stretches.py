@@ -16,7 +16,7 @@ from vsr_cli.pipeline.windows import continues
 
 _STRETCHES, _FRAMES = 3, 9
 _PLACES = 4, 1, 7, 2, 6, 0, 8, 3, 5  # ninths of the clip, in an order that is well spread wherever it stops
-_FRAMES_READ_THROUGH, _SEARCH_SECONDS = 600, 12
+FRAMES_READ_THROUGH, _SEARCH_SECONDS = 600, 12
 _OUTPUT_SHAPE = 288, 384
 CHROMA_STEP = 4
 
@@ -57,10 +57,10 @@ def _cropped(run: _Run, factor: int) -> Stretch:
 
 def _read_through(job: Job, source: Source, span: Span, reference: Reference | None) -> Iterator[_Run]:
     """Reading from the start is the one sure way to pair frames with their truths."""
-    length = min(source.info.frames_in(span) or _FRAMES_READ_THROUGH, _FRAMES_READ_THROUGH)
+    length = min(source.info.frames_in(span) or FRAMES_READ_THROUGH, FRAMES_READ_THROUGH)
     gap = max(length // len(_PLACES) - _FRAMES, 0)
     truths = framed(reference.source, reference.span, job.warn) if reference else repeat(None)
-    pairs = islice(zip(framed(source, span, job.warn), truths, strict=False), _FRAMES_READ_THROUGH)
+    pairs = islice(zip(framed(source, span, job.warn), truths, strict=False), FRAMES_READ_THROUGH)
     if run := list(islice(pairs, _FRAMES)):
         yield run
     while len(run := list(islice(pairs, gap, gap + _FRAMES))) == _FRAMES:
@@ -69,7 +69,7 @@ def _read_through(job: Job, source: Source, span: Span, reference: Reference | N
 
 def _sought(job: Job, source: Source, span: Span) -> Iterator[_Run]:
     """Yield nothing for a clip that is short, or of unknown length."""
-    if not source.info.frames or (length := source.info.frames_in(span) or 0) <= _FRAMES_READ_THROUGH:
+    if not source.info.frames or (length := source.info.frames_in(span) or 0) <= FRAMES_READ_THROUGH:
         return
     for place in _PLACES:
         start = span.start + length * (2 * place + 1) // (2 * len(_PLACES)) / source.info.rate

@@ -14,7 +14,8 @@ class Exhibit:
     """`views` are 8-bit RGB pictures of one `area`, by name, and `featured` names the one to show first.
 
     The area is in the output's pixels, of which the whole has `size`, width first. `overview` is a small copy of the
-    whole, and `flow` its motion from the frame before, in the output's pixels.
+    whole, and `flow` its motion from the frame before, in the output's pixels. `contrast` is the gain given
+    to faint pictures.
     """
 
     time: float
@@ -24,3 +25,4 @@ class Exhibit:
     size: tuple[int, int]
     overview: AnyArray
     flow: Array | None
+    contrast: float

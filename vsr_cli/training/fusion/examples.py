@@ -1,7 +1,7 @@
 """Training examples, made by the product's own motion and sample code."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from vsr_cli.methods.fusion.evidence import Evidence
 from vsr_cli.methods.fusion.symmetry import Symmetry
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.samples import Neighbourhood
-from vsr_cli.motion.flow import consecutive_flows
+from vsr_cli.motion.flow import SPARSE, consecutive_flows
 from vsr_cli.operators.blocks import to_channels
 from vsr_cli.training.fusion.footage import Textures, draw_clip
 from vsr_cli.training.fusion.recording import record
@@ -38,7 +38,8 @@ def draw_examples(
     count = int(rng.choice(rng.integers([1, 2, longest * 2 // 3], [2, 8, longest + 1]), p=[0.08, 0.08, 0.84]))
     truth = draw_clip(rng, textures, _SIDES[scale] * scale, count, scale)
     frames, camera = record(rng, truth, scale)
-    window = Window(frames, consecutive_flows(frames, int(frames[0].size / rng.choice([1, 4]))), camera)
+    search = replace(SPARSE, pixels=int(frames[0].size / rng.choice([1, 4])))
+    window = Window(frames, consecutive_flows(frames, search), camera)
     neighbourhood, examples = Neighbourhood(window), []
     for t in rng.permutation(count)[: _REFERENCES[scale]].tolist():
         evidence = Evidence(window, neighbourhood, t, int(rng.integers((radius + 1) // 2, radius + 1)))
