@@ -1,9 +1,13 @@
-"""Make the sample clips again from their seeds: `make sample-data`."""
+"""Make the sample clips and the README's picture again from their seeds: `make sample-data`."""
 
 import shutil
 import tempfile
 from pathlib import Path
 
+import numpy as np
+from PIL import Image
+
+from vsr_cli import upscale_file
 from vsr_cli.media.flo import write_flow
 from vsr_cli.pipeline.degrade import degrade_file
 from vsr_cli.training.scenes import generate_scene, save_frames
@@ -27,6 +31,19 @@ def make_tiny_clip() -> None:
         write_flow(folder / "flow" / f"{index + 1:06d}.flo", scene.flow(index))
 
 
+def make_picture() -> None:
+    """The README's: one frame of the clip by Lanczos, and by the default method."""
+    with tempfile.TemporaryDirectory() as scratch:
+        halves = []
+        for method in ("lanczos", "auto"):
+            upscale_file(HERE / "clip.mp4", Path(scratch, method), scale=3, method=method)
+            with Image.open(Path(scratch, method, "000016.png")) as frame:
+                halves.append(np.asarray(frame)[10:290, 30:400])
+    gap = np.full((280, 6, 3), 255, np.uint8)
+    Image.fromarray(np.hstack([halves[0], gap, halves[1]])).save(HERE.parent / "docs/before_after.png", optimize=True)
+
+
 if __name__ == "__main__":
     make_clip()
     make_tiny_clip()
+    make_picture()

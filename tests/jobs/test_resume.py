@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import vsr_cli
-from tests.support import ROOT, X264, luma_of, make, moving, psnr, run, times_of
+from tests.support import ROOT, X264, luma_of, make, moving, run, times_of
 from vsr_cli.media import video_sink
 
 OPTIONS = {"method": "lanczos", "segment_frames": 10}
@@ -123,13 +123,13 @@ def test_a_job_stored_in_format_1_carries_on(tmp_path):
     report = vsr_cli.upscale_file(folder / "in.mp4", folder / "out.mkv", lossless=True, segment_frames=3)
     assert (report["resumed_frames"], report["warnings"], len(report["frames"])) == (6, [], 10)
     vsr_cli.upscale_file(folder / "in.mp4", folder / "fresh.mkv", lossless=True)
-    assert psnr(luma_of(folder / "out.mkv"), luma_of(folder / "fresh.mkv")).min() > 33
+    assert np.square(luma_of(folder / "out.mkv") - luma_of(folder / "fresh.mkv")).mean(axis=(1, 2)).max() < 32
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGTERM"])
 def test_a_live_job_is_guarded_and_a_killed_one_leaves_no_worker(tmp_path, how):
-    source, output = make(tmp_path / "in.mp4", moving(seconds=24), X264), tmp_path / "out.mp4"
+    source, output = make(tmp_path / "in.mp4", moving(seconds=24), X264, "-g 12"), tmp_path / "out.mp4"
     script = "from vsr_cli.pipeline.segments import resources; resources._LEAST_PIXELS_TO_INTERPOLATE = 0\n"
     script += "from vsr_cli.cli.main import main; main()"
     arguments = "upscale", source, "-qo", output, "-m", "lanczos", "-j", "2", "--segment-frames", "10"
