@@ -66,7 +66,7 @@ def test_it_gains_from_the_neighbours_and_matches_the_input(scale, preset):
     np.testing.assert_allclose(frames.mean(axis=(1, 2)), clip.low.mean(axis=(1, 2)), atol=0.1)
 
 
-@pytest.mark.parametrize(("scale", "shape"), [(2, (101, 96)), (4, (7, 47)), (3, (1, 1)), (1, (4, 150))])
+@pytest.mark.parametrize(("scale", "shape"), [(2, (101, 96)), (4, (7, 47)), (3, (1, 1)), (3, (50, 161)), (1, (4, 150))])
 def test_the_fast_network_agrees_with_opencv_in_strips_and_bands(monkeypatch, rng, scale, shape):
     model, features = (
         FusionModel(path := SHIPPED / f"fusion_x{scale}.onnx"),
@@ -74,7 +74,7 @@ def test_the_fast_network_agrees_with_opencv_in_strips_and_bands(monkeypatch, rn
     )
     monkeypatch.setattr(network, "_STRIP_VALUES", 1)
     monkeypatch.setattr(opencv_network, "_BAND_PIXELS", 700)
-    general = opencv_network.OpenCvNetwork(path.read_bytes(), len(model.kernels) // 2)
+    general = opencv_network.OpenCvNetwork(path.read_bytes(), network.reach_of(model.kernels))
     assert isinstance(model.network, network.Network)
     np.testing.assert_allclose(model.network.run(features), general.run(features), atol=2e-3)
 

@@ -4,7 +4,7 @@ import hashlib
 from pathlib import Path
 
 from vsr_cli.methods.fusion.evidence import channel_count
-from vsr_cli.methods.fusion.network import Network
+from vsr_cli.methods.fusion.network import Network, reach_of
 from vsr_cli.methods.fusion.onnx_file import read_kernels, read_model
 from vsr_cli.methods.fusion.opencv_network import OpenCvNetwork
 from vsr_cli.methods.model_files import check_format, reading_model
@@ -34,5 +34,4 @@ class FusionModel:
                 raise ValueError
             self.kernels = read_kernels(graph)
             is_usual = Network.suits(self.kernels, channel_count(self.scale), self.scale**2)
-        reach = sum(each.shape[-1] // 2 for each in self.kernels)
-        self.network = Network(self.kernels) if is_usual else OpenCvNetwork(data, reach)
+        self.network = Network(self.kernels) if is_usual else OpenCvNetwork(data, reach_of(self.kernels))

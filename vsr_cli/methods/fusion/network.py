@@ -1,4 +1,4 @@
-"""Run a network of the trainer's shape, over twice as fast as OpenCV does.
+"""Run a network of the trainer's shapes, about twice as fast as OpenCV does.
 
 Four rows at a time pass through all the layers, so the work stays in the cache. Down the columns, 3x3 kernels use
 Winograd's F(4, 3) (Lavin and Gray, 2016), which halves the multiplications.
@@ -41,11 +41,32 @@ def _lines(*shape: int) -> Array:
     return spare[_GUARD + -spare.ctypes.data // 4 % _GUARD :][: math.prod(shape)].reshape(shape)
 
 
-class _Stage(NamedTuple):
-    """Where a 3x3 convolution leaves its six terms, and the four rows that they give."""
+class _Ring(NamedTuple):
+    """Groups of four rows, reused in turn; and in `rows` after them, the row above each reader's next group.
 
-    terms: Array
+    Each line ends in zeros, which are its right border and the next line's left.
+    """
+
     rows: Array
+    size: int
+    terms: Array
+    lines: AnyArray
+    taps: AnyArray
+
+    @classmethod
+    def empty(cls, groups: int, readers: int, channels: int, length: int) -> "_Ring":
+        rows, terms = (_lines(count, channels, length) for count in (groups * _ROWS + readers, _TERMS))
+        lines = np.arange(channels) * length
+        return cls(rows, groups * _ROWS, terms, lines, (lines[:, None] + [-1, 0, 1]).ravel())
+
+
+class _Transforms(NamedTuple):
+    """Winograd's matrices, and room for the products between them and for the rows' offsets."""
+
+    to_terms: Array
+    from_terms: Array
+    products: Array
+    offsets: AnyArray
 
 
 @kernel
@@ -55,13 +76,36 @@ def _copy(source: Array, out: Array, count: int) -> None:
 
 
 @kernel
-def _across(weights: Array, source: Array, numbers: AnyArray, out: Array, floor: float) -> None:
-    """Mix whole rows, each with all its channels."""
-    size = source.shape[1] * source.shape[2]
-    offsets = np.empty_like(numbers)
-    for k in range(len(numbers)):
-        offsets[k] = numbers[k] * size
-    mix(weights, source, offsets, out.reshape(1, len(out), size), _REPLACE, floor)
+def _group(ring: _Ring, top: int) -> Array:
+    return ring.rows[top % ring.size : top % ring.size + _ROWS]
+
+
+@kernel
+def _clear_outside(group: Array, rows_inside: int, width: int) -> None:
+    for row in range(_ROWS):
+        for channel in range(group.shape[1]):
+            for x in range(width if row < rows_inside else 0, group.shape[2]):
+                group[row, channel, x] = 0
+
+
+@kernel
+def _convolve(
+    weights: Array, ring: _Ring, reader: int, top: int, out: Array, keeps: np.bool_, floor: float, by: _Transforms
+) -> None:
+    """Make four rows of a 3x3 or a 1x1 convolution. A 3x3 needs the ring's next group to be ready."""
+    if len(weights) == 1:
+        mix(weights, _group(ring, top), ring.lines, out, keeps, floor)
+        return
+    above, given, made = ring.size + reader, ring.rows[0].size, out[0].size
+    for term in range(_TERMS):
+        by.offsets[term] = given * ((top + term - 1) % ring.size if term else above)
+    mix(by.to_terms, ring.rows, by.offsets, ring.terms.reshape(1, _TERMS, given), _REPLACE, _LINEAR)
+    _copy(_group(ring, top)[-1].ravel(), ring.rows[above].ravel(), given)
+    products = by.products[: _TERMS * made].reshape(_TERMS, out.shape[1], out.shape[2])
+    mix(weights, ring.terms, ring.taps, products, _REPLACE, _LINEAR)
+    for term in range(_TERMS):
+        by.offsets[term] = made * term
+    mix(by.from_terms, products, by.offsets, out.reshape(1, _ROWS, made), keeps, floor)
 
 
 @kernel
@@ -69,93 +113,91 @@ def _run_strip(
     features: Array,
     out: Array,
     columns: tuple[int, int, int, int],
-    weights: tuple[Array, Array, Array, Array, Array, Array],
-    buffers: tuple[Array, Array, Array, _Stage, _Stage],
-    offsets: tuple[AnyArray, ...],
+    weights: tuple[Array, Array, Array, Array],
+    rings: tuple[_Ring, _Ring, _Ring],
+    last: Array,
+    by: _Transforms,
 ) -> None:
     """Read the columns from `left` to `right`, and write those from `start` to `stop`.
 
-    `rows` is a ring of groups of four; and then for each layer, the row above its next group, as that layer found it.
-    Each line ends in zeros, which are its right border and the next line's left.
+    Each 3x3 layer works a group behind the layer before it.
     """
-    (left, start, stop, right), (given, rows, terms, hidden, last) = columns, buffers
-    (head, spatial, pointwise, tail, to_terms, from_terms), (input_lines, lines, taps, in_order, around) = (
-        weights,
-        offsets,
-    )
-    height, width, layers = features.shape[1], right - left, len(spatial) + 1
-    groups, ring = -(-height // _ROWS), (layers + 1) * _ROWS
-    for step in range(groups + layers):
-        for row in range(_ROWS):
-            for channel in range(len(features) if step * _ROWS + row < height else 0):
-                _copy(features[channel, step * _ROWS + row][left:], given[row, channel], width)
-        for layer in range(max(step - groups - 1, -1), min(step, layers)):
-            top = (step - 1 - layer) * _ROWS
-            first = top % ring
-            state = rows[first : first + _ROWS]
-            if layer < 0:
-                mix(head, given, input_lines, state, _REPLACE, _LINEAR)
+    (left, start, stop, right), (head, firsts, seconds, tail), (given, state, hidden) = columns, weights, rings
+    height, width, pairs = features.shape[1], right - left, len(firsts)
+    for newest in range(0, height + state.size, _ROWS):
+        top, loaded = newest, _group(given, newest)
+        for row in range(min(_ROWS, height - top)):
+            for channel in range(len(features)):
+                _copy(features[channel, top + row][left:], loaded[row, channel], width)
+        _clear_outside(loaded, height - top, width)
+        for layer in range(2 * pairs + 1):
+            pair = (layer - 1) // 2
+            if layer == 0:
+                own, source, target, keeps, floor = head, given, state, _REPLACE, _LINEAR
+            elif layer % 2:
+                own, source, target, keeps, floor = firsts[pair], state, hidden, _REPLACE, _RELU
             else:
-                around[0] = ring + layer
-                for row in range(_ROWS + 1):
-                    around[row + 1] = (first + row) % ring
-                _across(to_terms, rows, around, terms, _LINEAR)
-                _copy(state[-1].ravel(), rows[ring + layer].ravel(), state[-1].size)
-                is_last = layer == layers - 1
-                stage = last if is_last else hidden
-                mix(tail if is_last else spatial[layer], terms, taps, stage.terms, _REPLACE, _LINEAR)
-                _across(from_terms, stage.terms, in_order, stage.rows, _LINEAR if is_last else _RELU)
-                if is_last:
-                    for row in range(min(_ROWS, height - top)):
-                        for channel in range(len(out)):
-                            made = last.rows[row, channel][start - left :]
-                            _copy(made, out[channel, top + row][start:], stop - start)
-                    continue
-                mix(pointwise[layer], hidden.rows, lines, state, _ADD, _LINEAR)
-            for row in range(_ROWS):
-                for channel in range(state.shape[1]):
-                    for x in range(width if top + row < height else 0, state.shape[2]):
-                        state[row, channel, x] = 0
+                own, source, target, keeps, floor = seconds[pair], hidden, state, _ADD, _LINEAR
+            top -= _ROWS * (len(own) > 1)
+            if 0 <= top < height:
+                _convolve(own, source, max(pair, 0), top, _group(target, top), keeps, floor, by)
+            if 0 <= top < height + _ROWS:
+                _clear_outside(_group(target, top), height - top, width)
+        top -= _ROWS
+        if 0 <= top < height:
+            _convolve(tail, state, pairs, top, last, _REPLACE, _LINEAR, by)
+            for row in range(min(_ROWS, height - top)):
+                for channel in range(len(out)):
+                    _copy(last[row, channel][start - left :], out[channel, top + row][start:], stop - start)
+
+
+def _prepared(taps: Array) -> Array:
+    if taps.shape[-1] == 1:
+        return packed(taps[None, ..., 0, 0])
+    return packed(np.einsum("ty,oiyx->toix", _KERNEL_TERMS, taps).reshape(_TERMS, len(taps), -1))
+
+
+def reach_of(kernels: Sequence[Array]) -> int:
+    """Return how many pixels away an input can matter."""
+    return int(sum(each.shape[-1] // 2 for each in kernels))
 
 
 class Network:
-    """A 1x1 convolution, residual pairs of a 3x3 and a 1x1 around a ReLU, and a 3x3; with zero borders."""
+    """A convolution, residual pairs around a ReLU, and a 3x3; with zero borders.
+
+    Each pair starts with a 3x3. The very first convolution and the pairs' second ones are all 1x1, or all 3x3.
+    """
 
     def __init__(self, kernels: Sequence[Array]) -> None:
-        head, *pointwise = (packed(each[None, ..., 0, 0]) for each in kernels[::2])
-        *spatial, tail = (
-            packed(np.einsum("ty,oiyx->toix", _KERNEL_TERMS, each).reshape(_TERMS, len(each), -1))
-            for each in kernels[1::2]
-        )
-        self._weights = head, np.stack(spatial), np.stack(pointwise), tail, _TO_TERMS, _FROM_TERMS
-        self._channels, self._outputs, self._layers = len(kernels[0]), len(kernels[-1]), len(spatial) + 1
+        head, *paired, tail = map(_prepared, kernels)
+        self._weights = head, np.stack(paired[::2]), np.stack(paired[1::2]), tail
+        self._channels, self._outputs, self._reach = len(kernels[0]), len(kernels[-1]), reach_of(kernels)
+        self._pairs, self._is_wide = len(paired) // 2, len(head) > 1
 
     @staticmethod
     def suits(kernels: Sequence[Array], inputs: int, outputs: int) -> bool:
-        width = len(kernels[0])
-        pairs = [(width, width, 3, 3), (width, width, 1, 1)] * max(len(kernels) // 2 - 1, 1)
-        return [each.shape for each in kernels] == [(width, inputs, 1, 1), *pairs, (outputs, width, 3, 3)]
+        width, sides = len(kernels[0]), (1, 1) if kernels[0].shape[-1] == 1 else (3, 3)
+        pairs = [(width, width, 3, 3), (width, width, *sides)] * max(len(kernels) // 2 - 1, 1)
+        return [each.shape for each in kernels] == [(width, inputs, *sides), *pairs, (outputs, width, 3, 3)]
 
     def run(self, features: Array) -> Array:
-        """Wide frames go in strips that overlap by the network's reach, a pixel for each 3x3."""
-        (inputs, height, width), channels, layers = features.shape, self._channels, self._layers
+        """Wide frames go in strips that overlap by the network's reach."""
+        (inputs, height, width), channels, reach = features.shape, self._channels, self._reach
         out = np.empty((self._outputs, height, width), np.float32)
 
         def run_strip(edges: tuple[int, int]) -> None:
-            left, right = max(edges[0] - layers, 0), min(edges[1] + layers, width)
+            left, right = max(edges[0] - reach, 0), min(edges[1] + reach, width)
             length = ((right - left) // SPAN + 1) * SPAN
-            lines = np.arange(channels) * length
-            offsets = (
-                np.arange(inputs) * length,
-                lines,
-                (lines[:, None] + [-1, 0, 1]).ravel(),
-                *np.indices((2, _TERMS))[1],
+            rings = (
+                _Ring.empty(1 + self._is_wide, 1, inputs, length),
+                _Ring.empty(reach + 1, self._pairs + 1, channels, length),
+                _Ring.empty(1 + self._is_wide * reach, self._pairs, channels, length),
             )
-            hidden, last = (_Stage(*(_lines(n, c, length) for n in (_TERMS, _ROWS))) for c in (channels, self._outputs))
-            rows, terms = (_lines(n, channels, length) for n in ((layers + 1) * _ROWS + layers, _TERMS))
-            buffers = _lines(_ROWS, inputs, length), rows, terms, hidden, last
-            _run_strip(as_float(features), out, (left, *edges, right), self._weights, buffers, offsets)
+            products = _lines(_TERMS * max(channels, self._outputs) * length)
+            transforms = _Transforms(_TO_TERMS, _FROM_TERMS, products, np.empty(_TERMS, np.intp))
+            last = _lines(_ROWS, self._outputs, length)
+            _run_strip(as_float(features), out, (left, *edges, right), self._weights, rings, last, transforms)
 
-        count = -(-width // max(_STRIP_VALUES // channels, 8 * layers))
+        count = -(-width // max(_STRIP_VALUES // channels, 8 * reach))
         parallel_map(run_strip, pairwise(width * strip // count for strip in range(count + 1)))
         return out

@@ -1,4 +1,4 @@
-"""Run a network of any shape, as older model files have, through OpenCV."""
+"""Run a network of any shape through OpenCV."""
 
 import threading
 from itertools import pairwise
