@@ -20,7 +20,8 @@ _ROWS, _TERMS = 4, 6
 _STRIP_VALUES = 22_000  # channels times columns, at which a strip's buffers still fit the cache
 _GUARD = 16  # floats in a cache line
 _LINEAR, _RELU = -math.inf, 0.0
-_ADD, _REPLACE = np.True_, np.False_  # for each of Python's own, `mix` would be compiled again
+_ADD: np.bool_ = np.True_  # for each of Python's own, `mix` would be compiled again
+_REPLACE: np.bool_ = np.False_
 
 # The method's three transforms, as polynomials evaluated at 0, 1, -1, 2, -2 and infinity.
 _POINTS = np.array([0, 1, -1, 2, -2])
