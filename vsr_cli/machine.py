@@ -1,7 +1,9 @@
 """The cores and memory that this process may use, a container's limits included."""
 
+import ctypes
 import math
 import os
+import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -10,6 +12,8 @@ ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VEC
 """The environment that keeps NumPy's own threads from coming on top of the job's."""
 
 _CONTROL_GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_ALLOCATOR = {_M_TRIM_THRESHOLD: 256 << 20, _M_MMAP_THRESHOLD: 32 << 20, _M_ARENA_MAX: 1}
 
 
 def _groups() -> list[Path]:
@@ -42,3 +46,13 @@ def available_memory() -> int:
 
     limits = _limits("memory.max") + _limits("memory/memory.limit_in_bytes")
     return min([psutil.virtual_memory().available, *(limit for (limit,) in limits)])
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse a frame's arrays for the next, where it would return them to the system to be cleared.
+
+    This holds for the whole process, so the Python API leaves it alone.
+    """
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for option, value in _ALLOCATOR.items():
+            mallopt(option, value)

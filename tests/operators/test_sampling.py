@@ -70,7 +70,7 @@ def test_fused_samples_are_the_normal_equations_of_bilinear_sampling(rng):
     np.testing.assert_allclose(fused.right_side.ravel(), weighted @ values, atol=1e-4)
 
 
-@pytest.mark.parametrize("outputs", [1, 8, 11])
+@pytest.mark.parametrize("outputs", [1, 4, 5, 8, 11])
 def test_mixing_is_a_matrix_product_that_stays_inside_its_output(rng, outputs):
     weights, source = rng.normal(size=(2, outputs, 5)), as_float(rng.normal(size=(2, 5, 2 * SPAN)))
     before = as_float(rng.normal(size=(3, outputs, 2 * SPAN)))

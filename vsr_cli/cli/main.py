@@ -15,7 +15,7 @@ from vsr_cli.cli.methods import methods
 from vsr_cli.cli.stack import stack
 from vsr_cli.cli.train import train
 from vsr_cli.cli.upscale import upscale
-from vsr_cli.machine import ONE_BLAS_THREAD
+from vsr_cli.machine import ONE_BLAS_THREAD, keep_freed_memory
 from vsr_cli.version import __version__
 
 
@@ -36,6 +36,7 @@ def vsr() -> None:
 def main() -> None:
     # Unwind as on Ctrl-C, so that temporary files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    keep_freed_memory()
     if "train" not in sys.argv[1:2]:
         os.environ.update(ONE_BLAS_THREAD)
     for stream in (sys.stdout, sys.stderr):

@@ -3,6 +3,7 @@
 The inner loop is LLVM vector code, because Numba does not keep a block of sums in registers by itself.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numba
@@ -18,6 +19,7 @@ from vsr_cli.compiled import kernel
 # The sums, and the pixels and a weight in hand, must fit in the 32 or 16 vector registers.
 _FEATURES = get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
 _LANES, _LINES = (16, 8) if "+avx512f" in _FEATURES else (8, 4) if "+avx" in _FEATURES else (4, 4)
+_LINE_COUNTS = range(0, _LINES + 1, 2)  # each has a loop of its own, so that few lines cost less than many
 _VECTORS = 3
 SPAN = _LANES * _VECTORS
 """A line's length must be a multiple of this."""
@@ -39,13 +41,13 @@ def _broadcast(builder: Any, value: Any) -> Any:
 def _block(typing: Any, addresses: Any, offsets: Any, stride: Any, count: Any, keeps: Any, floor: Any) -> Any:
     """Make `SPAN` pixels of `count` lines, at most `_LINES`. The addresses are the weights', source's and out's."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def generate_lines(context: Any, builder: Any, signature: Any, arguments: Any, lines: int) -> None:
         addresses, offsets, stride, count, keeps, floor = arguments
         weights, source, out = (
             builder.inttoptr(a, _FLOAT.as_pointer()) for a in cgutils.unpack_tuple(builder, addresses)
         )
         offsets = context.make_array(signature.args[1])(context, builder, offsets)
-        sums = [[cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in range(_VECTORS)] for _ in range(_LINES)]
+        sums = [[cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in range(_VECTORS)] for _ in range(lines)]
         with cgutils.for_range(builder, offsets.nitems) as loop:
             line = builder.gep(source, [builder.load(builder.gep(offsets.data, [loop.index]))])
             pixels = [builder.load(place, align=4) for place in _vectors(builder, line)]
@@ -65,6 +67,15 @@ def _block(typing: Any, addresses: Any, offsets: Any, stride: Any, count: Any, k
                 for total, place in zip(totals, places, strict=True):
                     value = builder.load(total)
                     builder.store(builder.select(builder.fcmp_ordered(">", value, floor), value, floor), place, align=4)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        count = arguments[3]
+        for fewer, lines in pairwise(_LINE_COUNTS):
+            is_needed = builder.icmp_signed(">", count, _INDEX(fewer))
+            if lines < _LINES:
+                is_needed = builder.and_(is_needed, builder.icmp_signed("<=", count, _INDEX(lines)))
+            with builder.if_then(is_needed):
+                generate_lines(context, builder, signature, arguments, lines)
 
     integers = numba.types.UniTuple(numba.intp, 3)
     return numba.void(integers, offsets, numba.intp, numba.intp, numba.boolean, numba.float32), generate

@@ -9,6 +9,7 @@ import threading
 import traceback
 
 from vsr_cli.errors import VsrError
+from vsr_cli.machine import keep_freed_memory
 
 
 def _listen(tasks: "queue.SimpleQueue[bytes]") -> None:
@@ -30,6 +31,7 @@ def _outcome(task: bytes) -> Exception | None:
 
 
 def main() -> None:
+    keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the job answers Ctrl-C, and stops its workers
     replies, tasks = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
     os.dup2(2, 1)  # an encoder's chatter must not reach the replies
