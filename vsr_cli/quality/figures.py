@@ -63,11 +63,12 @@ def ranking(comparison: Mapping[str, Any]) -> list[tuple[str, ...]]:
 def caveats(comparison: Mapping[str, Any]) -> list[str]:
     """Say how far a comparison's figures can be trusted."""
     count = len(comparison["stretches"])
+    stretches = "a short stretch" if count == 1 else f"{count} short stretches"
     basis = (
-        f"The scores are against {comparison['reference']}, on {count} short stretch(es)."
+        f"The scores are against {comparison['reference']}, on {stretches}."
         if comparison["reference"]
-        else f"The scores are a proxy, taken at a smaller scale: {count} short stretch(es) were reduced, enlarged again"
-        " and scored against the originals. Trust the order more than the size of the gains."
+        else f"The scores are a proxy, taken at a smaller scale: each method enlarged a reduced copy of {stretches},"
+        " and was scored against the original. Trust the order more than the size of the gains."
     )
     little = comparison["methods"][0]["gain"] < _LITTLE_GAIN
     return [basis, "The times are estimates for this machine.", *["None of these gains much here."] * little]

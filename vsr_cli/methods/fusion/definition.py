@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from vsr_cli.methods.method import Method, Reconstruction, Window
 from vsr_cli.methods.parameters import TemporalParameters, parameter
-from vsr_cli.motion.flow import SPARSE, Search
+from vsr_cli.motion.flow import DENSE, SPARSE, Search
 
 
 @dataclass(frozen=True)
@@ -12,13 +12,13 @@ class FusionParameters(TemporalParameters):
     """A larger scale has more to recover, so one effort gives it a wider radius and more passes."""
 
     model: str = parameter("", "a model from 'vsr train fusion', in place of the package's")
-    effort: int = parameter(2, "sets the network, and the radius and passes that suit the scale", 1, 3)
+    effort: int = parameter(2, "sets the network, the motion search, and the radius and passes", 1, 3)
     radius: int = parameter(0, "frames used on each side; 0 follows the effort", 0, 32)
     passes: int = parameter(0, "times the motion is refined and the network run; 0 follows the effort", 0, 10)
 
     @property
     def search(self) -> Search:
-        return replace(SPARSE, pixels=self.search_pixels)
+        return replace(DENSE if self.effort == 3 else SPARSE, pixels=self.search_pixels)
 
     @property
     def blends(self) -> bool:
