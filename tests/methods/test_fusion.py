@@ -11,6 +11,7 @@ from vsr_cli.arrays import as_float
 from vsr_cli.methods.fusion import network, opencv_network
 from vsr_cli.methods.fusion.evidence import Evidence, channel_count
 from vsr_cli.methods.fusion.model import FusionModel
+from vsr_cli.methods.fusion.sharing import share_detail
 from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.model_files import SHIPPED
@@ -90,12 +91,35 @@ def test_a_flat_area_beside_detail_stays_flat_at_sixteen_bits():
     assert np.ptp(vsr_cli.upscale(frames, method="fusion")[..., 160:], axis=(1, 2)).max() <= 2
 
 
-def test_windows_change_nothing_when_they_share_the_whole_radius():
+@pytest.mark.parametrize("reach", [{"radius": 2}, {"radius": 1, "sharing": 1}])
+def test_windows_change_nothing_when_they_share_the_whole_reach(reach):
     low = footage(count=20).low
-    whole, windowed = (
-        vsr_cli.upscale(low, settings={"window": size, "overlap": 4, "radius": 2}, **KNOWN) for size in (20, 8)
-    )
+    whole, windowed = (vsr_cli.upscale(low, settings={"window": n, "overlap": 4, **reach}, **KNOWN) for n in (20, 8))
     np.testing.assert_allclose(windowed, whole, atol=0.05)
+
+
+def test_sharing_averages_fine_errors_away_and_keeps_each_frames_level(rng):
+    truth = footage().truth
+    frames = as_float(truth + rng.normal(0, 6, truth.shape) + np.arange(len(truth))[:, None, None])
+    before = frames.copy()
+    share_detail(frames, range(len(frames)), 2, 2)
+    assert (psnr(frames, truth) > psnr(before, truth) + 1).all()
+    np.testing.assert_allclose(frames.mean(axis=(1, 2)), before.mean(axis=(1, 2)), atol=0.01)
+
+
+def test_sharing_leaves_no_ghost_of_what_one_frame_alone_shows():
+    frames = np.full((3, 64, 64), 100, np.float32)
+    frames[1, 20:40, 20:40] = 200
+    before = frames.copy()
+    share_detail(frames, range(3), 1, 2)
+    np.testing.assert_allclose(frames, before, atol=1)
+
+
+def test_a_shared_frame_does_not_depend_on_which_others_are_wanted():
+    every, one = (footage().truth.copy() for _ in range(2))
+    share_detail(every, range(len(every)), 1, 2)
+    share_detail(one, [3], 1, 2)
+    np.testing.assert_array_equal(every[3], one[3])
 
 
 def test_a_varied_example_is_the_example_of_a_varied_clip():

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from vsr_cli.methods.method import Method, Reconstruction, Window
 from vsr_cli.methods.parameters import TemporalParameters, parameter
-from vsr_cli.motion.flow import DENSE, SPARSE, Search
+from vsr_cli.motion.flow import SPARSE, Search
 
 
 @dataclass(frozen=True)
@@ -15,10 +15,12 @@ class FusionParameters(TemporalParameters):
     effort: int = parameter(2, "sets the network, the motion search, and the radius and passes", 1, 3)
     radius: int = parameter(0, "frames used on each side; 0 follows the effort", 0, 32)
     passes: int = parameter(0, "times the motion is refined and the network run; 0 follows the effort", 0, 10)
+    sharing: int = parameter(0, "enlarged frames on each side that share their finest detail", 0, 8)
 
     @property
     def search(self) -> Search:
-        return replace(DENSE if self.effort == 3 else SPARSE, pixels=self.search_pixels)
+        # Denser patches would lock onto the wrong period of fine repeating patterns.
+        return replace(SPARSE, pixels=self.search_pixels, smoothing_rounds=5 if self.effort == 3 else 1)
 
     @property
     def blends(self) -> bool:
@@ -53,7 +55,7 @@ FUSION = Method(
     {
         "fast": FusionParameters(window=32, overlap=4, search_pixels=120_000, effort=1),
         "balanced": FusionParameters(window=32, overlap=8, search_pixels=420_000),
-        "best": FusionParameters(window=48, overlap=16, search_pixels=1_000_000, effort=3),
+        "best": FusionParameters(window=48, overlap=16, search_pixels=1_000_000, effort=3, sharing=4),
     },
     _solve,
 )

@@ -10,6 +10,7 @@ from vsr_cli.camera.back_projection import back_project
 from vsr_cli.methods.fusion.definition import FusionParameters
 from vsr_cli.methods.fusion.evidence import Evidence
 from vsr_cli.methods.fusion.model import FusionModel
+from vsr_cli.methods.fusion.sharing import share_detail
 from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.model_files import find_model
@@ -46,16 +47,20 @@ def solve(window: Window, parameters: FusionParameters) -> Reconstruction:
     (radius, passes), neighbourhood = parameters.radius_and_passes(model.scale), Neighbourhood(window)
     frames, flows = np.zeros((len(window.frames), *large), np.float32), window.flows.copy()
 
+    def match_input(t: int) -> None:
+        if camera.noise < _CLEAN_NOISE:
+            frames[t] = back_project(frames[t], window.frames[t], camera, _NETWORK_ERROR)
+
     def solve_frame(t: int) -> None:
         evidence = Evidence(window, neighbourhood, t, radius)
-        estimate = resize(_fused(evidence, model, passes), large)
-        frames[t] = (
-            back_project(estimate, window.frames[t], camera, _NETWORK_ERROR)
-            if camera.noise < _CLEAN_NOISE
-            else estimate
-        )
+        frames[t] = resize(_fused(evidence, model, passes), large)
+        match_input(t)
         if t:
             flows[t - 1] = evidence.neighbours[0].flow
 
-    parallel_map(solve_frame, [t for t in range(len(frames)) if t not in window.context])
+    wanted, reach = [t for t in range(len(frames)) if t not in window.context], parameters.sharing
+    parallel_map(solve_frame, [t for t in range(len(frames)) if any(abs(t - other) <= reach for other in wanted)])
+    if reach and len(frames) > 1:
+        share_detail(frames, wanted, reach, camera.scale)
+        parallel_map(match_input, wanted)
     return Reconstruction(frames, flows)
