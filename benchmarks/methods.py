@@ -8,6 +8,7 @@ from pathlib import Path
 from statistics import fmean
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from benchmarks import btv_l1
 from benchmarks.footage import Table, write_video
@@ -53,7 +54,9 @@ def _plot(points: Sequence[tuple[str, float, float]], title: str, path: Path) ->
     for method, group in groupby(points, lambda point: point[0]):
         _, seconds, decibels = zip(*group, strict=True)
         axes.plot(seconds, decibels, "o-", label=method)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right center", frameon=False)
     figure.savefig(path, dpi=110, metadata={"Software": None})

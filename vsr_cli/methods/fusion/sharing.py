@@ -1,6 +1,6 @@
 """Average each enlarged frame's finest detail with its neighbours'.
 
-The scene lies differently on each frame's pixels, so the network errs differently in each. This lessens flicker too.
+The scene lies differently on each frame's pixels, so the network errs differently in each.
 """
 
 from collections import deque
