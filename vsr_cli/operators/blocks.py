@@ -1,13 +1,27 @@
-"""Fold each block of a large plane into channels at the small size, and back."""
+"""Fold each block of a large plane into channels at the small size, and back.
 
-from vsr_cli.arrays import Array, as_float
+OpenCV interleaves several times faster than NumPy transposes.
+"""
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array
 
 
 def to_channels(plane: Array, scale: int) -> Array:
-    rows, columns = (side // scale for side in plane.shape)
-    return as_float(plane.reshape(rows, scale, columns, scale).transpose(1, 3, 0, 2)).reshape(-1, rows, columns)
+    """Return a channel for each place in a block, row by row. A pixel of several values gives each its own."""
+    rows, columns = (side // scale for side in plane.shape[:2])
+    blocks = plane.reshape(rows, scale, columns, -1)
+    channels = np.empty((scale, blocks.shape[3], rows, columns), np.float32)
+    for row, own in enumerate(channels):
+        cv2.split(blocks[:, row], list(own))
+    return channels.reshape(-1, rows, columns)
 
 
 def from_channels(channels: Array, scale: int) -> Array:
     _, rows, columns = channels.shape
-    return as_float(channels.reshape(scale, scale, rows, columns).transpose(2, 0, 3, 1)).reshape(rows * scale, -1)
+    plane = np.empty((rows * scale, columns * scale), np.float32)
+    for row in range(scale):
+        plane[row::scale] = cv2.merge(list(channels[row * scale :][:scale])).reshape(rows, -1)
+    return plane

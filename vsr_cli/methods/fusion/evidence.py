@@ -15,7 +15,7 @@ from vsr_cli.compiled import kernel
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.samples import Neighbour, Neighbourhood
 from vsr_cli.motion.lucas_kanade import match
-from vsr_cli.operators.blocks import from_channels
+from vsr_cli.operators.blocks import from_channels, to_channels
 from vsr_cli.operators.filters import convolve, smooth
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.operators.splat import splat
@@ -63,31 +63,16 @@ def _to_trust(energy: Array, flow: Array, tolerated: Array) -> None:
 
 
 @kernel
-def _fold_samples(sums: Array, size: Array, scale: int, residuals: Array, coverage: Array, mismatch: Array) -> None:
+def _average_samples(sums: Array, size: Array, residuals: Array, coverage: Array, mismatch: Array) -> None:
+    """`sums` has a pair of channels for each place in a block: the weighted residuals, and the weights."""
     for row in range(len(size)):
-        for phase in range(scale * scale):
-            line = sums[row * scale + phase // scale].ravel()[2 * (phase % scale) :]
-            residual, covered, sizes, mean = residuals[phase, row], coverage[phase, row], size[row], mismatch[row]
-            for i in range(len(sizes)):  # apart from the arithmetic, which can then be vectorised
-                place = np.uintp(2 * scale * i)
-                residual[i], covered[i] = line[place], line[place + np.uintp(1)]
+        for phase in range(len(residuals)):
+            total, weight, sizes, mean = sums[2 * phase, row], sums[2 * phase + 1, row], size[row], mismatch[row]
+            residual, covered = residuals[phase, row], coverage[phase, row]
             for i in range(len(sizes)):
-                residual[i] = _RESIDUAL_GAIN * residual[i] / (covered[i] + _EMPTY_WEIGHT)
-                covered[i] = sizes[i] * covered[i] / (covered[i] + _HALF_COVERED)
-                mean[i] += abs(residual[i]) / np.float32(scale * scale)
-
-
-@kernel
-def _fold_detail(estimate: Array, local_mean: Array, scale: int, out: Array) -> None:
-    for row in range(len(local_mean)):
-        for phase in range(scale * scale):
-            line, means, detail = (
-                estimate[row * scale + phase // scale][phase % scale :],
-                local_mean[row],
-                out[phase, row],
-            )
-            for i in range(len(means)):
-                detail[i] = line[np.uintp(scale * i)] - means[i]
+                residual[i] = _RESIDUAL_GAIN * total[i] / (weight[i] + _EMPTY_WEIGHT)
+                covered[i] = sizes[i] * weight[i] / (weight[i] + _HALF_COVERED)
+                mean[i] += abs(residual[i]) / np.float32(len(residuals))
 
 
 class Evidence:
@@ -127,10 +112,11 @@ class Evidence:
         out, sums = np.empty((channel_count(scale), *shape), np.float32), self._gather()
         blocks, scalars = out[:-SCALARS].reshape(BLOCKS, scale**2, *shape), out[-SCALARS:]
         size = self._contrast
-        _fold_detail(self.estimate, self._local_mean, scale, blocks[0])
+        np.subtract(to_channels(self.estimate, scale), self._local_mean, out=blocks[0])
         for side in range(2):
             scalars[1 + side] = 0
-            _fold_samples(sums[side], size, scale, blocks[1 + side], blocks[SIGNED_BLOCKS + side], scalars[1 + side])
+            folded = to_channels(sums[side], scale)
+            _average_samples(folded, size, blocks[1 + side], blocks[SIGNED_BLOCKS + side], scalars[1 + side])
         scalars[0] = _RESIDUAL_GAIN * (self._observed - camera.sampling(shape).forward(self.estimate))
         scalars[3] = 4 * size * camera.noise / (size + np.float32(2 * camera.noise + 0.01))
         scalars[4] = 4 * size / (size + np.float32(2))
