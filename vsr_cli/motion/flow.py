@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, Shape, as_bytes, as_float, plane_shape
+from vsr_cli.motion.periods import settle_periods
 from vsr_cli.parallel import parallel_map
 
 _SMALLEST_SIDE = 32  # DIS refuses, or crashes on, frames with too few patches
@@ -54,8 +55,11 @@ def consecutive_flows(frames: Array, search: Search = DENSE, known: Sequence[Arr
     flows = np.empty((len(frames) - 1, 2, *plane_shape(frames)), np.float32)
 
     def fill(index: int) -> None:
-        given = known[index] if index < len(known) else None
-        flows[index] = estimate_flow(frames[index], frames[index + 1], search) if given is None else given
+        if index < len(known) and known[index] is not None:
+            flows[index] = known[index]
+        else:
+            flows[index] = estimate_flow(frames[index], frames[index + 1], search)
+            settle_periods(frames[index], frames[index + 1], flows[index])
 
     parallel_map(fill, range(len(flows)))
     return flows
