@@ -115,3 +115,29 @@ def test_a_narrow_band_of_sixteen_bits_gains_as_much_as_ordinary_footage(tmp_pat
     result = (read_images(tmp_path / "out") - 30000.0) / 2
     assert (psnr(result, clip.truth) - psnr(clip.lanczos, clip.truth)).min() > 3
     assert result.mean() == pytest.approx(clip.low.mean(), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "stored"),
+    [
+        ("a.avif", "gbrp10le"),
+        ("a.avif", "gbrp12le"),
+        ("a.jp2", "rgb48le"),
+        ("a.jp2", "gbrp12le"),
+        ("a.ppm", 1023),
+        ("a.ppm", 15),
+    ],
+)
+def test_a_colour_still_of_any_depth_keeps_its_levels(tmp_path, name, stored):
+    levels = np.broadcast_to(np.linspace(0, 1, 1024)[:, None], (16, 1024, 3))
+    if isinstance(stored, int):
+        levels = np.rint(levels * stored) / stored
+        samples = np.rint(levels * stored).astype(">u2" if stored > 255 else "u1")
+        (tmp_path / name).write_bytes(b"P6 1024 16 %d\n" % stored + samples.tobytes())
+    else:
+        cv2.imwrite(str(tmp_path / "ramp.png"), np.rint(levels * 65535).astype(np.uint16))
+        make(
+            tmp_path / name, "-i", tmp_path / "ramp.png", f"-pix_fmt {stored}", "-crf 0 -cpu-used 8" * ("avif" in name)
+        )
+    result = cv2.imread(str(quick(tmp_path / name, "out.png", "-s", 1)[0]), cv2.IMREAD_UNCHANGED)
+    np.testing.assert_allclose(result / np.iinfo(result.dtype).max, levels, atol=0.0012)

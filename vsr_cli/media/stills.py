@@ -17,10 +17,14 @@ from vsr_cli.arrays import AnyArray
 from vsr_cli.errors import VsrError, cause
 from vsr_cli.media.orientation import Orientation
 from vsr_cli.media.picture import MATRIX_RGB, Colour, Layout, PictureFormat
+from vsr_cli.media.still_depth import stored_peak
 
 READABLE_SUFFIXES = frozenset(
     {".png", ".jpg", ".jpeg", ".jfif", ".tif", ".tiff", ".bmp", ".webp", ".avif", ".pgm", ".ppm", ".tga", ".jp2"}
 )
+FRAME_SUFFIXES = READABLE_SUFFIXES | {".flo"}
+"""The files that count when a folder is an input."""
+
 _PNG_HEADER_BYTES = 33
 _PNG_TEXT = b"tEXtSoftware\0vsr"
 _PNG_MARK = struct.pack(">I", len(_PNG_TEXT) - 4) + _PNG_TEXT + struct.pack(">I", zlib.crc32(_PNG_TEXT))
@@ -85,15 +89,11 @@ def _orientation(image: Image.Image) -> Orientation:
     return Orientation.from_exif(image.getexif().get(ExifTags.Base.Orientation, 1))
 
 
-def _may_be_deep(image: Image.Image) -> bool:
-    return image.format == "PPM" or any(";16" in str(tile.args) for tile in getattr(image, "tile", ()))
-
-
 def read_header(path: Path) -> StillHeader:
     with _opened(path) as image:
         width, height = image.size[:: -1 if _orientation(image).transpose else 1]
         pages = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)  # a phone's JPEG hides previews
-        kind = image.mode, image.has_transparency_data, _may_be_deep(image)
+        kind = image.mode, image.has_transparency_data, stored_peak(image, path) > 255
         return StillHeader(f"{width}x{height}", pages, (image.format or "").lower(), kind)
 
 
@@ -114,8 +114,9 @@ def _pixels(image: Image.Image, path: Path, page: int) -> AnyArray:
         if values.min() < 0 or values.max() > 65535:
             raise VsrError(f"{path} holds signed or 32-bit samples: save it with 8 or 16 unsigned bits")
         return values.astype(np.uint16)
-    if _may_be_deep(image) and (deep := _opencv_pixels(path, page)) is not None:
-        return deep
+    if (peak := stored_peak(image, path)) > 255 and (deep := _opencv_pixels(path, page)) is not None:
+        is_full = peak == 65535 or deep.dtype != np.uint16
+        return deep if is_full else np.rint(np.minimum(deep, peak) * np.float32(65535 / peak)).astype(np.uint16)
     if image.has_transparency_data:
         return np.asarray(image.convert("RGBA"))
     return np.asarray(image.convert("L" if image.mode in ("1", "L") else "RGB"))
