@@ -81,6 +81,9 @@ class PictureFormat:
             return self.colour.matrix
         return MATRIX_BT709 if is_hd(self.width, self.height) else MATRIX_BT601
 
+    def with_matrix(self, matrix: int) -> "PictureFormat":
+        return replace(self, colour=replace(self.colour, matrix=matrix))
+
     def resized(self, width: int, height: int) -> "PictureFormat":
         """Return the format at another size, with the same matrix even if that was only assumed."""
         colour = replace(self.colour, matrix=self.matrix) if self.layout.model == "yuv" else self.colour

@@ -9,7 +9,7 @@ from vsr_cli.media.source import Span
 from vsr_cli.pipeline.framed import framed
 from vsr_cli.pipeline.gallery import Gallery
 from vsr_cli.pipeline.job import Job, Progress, StrPath, describe
-from vsr_cli.pipeline.scoring import FlickerMeter, check_size, paired, picture_scores
+from vsr_cli.pipeline.scoring import FlickerMeter, check_size, paired, picture_scores, share_matrix
 from vsr_cli.quality.page.exhibit import REFERENCE
 from vsr_cli.quality.report import Report, Row, new_row
 
@@ -28,6 +28,7 @@ def evaluate_file(
         source, truth = open_source(os.fspath(result)), open_source(os.fspath(reference))
         info, meter = source.info, FlickerMeter()
         check_size(info.name, info.format.size, truth)
+        share_matrix(truth, info.format)
         job.protect(info.path, truth.info.path)
         job.claim_reports(reports)
         rows, gallery = list[Row](), Gallery("result", info.frames)

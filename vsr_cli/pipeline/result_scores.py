@@ -15,7 +15,7 @@ from vsr_cli.pipeline.framed import Framed, framed
 from vsr_cli.pipeline.gallery import Gallery
 from vsr_cli.pipeline.job import Job, StrPath
 from vsr_cli.pipeline.plan import Plan
-from vsr_cli.pipeline.scoring import FlickerMeter, consistency, length_error, picture_scores
+from vsr_cli.pipeline.scoring import FlickerMeter, consistency, length_error, picture_scores, share_matrix
 from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE
 from vsr_cli.quality.report import PICTURE_METRICS, Report, Row, means
 
@@ -32,7 +32,9 @@ def count_frames(source: Source, span: Span, warn: Warn) -> int:
 
 def open_reference(name: StrPath, source: Source, deinterlace: Deinterlace) -> Source:
     """The truth of an input that is forcibly deinterlaced may well be progressive."""
-    return open_source(os.fspath(name), "off" if deinterlace == "off" else "auto", source.info.rate)
+    truth = open_source(os.fspath(name), "off" if deinterlace == "off" else "auto", source.info.rate)
+    share_matrix(truth, source.info.format)
+    return truth
 
 
 def matched_reference(truth: Source, name: str, span: Span, count: int, warn: Warn) -> Reference:
@@ -51,7 +53,9 @@ def _camera(plan: Plan, row: Row) -> Camera:
 def read_back(job: Job, plan: Plan, staged: Path) -> Iterator[tuple[Framed, Framed]]:
     """Yield each result as it was written, less any padding, with its source."""
     area = Area(0, 0, plan.target.format.width, plan.target.format.height)
-    results = (padded.cropped(area) for padded in framed(open_source(str(staged), "off"), Span(), job.warn))
+    written = open_source(str(staged), "off")
+    share_matrix(written, plan.target.format)
+    results = (padded.cropped(area) for padded in framed(written, Span(), job.warn))
     return zip(results, framed(plan.source, plan.span, job.warn), strict=False)
 
 

@@ -10,7 +10,7 @@ from vsr_cli.arrays import Array
 from vsr_cli.camera.model import Camera
 from vsr_cli.errors import VsrError, Warn
 from vsr_cli.media.colour import Plane, luma
-from vsr_cli.media.picture import Layout, PictureFormat
+from vsr_cli.media.picture import UNSPECIFIED, Layout, PictureFormat
 from vsr_cli.media.source import Source, Span
 from vsr_cli.operators.separable import centred_grid
 from vsr_cli.pipeline.framed import Framed, framed
@@ -23,6 +23,13 @@ def check_size(name: str, size: str, reference: Source) -> None:
             f"the reference {reference.info.name} is {reference.info.format.size}, but {name} is {size}:"
             " give ground truth of the same size"
         )
+
+
+def share_matrix(source: Source, other: PictureFormat) -> None:
+    """Where either has no tag, read the source by the other's matrix. Guesses by size would differ for SD and HD."""
+    own = source.info.format
+    if own.layout.model == other.layout.model == "yuv" and UNSPECIFIED in (own.colour.matrix, other.colour.matrix):
+        source.info = replace(source.info, format=own.with_matrix(other.matrix))
 
 
 def length_error(name: str, count: int, reference: Source, reference_count: int) -> VsrError:
@@ -67,7 +74,7 @@ def consistency(result: Framed, source: Framed, camera: Camera) -> float:
     """Return the PSNR of the result's luma, degraded again, against the input's."""
     observed, low = source.luma(), source.format
     large = replace(low, width=result.format.width, height=result.format.height, chroma_origin=None)
-    large = replace(large, colour=replace(low.colour, matrix=low.matrix))
+    large = large.with_matrix(low.matrix)
     plane = Plane(luma(result.converted(large), replace(large, layout=replace(low.layout, bits=8))), large.grids[0])
     sharp = plane.on(centred_grid((low.height * camera.scale, low.width * camera.scale)))
     return metrics.psnr(camera.sampling((low.height, low.width)).forward(sharp), observed)
