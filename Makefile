@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test test-page test-train lint bench sample-data clean
+.PHONY: demo test test-page browser test-train lint bench sample-data clean
 
 demo: $(VENV)/.installed
 	mkdir -p demo
@@ -15,10 +15,12 @@ demo: $(VENV)/.installed
 test: lint
 	$(BIN)/pytest --quiet --numprocesses auto
 
-test-page: $(VENV)/.installed-dev
+test-page: $(VENV)/.installed-dev browser
+	$(BIN)/pytest --quiet tests/with_browser
+
+browser:
 	command -v chromedriver >/dev/null || { $(AS_ROOT) apt-get update -qq && \
 		$(AS_ROOT) apt-get install -qq --yes --no-install-recommends chromium chromium-driver >/dev/null; }
-	$(BIN)/pytest --quiet tests/with_browser
 
 test-train: $(VENV)/.installed-dev
 	$(BIN)/python -m pip install --quiet --editable ".[train]"
