@@ -1,6 +1,9 @@
 """Errors whose message is written for the user."""
 
+import errno
+import os
 from collections.abc import Callable
+from numbers import Integral, Real
 
 
 class VsrError(Exception):
@@ -13,6 +16,17 @@ class OptionError(VsrError, ValueError):
 
 Warn = Callable[[str], None]
 """Receives a warning written for the user."""
+
+
+def require_number(option: str, value: object, whole: bool = False) -> None:
+    """Check an optional argument that a program, and not the command line, may have given."""
+    if value is not None and not isinstance(value, Integral if whole else Real):
+        raise OptionError(f"{option} {value!r} is not allowed: give {'an integer' if whole else 'a number'}")
+
+
+def is_disk_full(error: BaseException) -> bool:
+    """The ffmpeg program gives only the system's words."""
+    return os.strerror(errno.ENOSPC) in str(error)
 
 
 def cause(error: BaseException) -> str:

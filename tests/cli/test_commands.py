@@ -187,3 +187,13 @@ def test_inspect_tells_the_contents_and_the_plan_and_writes_nothing(tmp_path):
 def test_help_loads_no_heavy_library():
     probe = "import sys, vsr_cli.cli.main; print({'numpy', 'av', 'cv2', 'numba'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True).stdout == "set()\n"
+
+
+def test_degrading_to_webp_loses_nothing(tmp_path):
+    for name in ("low.png", "low.webp"):
+        run("degrade", SAMPLES / "tiny/truth/000001.png", "-o", tmp_path / name)
+    np.testing.assert_array_equal(*(cv2.imread(str(path)) for path in tmp_path.iterdir()))
+
+
+def test_the_summary_says_when_the_output_is_a_folder(clip):
+    assert "10 PNG file(s)" in run("upscale", clip, "-o", clip.with_name("out"), "-m", "nearest").stdout

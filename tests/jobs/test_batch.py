@@ -87,3 +87,16 @@ def test_what_would_fail_for_every_file_is_refused_once(tree):
     assert "--recursive" in run("batch", tree / "2019/empty", "out", status=1).stderr
     assert "not a folder" in run("batch", tree / "a.mp4", "out", status=1).stderr
     assert not files("out")
+
+
+def test_an_empty_output_is_made_again(tree):
+    Path("out").mkdir()
+    Path("out/a.mp4").touch()
+    run("batch", tree, "out", *QUICK)
+    assert size_of(Path("out/a.mp4")) == (128, 96)
+
+
+@pytest.mark.parametrize("options", [("--codec", "nope"), ("--lossless", "--crf", 3)])
+def test_a_wrong_encoding_is_refused_before_any_file(tree, options):
+    run("batch", tree, "out", *options, status=2)
+    assert not Path("out").exists()

@@ -12,7 +12,7 @@ import pytest
 
 import vsr_cli
 from tests.support import ROOT, X264, luma_of, make, moving, run, times_of
-from vsr_cli.media import video_sink
+from vsr_cli.media import encoding, video_sink
 
 OPTIONS = {"method": "lanczos", "segment_frames": 10}
 
@@ -61,6 +61,14 @@ def test_other_settings_start_afresh(film, options, said):
     assert f"the settings have changed {said}" in report["warnings"][0]
 
 
+def test_a_job_keeps_its_encoding_when_the_default_changes(film, monkeypatch):
+    interrupt(film, output := film.with_name("out.mp4"))
+    vsr_cli.upscale_file(film, unbroken := film.with_name("unbroken.mp4"), **OPTIONS)
+    monkeypatch.setitem(encoding._DEFAULT_AND_HIGHEST_CRF, "libx264", (40, 51))
+    assert "carrying on after 30" in run("upscale", film, "-o", output, "-m", "lanczos", "--segment-frames", 10).stdout
+    np.testing.assert_array_equal(luma_of(output), luma_of(unbroken))
+
+
 def test_another_input_starts_afresh(film):
     interrupt(film, output := film.with_name("out.mp4"))
     make(film, moving(seconds=2), "-vf hflip", X264)
@@ -72,6 +80,7 @@ def test_another_input_starts_afresh(film):
 def test_a_copied_input_other_workers_and_a_mistyped_command_lose_nothing(film):
     interrupt(film, output := film.with_name("out.mp4"))
     run("upscale", film, "-o", output, "--encoder-option", "nonsense=1", status=2)
+    assert "it lasts about 2.00 s" in run("upscale", film, "-o", output, "--start", 99, status=1).stderr
     assert finish(shutil.copyfile(film, film.with_name("copy.mp4")), output, jobs=1)["resumed_frames"] == 30
 
 

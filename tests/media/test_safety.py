@@ -3,13 +3,17 @@ import shutil
 import signal
 import subprocess
 import time
+from functools import partial
 
+import av
 import numpy as np
 import pytest
 from PIL import Image
 
 from tests.support import VSR, X264, frames_of, make, moving, quick, read_images, run, size_of, tone
+from vsr_cli.errors import is_disk_full
 from vsr_cli.media.encode import VideoEncoder
+from vsr_cli.media.ffmpeg import FfmpegError
 from vsr_cli.training.scenes import save_frames
 
 ODD_NAMES = ["a b'\"é映.MP4", "pipe:1.mp4", "%03d*[x].mp4", "$(x);`y`.mp4", "-i.mp4", os.fsdecode(b"\xe9t\xe9.mp4")]
@@ -134,12 +138,15 @@ def test_an_output_that_lost_frames_is_not_kept(clip, monkeypatch):
     assert list(clip.parent.iterdir()) == [clip]
 
 
-def test_an_interrupted_job_leaves_nothing(tmp_path):
+@pytest.mark.parametrize("how", [name for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)])
+def test_an_interrupted_job_leaves_nothing(tmp_path, how):
     source = make(tmp_path / "in.mp4", moving(seconds=60), X264)
-    with subprocess.Popen([*VSR, "upscale", source, "-qm", "lanczos", "-s", "8"], stderr=subprocess.PIPE) as process:
+    number, command = getattr(signal, how), [*VSR, "upscale", source, "-qm", "lanczos", "-s", "8"]
+    heed = partial(signal.signal, number, signal.SIG_DFL)  # the tests themselves may run under nohup
+    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=heed) as process:
         while process.poll() is None and not list(tmp_path.glob("*.vsr-work/run-*/picture")):
             time.sleep(0.02)
-        process.send_signal(signal.SIGTERM)
+        process.send_signal(number)
         assert (process.communicate()[1], process.returncode) == (b"interrupted\n", 130)
     assert list(tmp_path.iterdir()) == [source]
 
@@ -148,3 +155,29 @@ def test_a_size_past_the_limit_is_refused(tmp_path):
     Image.new("L", (2100, 4)).save(source := tmp_path / "in.png")
     assert "16,384" in run("upscale", source, "-s", 8, status=2).stderr
     assert "16,384" in run("upscale", source, "--width", 16385, status=2).stderr
+
+
+def test_a_frame_of_an_input_folder_is_never_overwritten(tmp_path):
+    folder = save_frames(np.full((2, 8, 8, 3), 90, np.float32), tmp_path / "frames")
+    before = (first := folder / "000001.png").read_bytes()
+    assert "is an input" in run("upscale", folder, "--end", 0.04, "-o", first, "-y", status=2).stderr
+    assert first.read_bytes() == before
+
+
+def test_only_a_full_disk_is_called_one():
+    assert is_disk_full(FfmpegError("Error writing trailer: No space left on device"))
+    assert not is_disk_full(FfmpegError("Unsupported colorspace in /workspace/a.mkv"))
+
+
+@pytest.mark.skipif("h264_nvenc" not in av.codecs_available or shutil.which("nvidia-smi"), reason="needs no GPU")
+def test_an_encoder_without_its_hardware_is_named(clip):
+    assert "h264_nvenc cannot encode" in run("upscale", clip, "--codec", "h264_nvenc", status=2).stderr
+
+
+def test_a_reader_that_leaves_early_is_named(clip):
+    command = [*VSR, "upscale", clip, "-qo", "-", "-m", "nearest", "-s", "8"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read().decode().splitlines() == [
+            "error: standard output was closed before the end: check the program that reads it"
+        ]

@@ -60,3 +60,13 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     command = [sys.executable, "-m", "vsr_cli", "upscale", SAMPLES / "tiny/low", "-o", "out/", "-m", "lanczos"]
     subprocess.run(command, cwd=tmp_path, check=True)
     assert read_images(tmp_path / "out").shape == (5, 96, 128, 3)
+
+
+@pytest.mark.parametrize(
+    "argument",
+    [{"width": 96.0}, {"scale": "2"}, {"noise": None}, {"blur": None}, {"jobs": 1.0}, {"crf": "20"}],
+    ids=str,
+)
+def test_an_argument_of_the_wrong_type_is_named(clip, argument):
+    with pytest.raises(vsr_cli.OptionError, match=next(iter(argument))):
+        vsr_cli.upscale_file(clip, **argument)

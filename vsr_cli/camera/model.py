@@ -28,7 +28,7 @@ class Blur:
             return cls("bicubic")
         if text == "box":
             return cls("box")
-        kind, _, width = text.partition(":")
+        kind, _, width = str(text).partition(":")
         try:
             sigma = float(width)
         except ValueError:

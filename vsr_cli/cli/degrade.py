@@ -10,12 +10,12 @@ from vsr_cli.cli.console import Console
 
 @click.command(short_help="Make low-resolution input with a known blur and noise.")
 @options.source_argument
-@click.option("-o", "--output", required=True, type=click.Path(allow_dash=True))
+@click.option("-o", "--output", required=True, type=click.Path(allow_dash=True), help="A video, a still or a folder/.")
 @click.option("-s", "--scale", type=int, default=2, show_default=True, metavar="N", help="Reduce by this factor.")
 @click.option("--blur", default="bicubic", metavar="KIND", help="bicubic (default), box or gaussian:SIGMA.")
 @click.option("--noise", type=float, default=0, metavar="SIGMA", help="Add noise of this deviation, in 8-bit levels.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The noise's seed.")
-@click.option("--crf", type=float, metavar="N", help="Compress, as H.264 for most videos; otherwise nothing is lost.")
+@click.option("--crf", type=float, metavar="N", help="Compress a video. Without it, only JPEG and GIF lose anything.")
 @options.overwrite_option
 @options.console_options
 def degrade(quiet: bool, verbose: bool, **job: Any) -> None:

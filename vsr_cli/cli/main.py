@@ -36,6 +36,8 @@ def vsr() -> None:
 def main() -> None:
     # Unwind as on Ctrl-C, so that temporary files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if (hang_up := getattr(signal, "SIGHUP", None)) and signal.getsignal(hang_up) != signal.SIG_IGN:  # as under nohup
+        signal.signal(hang_up, signal.default_int_handler)
     keep_freed_memory()
     if "train" not in sys.argv[1:2]:
         os.environ.update(ONE_BLAS_THREAD)

@@ -12,7 +12,7 @@ from vsr_cli.cli.summary import check_gate, enforce_gate, score_lines
 
 @click.command(cls=GroupedCommand, short_help="Make one sharp still from a burst, with passers-by removed.")
 @options.source_argument
-@click.option("-o", "--output", required=True, type=click.Path(), metavar="STILL")
+@click.option("-o", "--output", required=True, type=click.Path(), metavar="STILL", help="Such as a .png or a .jpg.")
 @click.option("--anchor", type=int, default=0, metavar="N", help="The frame whose view the still takes, from 0.")
 @click.option("--region", metavar="X,Y,W,H", help="Follow and stack only this part of the anchor frame.")
 @click.option("-s", "--scale", type=float, metavar="F", help="1 to 8; 1 only aligns and cleans.  [default: 2]")

@@ -18,7 +18,10 @@ def train() -> None:
     """Make a model file. Use it with 'vsr upscale -m METHOD --set model=PATH'."""
 
 
-@train.command(context_settings={"show_default": True, "default_map": asdict(CscPlan())})
+@train.command(
+    short_help="Learn a csc model from sharp pictures.",
+    context_settings={"show_default": True, "default_map": asdict(CscPlan())},
+)
 @click.argument("folder", type=click.Path(path_type=Path))
 @click.option("-o", "--output", required=True, type=click.Path(path_type=Path), metavar="MODEL")
 @click.option("-s", "--scale", type=click.IntRange(2, 8), metavar="N")
@@ -40,7 +43,10 @@ def csc(folder: Path, output: Path, overwrite: bool, quiet: bool, verbose: bool,
         click.echo(f"{output}: held-out PSNR-Y " + ", ".join(f"{name} {db:.2f} dB" for name, db in scores.items()))
 
 
-@train.command(context_settings={"show_default": True, "default_map": asdict(FusionPlan())})
+@train.command(
+    short_help="Train or fine-tune a fusion model.",
+    context_settings={"show_default": True, "default_map": asdict(FusionPlan())},
+)
 @click.argument("folder", type=click.Path(path_type=Path), required=False)
 @click.option("-o", "--output", required=True, type=click.Path(path_type=Path), metavar="MODEL")
 @click.option("-s", "--scale", type=click.IntRange(1, 4), metavar="N")

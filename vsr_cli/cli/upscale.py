@@ -1,5 +1,6 @@
 """`vsr upscale`."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -39,10 +40,11 @@ def upscale(min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> N
 
         report = upscale_file(**job, on_progress=console.progress, on_warning=console.warn)
     if not quiet:
-        result = report["output"]
+        result, resumed = report["output"], report["resumed_frames"]
+        kind = "PNG file(s)" if Path(result["path"]).is_dir() else "frame(s)"
         headline = (
-            f"{result['path']}: {result['frames']} frame(s) of {result['width']}x{result['height']},"
+            f"{result['path']}: {result['frames']} {kind} of {result['width']}x{result['height']},"
             f" by {report['method']} in {report['seconds']:.1f} s"
-        )
+        ) + (f", carrying on after {resumed}" if resumed else "")
         click.echo("\n".join([headline, *score_lines(report)]), err=result["path"] == "standard output")
     enforce_gate(report, min_psnr)

@@ -69,7 +69,7 @@ class VideoEncoder:
         self.header = zlib.crc32(self._stream.codec_context.extradata or b"")
 
     def _open_stream(self, encoding: Encoding, rate: Fraction) -> av.VideoStream:
-        options = encoder_options(encoding, self.format, core_count())
+        options, is_open = encoder_options(encoding, self.format, core_count()), False
         try:
             stream = self._container.add_stream(encoding.codec, rate.limit_denominator(65535), options)
             assert isinstance(stream, av.VideoStream)
@@ -82,10 +82,12 @@ class VideoEncoder:
             codec.open()
             if codec.options:
                 raise OptionError(f"{encoding.codec} has no option {', '.join(codec.options)}: check --encoder-option")
+            is_open = True
             self._container.start_encoding()
-        except (OSError, OptionError):
-            raise
-        except (ValueError, av.FFmpegError) as error:
+        except (OSError, ValueError, av.FFmpegError) as error:
+            # An encoder that lacks its hardware fails with the same errors as a file does.
+            if isinstance(error, OptionError) or (is_open and isinstance(error, OSError)):
+                raise
             what = f"{self.format.size} {encoding.pixel_format} into {self._container.format.name}"
             raise OptionError(
                 f"{encoding.codec} cannot encode {what} ({cause(error)}): check --codec and --encoder-option"

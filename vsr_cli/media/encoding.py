@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import av
 
-from vsr_cli.errors import OptionError
+from vsr_cli.errors import OptionError, require_number
 from vsr_cli.media import y4m
 from vsr_cli.media.av_frames import layout_of, planar_name
 from vsr_cli.media.containers import AVI, GIF, MKV, Y4M, Container
@@ -49,6 +49,13 @@ class EncoderRequest:
     options: Mapping[str, str] = field(default_factory=dict)
     lossless: bool = False
 
+    def __post_init__(self) -> None:
+        require_number("--crf", self.crf)
+        if self.lossless and self.crf is not None:
+            raise OptionError("--lossless and --crf contradict each other: drop one")
+        if self.codec:
+            _named_codec(self.codec)
+
 
 @dataclass(frozen=True)
 class Encoding:
@@ -61,7 +68,7 @@ class Encoding:
         return layout_of(self.pixel_format)
 
     def states_colour(self, container: Container) -> bool:
-        """Say whether the matrix and range are written down. AVI leaves that to the codec."""
+        """Say whether the colour may stay as it is. AVI leaves its tags to the codec, and Y4M to the next program."""
         return container is not AVI or self.codec in _X26X
 
     def padded(self, width: int, height: int) -> tuple[int, int]:
@@ -136,8 +143,6 @@ def _pixel_format(codec: str, request: EncoderRequest, source: Layout, container
 def _lossless_encoding(
     request: EncoderRequest, container: Container, source: Layout, size: tuple[int, int]
 ) -> Encoding:
-    if request.crf is not None:
-        raise OptionError("--lossless and --crf contradict each other: drop one")
     codecs = (container.codec,) if container is Y4M else container.lossless_codecs
     for codec in [_named_codec(request.codec)] if request.codec else codecs:
         # At an odd size, full chroma saves H.264 from padding.

@@ -20,7 +20,7 @@ class ImageSource:
     def __init__(self, path: Path, name: str, rate: Fraction | None) -> None:
         files = list_files(path, READABLE_SUFFIXES) if path.is_dir() else [path]
         if not files:
-            raise VsrError(f"{name} holds no frames: it should contain PNG, JPEG, TIFF, BMP or WebP images")
+            raise VsrError(f"{name} holds no frames: give PNG, JPEG or like images, or for videos, use 'vsr batch'")
         headers = {file: read_header(file) for file in files}
         _refuse_mixed_sizes(headers)
         header = headers[files[0]]
@@ -87,4 +87,7 @@ def _refuse_mixed_sizes(headers: dict[Path, StillHeader]) -> None:
     usual = Counter(header.size for header in headers.values()).most_common(1)[0][0]
     for file, header in headers.items():
         if header.size != usual:
-            raise VsrError(f"{file} is {header.size}, but the other frames are {usual}: resize or remove it")
+            raise VsrError(
+                f"{file} is {header.size}, but the other frames are {usual}: resize or remove it."
+                " A folder is read as one clip, so enlarge separate photographs one at a time"
+            )

@@ -9,9 +9,10 @@ from pathlib import Path
 
 import av
 
-from vsr_cli.errors import OptionError, VsrError, Warn, cause
+from vsr_cli.errors import OptionError, VsrError, Warn, cause, is_disk_full
 from vsr_cli.media.ffmpeg import FfmpegError
 from vsr_cli.media.folders import is_litter, list_files
+from vsr_cli.media.stills import FRAME_SUFFIXES
 
 
 @contextmanager
@@ -19,8 +20,10 @@ def writing(name: object) -> Iterator[None]:
     """Turn a failure to write into an error that names the destination."""
     try:
         yield
+    except BrokenPipeError as error:
+        raise VsrError(f"{name} was closed before the end: check the program that reads it") from error
     except (OSError, av.FFmpegError, FfmpegError) as error:
-        way_out = "free some space" if "space" in cause(error) else "check the folder, or choose another"
+        way_out = "free some space" if is_disk_full(error) else "check the folder, or choose another"
         raise VsrError(f"{name} cannot be written ({cause(error)}): {way_out}") from error
 
 
@@ -77,15 +80,16 @@ class Staging(ExitStack):
         return self.stage(destination)
 
     def _check(self, destination: Path, is_folder: bool) -> None:
+        is_frame = destination.suffix.lower() in FRAME_SUFFIXES and destination.is_file()
         for source in self._inputs:
-            if _is_same(destination, source):
+            if _is_same(destination, source) or (is_frame and _is_same(destination.resolve().parent, source)):
                 raise OptionError(f"{destination} is an input of this job, and is never overwritten: name another")
         if not destination.exists():
             return
         if not (destination.is_dir() if is_folder else destination.is_file()):
             raise OptionError(f"{destination} is not a {'folder' if is_folder else 'plain file'}: name another")
         if not self._overwrite and not (is_folder and all(map(is_litter, destination.iterdir()))):
-            state = "is not empty" if is_folder else "already exists"
+            state = "is not empty, and would be filled with numbered files" if is_folder else "already exists"
             raise VsrError(f"{destination} {state}: choose another name, or pass --overwrite")
 
     def publish(self, destination: Path) -> None:

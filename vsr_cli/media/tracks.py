@@ -12,7 +12,7 @@ import av
 from av.container import InputContainer
 from av.stream import Disposition, Stream
 
-from vsr_cli.errors import Warn
+from vsr_cli.errors import Warn, is_disk_full
 from vsr_cli.media.containers import MKV, MOV, MP4, Container
 from vsr_cli.media.ffmpeg import FfmpegError, file_url, open_container, run_ffmpeg
 from vsr_cli.media.probe import has_clock_jumps
@@ -133,7 +133,7 @@ def _fits(track: Track, source: Path, container: Container, scratch: Path) -> bo
         arguments = ["-t", "1", "-i", file_url(source), "-map", f"0:{track.index}", *track.codec_arguments(0)]
         run_ffmpeg(*arguments, "-f", container.muxer, file_url(trial))
     except FfmpegError as error:
-        if "space" in str(error):
+        if is_disk_full(error):
             raise
         return False
     finally:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from vsr_cli.errors import VsrError, Warn
+from vsr_cli.errors import VsrError, Warn, is_disk_full
 from vsr_cli.media.containers import GIF
 from vsr_cli.media.encode import VideoEncoder, choose_time_base
 from vsr_cli.media.encoding import Encoding
@@ -122,7 +122,7 @@ class VideoSink:
         try:
             attempt(self._contents)
         except FfmpegError as error:
-            if not self._contents or not self._contents.tracks or "space" in str(error):
+            if not self._contents or not self._contents.tracks or is_disk_full(error):
                 raise
             # A track broke off after its trial. Hours of work are worth more than that track.
             kept = replace(self._contents, tracks=())
@@ -131,7 +131,7 @@ class VideoSink:
                     attempt(more := replace(kept, tracks=(*kept.tracks, track)))
                     kept = more
                 except FfmpegError as failure:
-                    if "space" in str(failure):
+                    if is_disk_full(failure):
                         raise
                     self._warn(f"{track} is left out: it is damaged ({failure})")
             attempt(kept)

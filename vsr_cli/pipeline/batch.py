@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vsr_cli.errors import OptionError, VsrError, Warn, cause
+from vsr_cli.media.encoding import EncoderRequest
 from vsr_cli.media.staging import Staging, writing
 from vsr_cli.pipeline.batch_tree import find_videos, ignores_case, output_names
 from vsr_cli.pipeline.options import parse_rate, parse_span
@@ -28,6 +29,7 @@ def _check_options(options: dict[str, Any], warn: Warn) -> None:
     """Refuse at once what would fail for every file."""
     Recipe.from_options(*(options[key] for key in ("method", "preset", "settings", "blur", "noise", "chroma")))
     SizeRequest(options["scale"], options["width"], options["height"])
+    EncoderRequest(options["codec"], options["crf"], lossless=options["lossless"])
     parse_span(options["start"], options["end"])
     parse_rate(options["fps"])
     if (scheduler := Resources(options["jobs"], options["segment_frames"], options["scheduler"]).scheduler) is not None:
@@ -55,7 +57,7 @@ def _enlarge(row: Row, overwrite: bool, options: dict[str, Any], on_share: Calla
             video,
             output,
             **options,
-            overwrite=overwrite,
+            overwrite=overwrite or output.is_file(),  # an empty file is not finished
             on_progress=progress,
             on_warning=lambda message: warn(message if str(video) in message else f"{video}: {message}"),
         )
@@ -97,7 +99,8 @@ def run_batch(
     paths = [check_kind(Path(path)) for path in reports]
     _check_options(options, on_warning)
     if not (videos := list(find_videos(source, target, recursive, unreadable))):
-        raise VsrError(f"{source} holds no video" + ("" if recursive else ": for its subfolders, pass --recursive"))
+        subfolders = "" if recursive else "for its subfolders, pass --recursive; "
+        raise VsrError(f"{source} holds no video: {subfolders}for photographs, run 'vsr upscale' on each")
     with writing(target):
         target.mkdir(parents=True, exist_ok=True)
         names = output_names(videos, ignores_case(target))

@@ -60,7 +60,8 @@ def degrade_file(
         if high.width % scale or high.height % scale:
             job.warn(f"{name} is {high.size}: only its top left {width * scale}x{height * scale} is reduced")
         low = high.resized(width, height)
-        lossless = crf is None and bool(destination.container and destination.container.lossless_codecs)
+        is_webp = destination.name.lower().endswith(".webp") and high.layout.bits == 8
+        lossless = crf is None and (is_webp or bool(destination.container and destination.container.lossless_codecs))
         request = EncoderRequest(crf=crf, lossless=lossless)
         target = plan_target(destination, high, (width, height), high.pixel_aspect, request, job.warn)
         job.protect(opened.info.path)

@@ -8,16 +8,16 @@ from itertools import groupby
 from statistics import fmean
 from typing import Any
 
-from vsr_cli.errors import VsrError, Warn
+from vsr_cli.errors import Warn
 from vsr_cli.media.encoding import EncoderRequest
 from vsr_cli.media.inputs import open_source
 from vsr_cli.media.source import DEINTERLACE_MODES, Source, Span
-from vsr_cli.media.target import Destination, default_output, plan_target
 from vsr_cli.media.tracks import read_contents
 from vsr_cli.media.video_source import VideoSource
 from vsr_cli.pipeline.estimates import survey
 from vsr_cli.pipeline.job import Job, Progress, StrPath, describe
 from vsr_cli.pipeline.options import Seconds, choose, parse_rate, parse_span
+from vsr_cli.pipeline.plan import make_plan
 from vsr_cli.pipeline.recipe import Recipe
 from vsr_cli.pipeline.sizing import SizeRequest, Sizing
 from vsr_cli.pipeline.tiles import tile_counts
@@ -78,14 +78,10 @@ def inspect_file(
     size, span = SizeRequest(scale, width, height), parse_span(start, end)
     job = Job(False, on_warning, on_progress)
     opened = open_source(os.fspath(source), choose("--deinterlace", deinterlace, DEINTERLACE_MODES), parse_rate(fps))
-    info, low = opened.info, opened.info.format
-    destination = Destination.parse(default_output(info, size.label))
-    sizing = size.resolve(info.name, low, destination.keeps_pixel_aspect, bool(destination.container))
-    target = plan_target(
-        destination, low, (sizing.width, sizing.height), sizing.pixel_aspect, EncoderRequest(), job.warn
-    )
+    planned = make_plan(opened, None, span, recipe, size, EncoderRequest(), job.warn)
+    info, low, sizing, target = opened.info, opened.info.format, planned.sizing, planned.target
     if not (scenes := _scenes(job, opened, span, recipe, sizing)):
-        raise VsrError(f"{info.name} has no frame between --start and --end: check its length")
+        raise job.no_frames(opened)
     frames, windowing = sum(scene["frames"] for scene in scenes), Windowing.plan(recipe, low, sizing)
     window = min(windowing.length, frames) if recipe.method.solve else 1
     tiles = tile_counts((low.height, low.width), window, sizing.factor, recipe.parameters)
@@ -96,7 +92,7 @@ def inspect_file(
         "scale": sizing.scale,
         "window": window,
         "tiles": tiles[0] * tiles[1] if recipe.method.solve else 1,
-        "output": describe(destination.name, target.format, frames, target.codec),
+        "output": describe(target.destination.name, target.format, frames, target.codec),
     }
     return {
         "schema": SCHEMA,

@@ -74,7 +74,9 @@ class Job(Staging):
         return any(path.suffix.lower() == ".html" for path in self._reports)
 
     def no_frames(self, source: Source) -> VsrError:
-        return VsrError(f"{source.info.name} has no frame between --start and --end: check its length")
+        info = source.info
+        length = f"it lasts about {float(info.frames / info.rate):.2f} s" if info.frames else "check its length"
+        return VsrError(f"{info.name} has no frame between --start and --end: {length}")
 
     @contextmanager
     def sink(self, target: Target, staged: Path | None, source: Source, span: Span) -> Iterator[Sink]:

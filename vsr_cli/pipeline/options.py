@@ -25,7 +25,7 @@ def choose(option: str, value: str, choices: Sequence[Choice]) -> Choice:
 def parse_noise(value: str | float) -> float:
     try:
         noise = float(value)
-    except ValueError:
+    except (TypeError, ValueError):
         noise = math.nan
     if not 0 <= noise <= _LOUDEST_NOISE:
         raise OptionError(f"--noise {value} is not allowed: give a deviation from 0 to {_LOUDEST_NOISE}")

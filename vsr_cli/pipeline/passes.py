@@ -25,9 +25,9 @@ def in_segments(
     if cluster:
         needed = plan.source.info.path, work.scratch, *plan.true_flows[:1], *plan.recipe.portable().files.values()
         cluster.require([Path(path) for path in needed if path])
-    with job.sink(plan.target, staged, plan.source, plan.span) as sink:
-        segmented = SegmentedJob(job, plan, work, options, sink.header)
-        parts = segmented.finish(resources, cluster)
+    segmented = SegmentedJob(job, plan, work, options)
+    with job.sink(segmented.plan.target, staged, plan.source, plan.span) as sink:
+        parts = segmented.finish(resources, cluster, sink.header)
         with writing(plan.target.destination.name):
             sink.adopt(parts.pictures, parts.marks)
     return segmented.plan, parts.rows, parts.flows

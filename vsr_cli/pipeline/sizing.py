@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from vsr_cli.errors import OptionError
+from vsr_cli.errors import OptionError, require_number
 from vsr_cli.media.picture import PictureFormat
 
 LARGEST_SIDE = 16_384
@@ -33,6 +33,9 @@ class SizeRequest:
     height: int | None = None
 
     def __post_init__(self) -> None:
+        require_number("--scale", self.scale)
+        require_number("--width", self.width, whole=True)
+        require_number("--height", self.height, whole=True)
         sides = [side for side in (self.width, self.height) if side is not None]
         if self.scale is not None and sides:
             raise OptionError("--scale cannot go with --width or --height: give one or the other")

@@ -159,8 +159,6 @@ def stack_file(
             destination, stored, (sizing.width, sizing.height), Fraction(1), EncoderRequest(), job.warn
         )
         job.protect(info.path, Path(reference) if reference else None)
-        if info.path and info.path.is_dir() and still.exists() and still.resolve().parent == info.path.resolve():
-            job.protect(still)  # it would be read as one of the frames
         staged, layers = job.claim(still), job.claim(Path(save_layers), is_folder=True) if save_layers else None
         job.claim_reports(reports)
         truth = open_source(os.fspath(reference)) if reference else None
@@ -179,7 +177,6 @@ def stack_file(
                     stack.found, (("aligned", stack.aligned), ("foreground", stack.foreground))
                 ):
                     _write(layers / f"{name}_{j:06d}.png", _stored(layer(j), stored, target.format))
-            job.publish_folder(Path(save_layers), _is_own_layer, job.warn)
         rows, baseline = _rows(stack, pictures, zoom(sizing.width / area.width, sizing.height / area.height)), None
         if truth or job.wants_page:
             views = _views(job, stack, stored, area, open_source(str(staged)), truth)
@@ -200,4 +197,10 @@ def stack_file(
             "anchor": anchor,
             "region": [area.left, area.top, area.width, area.height],
         }
-        return job.report(facts, rows, lambda: job.publish(still))
+
+        def publish() -> None:
+            job.publish(still)
+            if save_layers:
+                job.publish_folder(Path(save_layers), _is_own_layer, job.warn)
+
+        return job.report(facts, rows, publish)

@@ -51,7 +51,10 @@ def _checked_samples(given: NDArray[Any]) -> NDArray[Any]:
     # One colour image would otherwise pass for many grey frames, three pixels wide.
     is_one_image = given.ndim == 3 and given.shape[2] in (3, 4)
     if samples.ndim != 4 or samples.shape[3] not in (1, 3, 4) or not samples.size or is_one_image:
-        raise OptionError(f"frames have shape {given.shape}: give (T, H, W), or (T, H, W, C) with 1, 3 or 4 channels")
+        raise OptionError(
+            f"frames have shape {given.shape}: give (T, H, W), or (T, H, W, C) with 1, 3 or 4 channels."
+            " For one image, pass image[None]"
+        )
     if samples.dtype in (np.uint8, np.uint16):
         return samples
     if samples.dtype.kind != "f" or not np.isfinite(samples).all():

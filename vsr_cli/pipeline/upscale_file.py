@@ -8,24 +8,23 @@ from dataclasses import asdict, replace
 from fractions import Fraction
 from pathlib import Path
 
-from vsr_cli.errors import OptionError, Warn
+from vsr_cli.errors import Warn
 from vsr_cli.media.encoding import EncoderRequest
 from vsr_cli.media.inputs import PIPE_NAME, open_source
 from vsr_cli.media.sinks import link_into
-from vsr_cli.media.source import DEINTERLACE_MODES, Source, Span
+from vsr_cli.media.source import DEINTERLACE_MODES
 from vsr_cli.media.staging import writing
-from vsr_cli.media.target import Destination, default_output, plan_target
 from vsr_cli.parallel import using_cores
 from vsr_cli.pipeline.flow_files import true_flow_files
 from vsr_cli.pipeline.job import Job, Progress, StrPath, describe
 from vsr_cli.pipeline.options import Seconds, choose, parse_rate, parse_span
 from vsr_cli.pipeline.passes import in_one_pass, in_segments
-from vsr_cli.pipeline.plan import Plan
+from vsr_cli.pipeline.plan import Plan, make_plan
 from vsr_cli.pipeline.recipe import Recipe
 from vsr_cli.pipeline.result_scores import count_frames, matched_reference, open_reference, read_back, score_result
 from vsr_cli.pipeline.scoring import check_size
-from vsr_cli.pipeline.segments.manifest import Fingerprint
 from vsr_cli.pipeline.segments.resources import Resources
+from vsr_cli.pipeline.segments.stored_options import Asked, stored_options
 from vsr_cli.pipeline.segments.work_folder import held_work_folder
 from vsr_cli.pipeline.side_by_side import SideBySide
 from vsr_cli.pipeline.sizing import SizeRequest
@@ -84,7 +83,7 @@ def upscale_file(
         opened = open_source(os.fspath(source), fields, rate, job.scratch if reads_back or reference_flow else None)
         if rate and opened.info.has_own_timing:
             job.warn(f"{opened.info.name} has its own timing, so --fps is ignored")
-        plan = _plan(job, opened, output, span, recipe, size, encoder)
+        plan = make_plan(opened, output, span, recipe, size, encoder, job.warn)
         job.protect(opened.info.path, *(Path(path) for path in (reference, reference_flow) if path))
         destination, work, staged = plan.target.destination, None, None
         if destination.path:
@@ -107,18 +106,8 @@ def upscale_file(
         plan = replace(plan, saves_flow=bool(save_flow), true_flows=tuple(true_flows))
 
         if work and opened.info.name != PIPE_NAME and (destination.container or destination.is_folder):
-            # The manifest stores these names.
-            options = asdict(size) | asdict(span) | asdict(encoder)
-            options |= {"method": method, "preset": preset, "blur": recipe.blur, "noise": recipe.noise}
-            options |= {"set": {key: str(value) for key, value in (settings or {}).items()}, "chroma": chroma}
-            options |= {
-                "fps": rate,
-                "deinterlace": fields,
-                "segment_frames": segment_frames,
-                "save_flow": plan.saves_flow,
-            }
-            options |= {"reference_flow": reference_flow and Fingerprint.of(Path(reference_flow)).content}
-            options |= {key: Fingerprint.of(Path(path).expanduser()).content for key, path in recipe.files.items()}
+            asked = Asked(method, settings or {}, chroma, size, encoder, rate, fields, segment_frames, reference_flow)
+            options = stored_options(asked, plan)
             plan, rows, flows = in_segments(job, plan, staged, work, options, resources)
         else:
             rows, flows = in_one_pass(job, plan, staged, work, resources)
@@ -141,26 +130,6 @@ def upscale_file(
 
         facts = {"reference": reference and os.fspath(reference), "baseline": baseline}
         return job.report(_facts(plan, len(rows)) | facts, rows, publish)
-
-
-def _plan(
-    job: Job,
-    source: Source,
-    output: StrPath | None,
-    span: Span,
-    recipe: Recipe,
-    size: SizeRequest,
-    encoder: EncoderRequest,
-) -> Plan:
-    info = source.info
-    destination = Destination.parse(default_output(info, size.label) if output is None else os.fspath(output))
-    if not (destination.container or destination.is_folder) and (info.frames_in(span) or 1) > 1:
-        raise OptionError(f"{destination.name} holds one frame, and {info.name} has more: write a video or a folder/")
-    sizing = size.resolve(info.name, info.format, destination.keeps_pixel_aspect, bool(destination.container))
-    target = plan_target(
-        destination, info.format, (sizing.width, sizing.height), sizing.pixel_aspect, encoder, job.warn
-    )
-    return Plan(source, span, recipe, sizing, target)
 
 
 def _facts(plan: Plan, frames: int) -> Report:

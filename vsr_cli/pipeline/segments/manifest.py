@@ -11,7 +11,7 @@ from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.errors import VsrError, cause
 from vsr_cli.media.folders import list_files
 from vsr_cli.media.marks import Mark
-from vsr_cli.media.stills import READABLE_SUFFIXES
+from vsr_cli.media.stills import FRAME_SUFFIXES
 from vsr_cli.pipeline.levels import Levels
 from vsr_cli.pipeline.segments.segment import Segment
 from vsr_cli.pipeline.shot import Shot
@@ -30,7 +30,7 @@ class Fingerprint:
     @classmethod
     def of(cls, path: Path) -> "Fingerprint":
         try:
-            files = list_files(path, {*READABLE_SUFFIXES, ".flo"}) if path.is_dir() else [path]
+            files = list_files(path, FRAME_SUFFIXES) if path.is_dir() else [path]
             facts = [file.stat() for file in files]
             content = hashlib.sha256(repr([fact.st_size for fact in facts]).encode())
             if not path.is_dir():

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from vsr_cli.errors import OptionError
+from vsr_cli.errors import OptionError, require_number
 from vsr_cli.machine import available_cores, available_memory
 from vsr_cli.parallel import MOST_CORES
 from vsr_cli.pipeline.plan import Plan
@@ -25,6 +25,8 @@ class Resources:
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
+        require_number("--jobs", self.jobs, whole=True)
+        require_number("--segment-frames", self.segment_frames, whole=True)
         if self.jobs is not None and not 1 <= self.jobs <= MOST_CORES:
             raise OptionError(f"--jobs {self.jobs} is not allowed: give 1 to {MOST_CORES}")
         if self.segment_frames is not None and self.segment_frames < 1:

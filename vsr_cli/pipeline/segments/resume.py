@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vsr_cli.errors import VsrError
+from vsr_cli.media.encoding import Encoding
 from vsr_cli.media.marks import Mark
 from vsr_cli.media.staging import writing
 from vsr_cli.methods.registry import find_method
@@ -35,11 +36,35 @@ class Parts:
     rows: list[Row]
 
 
-class SegmentedJob:
-    """`options` are all that the user gave which shape the segments. `header` is the encoder's."""
+def _as_begun(plan: Plan, manifest: Manifest) -> Plan:
+    """Return the plan with what the options meant to the release that began the job."""
+    method, recipe, target = find_method(manifest.method), plan.recipe, plan.target
+    stored = {key: value for key, value in manifest.parameters.items() if key not in recipe.files}
+    own = replace(method.presets[recipe.preset], **recipe.files)  # files may be named another way
+    if manifest.encoding:
+        encoding = Encoding(**manifest.encoding)
+        target = replace(target, encoding=encoding, format=replace(target.format, layout=encoding.layout))
+    return replace(plan, recipe=replace(recipe, method=method, parameters=replace(own, **stored)), target=target)
 
-    def __init__(self, job: Job, plan: Plan, work: WorkFolder, options: Mapping[str, Any], header: int) -> None:
-        self._job, self._work, self._header = job, work, header
+
+def _carried_on(work: WorkFolder, fresh: Manifest) -> Manifest | str:
+    """Return the unfinished job's manifest, or why it cannot go on."""
+    stored = Manifest.read(work.manifest) if work.manifest.exists() else None
+    if stored is None:
+        return "its manifest is damaged"
+    if stored.source.content != fresh.source.content:
+        return "the input has changed"
+    if keys := [key for key, value in stored.options.items() if fresh.options.get(key) != value]:
+        return f"the settings have changed ({', '.join(keys)})"
+    # An input that was perhaps only copied is read again, which shows the segments that still hold.
+    return stored if stored.source == fresh.source else replace(stored, source=fresh.source, segments=[], warnings=[])
+
+
+class SegmentedJob:
+    """`options` are all that the user gave which shape the segments. Nothing is changed on disk before `finish`."""
+
+    def __init__(self, job: Job, plan: Plan, work: WorkFolder, options: Mapping[str, Any]) -> None:
+        self._job, self._work = job, work
         assert plan.source.info.path
         fresh = Manifest(
             Fingerprint.of(plan.source.info.path),
@@ -49,31 +74,20 @@ class SegmentedJob:
             asdict(plan.target.encoding) if plan.target.encoding else None,
         )
         with writing(work.path):
-            self._manifest = self._carried_on(fresh)
-        method = find_method(self._manifest.method)
-        stored = {key: value for key, value in self._manifest.parameters.items() if key not in plan.recipe.files}
-        own = replace(method.presets[plan.recipe.preset], **plan.recipe.files)  # files may be named another way
-        self.plan = replace(plan, recipe=replace(plan.recipe, method=method, parameters=replace(own, **stored)))
+            self._earlier = _carried_on(work, fresh) if work.has_records() else None
+        self._manifest = self._earlier if isinstance(self._earlier, Manifest) else fresh
+        self.plan = _as_begun(plan, self._manifest)
         self._expected, self._shown = plan.source.info.frames_in(plan.span), 0
 
-    def _carried_on(self, fresh: Manifest) -> Manifest:
-        work = self._work
-        if work.has_records():
-            stored = Manifest.read(work.manifest) if work.manifest.exists() else None
-            if stored is None:
-                change = "its manifest is damaged"
-            elif stored.source.content != fresh.source.content:
-                change = "the input has changed"
-            elif keys := [key for key, value in stored.options.items() if fresh.options.get(key) != value]:
-                change = f"the settings have changed ({', '.join(keys)})"
-            elif stored.source == fresh.source:
-                return stored
-            else:  # perhaps only copied: reading it again shows which segments still hold
-                return replace(stored, source=fresh.source, segments=[], warnings=[])
-            self._job.warn(f"starting afresh, not from the unfinished job in {work.path.name}: {change}")
-        work.discard_records()
-        work.write(work.manifest, fresh.to_json(), durably=True)
-        return fresh
+    def _start_afresh(self) -> None:
+        job, work, source = self._job, self._work, self.plan.source
+        if self._earlier:
+            if not next(source.pictures(self.plan.span, job.warn), None):  # a mistyped time must not cost the work
+                raise job.no_frames(source)
+            job.warn(f"starting afresh, not from the unfinished job in {work.path.name}: {self._earlier}")
+        with writing(work.path):
+            work.discard_records()
+            work.write(work.manifest, self._manifest.to_json(), durably=True)
 
     def _first_reading(self, length: int, is_shown: bool) -> Iterator[Segment]:
         manifest, plan, began = self._manifest, self.plan, time.monotonic()
@@ -94,8 +108,8 @@ class SegmentedJob:
         with writing(self._work.path):
             self._work.write(self._work.manifest, manifest.to_json(), durably=True)
 
-    def _records(self) -> list[Record | None]:
-        records = [self._work.record(segment, self._header) for segment in self._manifest.segments]
+    def _records(self, header: int) -> list[Record | None]:
+        records = [self._work.record(segment, header) for segment in self._manifest.segments]
         for segment, record in zip(self._manifest.segments, records, strict=True):
             if not record and self._work.was_finished(segment):
                 self._job.warn(
@@ -117,8 +131,11 @@ class SegmentedJob:
         self._job.progress("upscaling", before, self._expected)
         executor.run((Task.of(segment, self.plan, self._work) for segment in segments), show)
 
-    def finish(self, resources: Resources, cluster: Executor | None) -> Parts:
+    def finish(self, resources: Resources, cluster: Executor | None, header: int) -> Parts:
+        """`header` is the encoder's, which every segment must share."""
         job, manifest = self._job, self._manifest
+        if manifest is not self._earlier:
+            self._start_afresh()
         length = resources.segment_frames or default_length(self.plan.target.format)
         for message in manifest.warnings:
             job.warn(message)
@@ -129,15 +146,15 @@ class SegmentedJob:
             todo = self._first_reading(length, is_shown=False)  # the workers need not wait for its end
         else:
             self._expected = (manifest.segments or list(self._first_reading(length, is_shown=True)))[-1].stop
-            todo = self._unfinished(self._records())
+            todo = self._unfinished(self._records(header))
             frames = sum(len(segment.frames) for segment in todo)
             job.resumed_frames = self._expected - frames
             workers = worker_count(self.plan, resources.cores, frames, len(todo))
         with nullcontext(cluster) if cluster else local_executor(workers, resources.cores) as executor:
             self._run(executor, todo, job.resumed_frames)
-            if damaged := self._unfinished(records := self._records()):
+            if damaged := self._unfinished(records := self._records(header)):
                 self._run(executor, damaged, self._shown - sum(len(segment.frames) for segment in damaged))
-                records = self._records()
+                records = self._records(header)
         whole = [record for record in records if record]
         if len(whole) < len(records):
             raise VsrError(f"{self._work.path} does not keep what is written to it: check the disk")

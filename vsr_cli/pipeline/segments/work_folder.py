@@ -141,7 +141,8 @@ def held_work_folder(output: Path) -> Iterator[WorkFolder]:
         yield work
     except BaseException as error:
         if is_kept := work.has_records():
-            error.add_note(f"The finished part is kept in {work.path.name}: the same command carries on.")
+            place = work.path.name if work.path.parent == Path.cwd() else work.path
+            error.add_note(f"The finished part is kept in {place}: the same command carries on.")
         raise
     finally:
         _remove(iter([work.scratch] if is_kept else [work.scratch, work.done, work.manifest]))
