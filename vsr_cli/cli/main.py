@@ -1,5 +1,7 @@
 """The `vsr` command."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -33,11 +35,20 @@ def vsr() -> None:
     """
 
 
+class _Stop(KeyboardInterrupt):
+    """Python would end by a signal, and not with our status, after a plain one that passed through an `exec`."""
+
+
+def _stop(number: int, frame: object) -> None:
+    raise _Stop
+
+
 def main() -> None:
-    # Unwind as on Ctrl-C, so that temporary files are removed.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if (hang_up := getattr(signal, "SIGHUP", None)) and signal.getsignal(hang_up) != signal.SIG_IGN:  # as under nohup
-        signal.signal(hang_up, signal.default_int_handler)
+    # Each unwinds, so that temporary files are removed. One that is ignored, as under nohup, stays so.
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _stop)
+    atexit.register(gc.freeze)  # searching the libraries' objects for cycles would delay the exit by 0.3 s
     keep_freed_memory()
     if "train" not in sys.argv[1:2]:
         os.environ.update(ONE_BLAS_THREAD)

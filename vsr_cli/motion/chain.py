@@ -5,7 +5,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array
 
-_INVERSION_STEPS = 3
+_INVERSION_STEPS = 2
 
 
 def _follow(field: Array, flow: Array) -> Array:
