@@ -10,10 +10,10 @@ from vsr_cli.arrays import Array
 
 
 def to_channels(plane: Array, scale: int) -> Array:
-    """Return a channel for each place in a block, row by row. A pixel of several values gives each its own."""
-    rows, columns = (side // scale for side in plane.shape[:2])
-    blocks = plane.reshape(rows, scale, columns, -1)
-    channels = np.empty((scale, blocks.shape[3], rows, columns), np.float32)
+    """Return a channel for each place in a block, row by row."""
+    rows, columns = (side // scale for side in plane.shape)
+    blocks = plane.reshape(rows, scale, columns, scale)
+    channels = np.empty((scale, scale, rows, columns), np.float32)
     for row, own in enumerate(channels):
         cv2.split(blocks[:, row], list(own))
     return channels.reshape(-1, rows, columns)

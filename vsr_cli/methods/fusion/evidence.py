@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
 from vsr_cli.camera.chroma import precompensate
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.compiled import kernel
@@ -63,16 +63,22 @@ def _to_trust(energy: Array, flow: Array, tolerated: Array) -> None:
 
 
 @kernel
-def _average_samples(sums: Array, size: Array, residuals: Array, coverage: Array, mismatch: Array) -> None:
-    """`sums` has a pair of channels for each place in a block: the weighted residuals, and the weights."""
+def _fold_samples(sums: AnyArray, size: Array, scale: int, residuals: Array, coverage: Array, mismatch: Array) -> None:
+    """`sums` holds each pixel's two floats as one integer, so that they are fetched together."""
+    fetched = np.empty(size.shape[1], np.uint64)
+    pairs = fetched.view(np.float32)
     for row in range(len(size)):
-        for phase in range(len(residuals)):
-            total, weight, sizes, mean = sums[2 * phase, row], sums[2 * phase + 1, row], size[row], mismatch[row]
-            residual, covered = residuals[phase, row], coverage[phase, row]
-            for i in range(len(sizes)):
-                residual[i] = _RESIDUAL_GAIN * total[i] / (weight[i] + _EMPTY_WEIGHT)
-                covered[i] = sizes[i] * weight[i] / (weight[i] + _HALF_COVERED)
-                mean[i] += abs(residual[i]) / np.float32(len(residuals))
+        for phase in range(scale * scale):
+            line, place = sums[row * scale + phase // scale], np.uintp(phase % scale)
+            for i in range(len(fetched)):  # apart from the arithmetic, which can then be vectorised
+                fetched[i] = line[place]
+                place += np.uintp(scale)
+            residual, covered, sizes, mean = residuals[phase, row], coverage[phase, row], size[row], mismatch[row]
+            for i in range(len(fetched)):
+                total, weight = pairs[2 * i], pairs[2 * i + 1]
+                residual[i] = _RESIDUAL_GAIN * total / (weight + _EMPTY_WEIGHT)
+                covered[i] = sizes[i] * weight / (weight + _HALF_COVERED)
+                mean[i] += abs(residual[i]) / np.float32(scale * scale)
 
 
 class Evidence:
@@ -115,8 +121,8 @@ class Evidence:
         np.subtract(to_channels(self.estimate, scale), self._local_mean, out=blocks[0])
         for side in range(2):
             scalars[1 + side] = 0
-            folded = to_channels(sums[side], scale)
-            _average_samples(folded, size, blocks[1 + side], blocks[SIGNED_BLOCKS + side], scalars[1 + side])
+            pairs = sums[side].reshape(len(self.estimate), -1).view(np.uint64)
+            _fold_samples(pairs, size, scale, blocks[1 + side], blocks[SIGNED_BLOCKS + side], scalars[1 + side])
         scalars[0] = _RESIDUAL_GAIN * (self._observed - camera.sampling(shape).forward(self.estimate))
         scalars[3] = 4 * size * camera.noise / (size + np.float32(2 * camera.noise + 0.01))
         scalars[4] = 4 * size / (size + np.float32(2))
