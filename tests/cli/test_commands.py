@@ -197,3 +197,8 @@ def test_degrading_to_webp_loses_nothing(tmp_path):
 
 def test_the_summary_says_when_the_output_is_a_folder(clip):
     assert "10 PNG file(s)" in run("upscale", clip, "-o", clip.with_name("out"), "-m", "nearest").stdout
+
+
+def test_an_output_without_its_flag_is_explained(clip):
+    assert "name the output with -o" in run("upscale", clip, "out.mp4", status=2).stderr
+    assert list(clip.parent.iterdir()) == [clip]

@@ -10,6 +10,7 @@ import click
 
 from vsr_cli.cli.batch import batch
 from vsr_cli.cli.compare import compare
+from vsr_cli.cli.console import INTERRUPTED
 from vsr_cli.cli.degrade import degrade
 from vsr_cli.cli.evaluate import evaluate
 from vsr_cli.cli.inspect import inspect
@@ -55,4 +56,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # a file's name need not be valid in the terminal's encoding
-    vsr(prog_name="vsr")
+    try:
+        vsr(prog_name="vsr")
+    except SystemExit as end:
+        if end.code == INTERRUPTED:  # all is tidied, and Python would wait for the threads that are still computing
+            os._exit(INTERRUPTED)
+        raise

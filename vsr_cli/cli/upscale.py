@@ -11,7 +11,11 @@ from vsr_cli.cli.grouped import GroupedCommand
 from vsr_cli.cli.summary import check_gate, enforce_gate, score_lines
 
 
-@click.command(cls=GroupedCommand, short_help="Enlarge a video, a still or a folder of frames.")
+@click.command(
+    cls=GroupedCommand,
+    short_help="Enlarge a video, a still or a folder of frames.",
+    context_settings={"allow_extra_args": True},
+)
 @options.source_argument
 @click.option("-o", "--output", type=click.Path(allow_dash=True), help="[default: NAME_x2.EXT beside the input]")
 @options.enlarging_options
@@ -34,6 +38,8 @@ def upscale(min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> N
       vsr upscale clip.mp4 --end 3 -o trial.mp4 --report trial.html
       vsr upscale low/ -o high/ -s 4 --reference truth/ --report scores.json
     """
+    if extra := click.get_current_context().args:
+        raise click.UsageError(f"{extra[0]!r} is a second input: name the output with -o, or use 'vsr batch' for many")
     check_gate(min_psnr, job["reference"])
     with Console(quiet, verbose) as console:
         from vsr_cli.pipeline.upscale_file import upscale_file
