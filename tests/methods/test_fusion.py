@@ -176,3 +176,21 @@ def test_a_model_stored_in_format_1_still_works():
     clip = footage()
     frames = vsr_cli.upscale(clip.low, settings={"model": ROOT / "tests/stored/fusion_1.onnx"}, **KNOWN)
     assert psnr(frames, clip.truth).mean() > psnr(clip.lanczos, clip.truth).mean() + 2
+
+
+@pytest.mark.parametrize("busy", [np.s_[:, 30:50, 41:66], np.s_[:, :20, 70:], np.s_[:, :0], np.s_[:]])
+def test_flat_margins_are_skipped_and_change_nothing(busy, rng):
+    model, features, sizes = FusionModel(SHIPPED / "fusion_x2.onnx"), np.zeros((29, 90, 101), np.float32), []
+    features[busy] = rng.uniform(1, 5, features[busy].shape)
+    whole, run_network = model.network.run(features), model.network.run
+    model.network.run = lambda given: sizes.append(given.size) or run_network(given)
+    np.testing.assert_allclose(model.correction(features), whole, atol=1e-3)
+    assert sizes[0] < features.size / 3 or features.all()
+
+
+def test_black_bars_cost_little_and_stay_black(monkeypatch):
+    heights, whole = [], network.Network.run
+    monkeypatch.setattr(network.Network, "run", lambda self, given: heights.append(len(given[0])) or whole(self, given))
+    result = vsr_cli.upscale(np.pad(footage().low, [(0, 0), (40, 40), (0, 0)], constant_values=16))
+    assert max(heights) <= 48 + 2 * 12
+    assert np.abs(result[:, :50] - 16).max() < 0.1

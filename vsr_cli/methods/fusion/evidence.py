@@ -26,6 +26,9 @@ SIGNED_BLOCKS, BLOCKS = 3, 5
 SCALARS = 9
 """Channels that follow: the frame's own residual, each side's mismatch, and six about the camera and the pass."""
 
+CONTRAST_CHANNEL = -5
+"""The scalar that follows the frame's own local contrast, and nothing else."""
+
 _RESIDUAL_GAIN = np.float32(3)
 _EMPTY_WEIGHT, _HALF_COVERED = np.float32(0.15), np.float32(0.5)
 
@@ -125,7 +128,7 @@ class Evidence:
             _fold_samples(pairs, size, scale, blocks[1 + side], blocks[SIGNED_BLOCKS + side], scalars[1 + side])
         scalars[0] = _RESIDUAL_GAIN * (self._observed - camera.sampling(shape).forward(self.estimate))
         scalars[3] = 4 * size * camera.noise / (size + np.float32(2 * camera.noise + 0.01))
-        scalars[4] = 4 * size / (size + np.float32(2))
+        out[CONTRAST_CHANNEL] = 4 * size / (size + np.float32(2))
         high, middle = _blur_losses(scale, camera.blur)
         facts = 3 * high - 1.5, 4 * middle - 0.5, float(camera.blur_is_estimated), float(not self._passes)
         np.multiply(as_float(facts)[:, None, None], size, out=scalars[5:])

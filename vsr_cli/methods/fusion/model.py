@@ -3,7 +3,9 @@
 import hashlib
 from pathlib import Path
 
+from vsr_cli.arrays import Array
 from vsr_cli.methods.fusion.evidence import channel_count
+from vsr_cli.methods.fusion.margins import run_within_margins
 from vsr_cli.methods.fusion.network import Network, reach_of
 from vsr_cli.methods.fusion.onnx_file import read_kernels, read_model
 from vsr_cli.methods.fusion.opencv_network import OpenCvNetwork
@@ -23,8 +25,6 @@ def metadata_for(graph: bytes, scale: int) -> dict[str, str]:
 
 
 class FusionModel:
-    """`network.run` turns a frame's features into its correction."""
-
     def __init__(self, path: Path) -> None:
         with reading_model(path, "fusion"), path.open("rb") as file:
             graph, metadata = read_model(data := file.read(_LARGEST_BYTES))
@@ -35,3 +35,6 @@ class FusionModel:
             self.kernels = read_kernels(graph)
             is_usual = Network.suits(self.kernels, channel_count(self.scale), self.scale**2)
         self.network = Network(self.kernels) if is_usual else OpenCvNetwork(data, reach_of(self.kernels))
+
+    def correction(self, features: Array) -> Array:
+        return run_within_margins(self.network.run, features, reach_of(self.kernels))

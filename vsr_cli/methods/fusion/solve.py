@@ -32,7 +32,7 @@ def _fused(evidence: Evidence, model: FusionModel, passes: int) -> Array:
     """Return the mean of the settled passes. Each sees the frame turned another way, so their errors differ."""
     settled = []
     for number, view in zip(range(1, passes + 1), cycle(VIEWS)):
-        correction = model.network.run(view.of_features(evidence.features(), model.scale))
+        correction = model.correction(view.of_features(evidence.features(), model.scale))
         evidence.correct(view.inverse.of_correction(correction, model.scale))
         if _PASSES_TO_SETTLE <= number < passes:
             settled.append(evidence.estimate.copy())
