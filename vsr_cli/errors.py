@@ -3,7 +3,8 @@
 import errno
 import os
 from collections.abc import Callable
-from numbers import Integral, Real
+from numbers import Rational
+from typing import SupportsFloat
 
 
 class VsrError(Exception):
@@ -20,7 +21,7 @@ Warn = Callable[[str], None]
 
 def require_number(option: str, value: object, whole: bool = False) -> None:
     """Check an optional argument that a program, and not the command line, may have given."""
-    if value is not None and not isinstance(value, Integral if whole else Real):
+    if value is not None and not isinstance(value, Rational if whole else SupportsFloat):
         raise OptionError(f"{option} {value!r} is not allowed: give {'an integer' if whole else 'a number'}")
 
 

@@ -12,7 +12,7 @@ import pytest
 
 import vsr_cli
 from tests.support import ROOT, X264, luma_of, make, moving, run, times_of
-from vsr_cli.media import encoding, video_sink
+from vsr_cli.media import encoding, stills, video_sink
 
 OPTIONS = {"method": "lanczos", "segment_frames": 10}
 
@@ -82,6 +82,16 @@ def test_a_copied_input_other_workers_and_a_mistyped_command_lose_nothing(film):
     run("upscale", film, "-o", output, "--encoder-option", "nonsense=1", status=2)
     assert "it lasts about 2.00 s" in run("upscale", film, "-o", output, "--start", 99, status=1).stderr
     assert finish(shutil.copyfile(film, film.with_name("copy.mp4")), output, jobs=1)["resumed_frames"] == 30
+
+
+def test_frames_that_a_later_release_reads_differently_are_done_again(film, monkeypatch):
+    (folder := film.with_name("frames")).mkdir()
+    make(folder / "%02d.bmp", "-i", film)
+    with monkeypatch.context() as earlier:
+        read = stills._pixels
+        earlier.setattr(stills, "_pixels", lambda *given: read(*given) // 2)
+        interrupt(folder, output := film.with_name("out.mp4"))
+    assert finish(folder, output)["resumed_frames"] == 0
 
 
 def test_a_frame_that_was_retouched_is_done_again(film):

@@ -141,3 +141,9 @@ def test_a_colour_still_of_any_depth_keeps_its_levels(tmp_path, name, stored):
         )
     result = cv2.imread(str(quick(tmp_path / name, "out.png", "-s", 1)[0]), cv2.IMREAD_UNCHANGED)
     np.testing.assert_allclose(result / np.iinfo(result.dtype).max, levels, atol=0.0012)
+
+
+def test_deep_jpeg_2000_in_ycc_keeps_its_colour(tmp_path):
+    full_range = "-vf scale=out_range=pc,format=yuv444p10le,setrange=tv"  # mislabelled, or ffmpeg would narrow it
+    source = make(tmp_path / "a.jp2", ORANGE.format("32x32"), "-frames:v 1", full_range)
+    np.testing.assert_allclose(played(quick(source, "out.png")[0])[0, 0, 0, :3], (0xD0, 0x60, 0x20), atol=4)

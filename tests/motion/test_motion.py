@@ -75,3 +75,9 @@ def test_repeats_are_told_from_small_changes(rng):
     cursor[20:22, 20:22] += 60
     frames = as_float([first, first, second, second, cursor, cursor + rng.normal(0, 1, cursor.shape)])
     assert originals(frames) == [0, 0, 2, 2, 4, 5]
+
+
+def test_black_bars_do_not_hide_a_small_change_of_contrast():
+    picture = 150 + (footage().truth[0] - footage().truth[0].mean()) / 4
+    frames = np.pad([picture, 150 + (picture - 150) / 1.03], [(0, 0), (24, 24), (0, 0)], constant_values=16)
+    assert contrast_ratio(*as_float(frames), np.zeros_like(as_float(frames))) == pytest.approx(1.03, abs=0.01)

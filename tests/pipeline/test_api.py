@@ -2,6 +2,7 @@ import inspect
 import subprocess
 import sys
 import zipfile
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -70,3 +71,8 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
 def test_an_argument_of_the_wrong_type_is_named(clip, argument):
     with pytest.raises(vsr_cli.OptionError, match=next(iter(argument))):
         vsr_cli.upscale_file(clip, **argument)
+
+
+def test_any_kind_of_number_is_taken(clip):
+    report = vsr_cli.upscale_file(clip, method="nearest", scale=np.array(2), crf=Decimal(20), segment_frames=5.0)
+    assert report["output"]["frames"] == 10

@@ -23,3 +23,13 @@ def test_sd_enlarged_to_hd_is_scored_on_its_stored_luma(clips, name, tmp_path):
     assert report["baseline"]["psnr_y"] == expected
     assert evaluate_file(output, truth)["summary"]["psnr_y"] == expected
     assert report["summary"]["consistency_psnr"] > 35
+
+
+def test_a_reference_s_own_tag_is_believed(tmp_path):
+    truth = make(
+        tmp_path / "truth.mkv",
+        moving(),
+        "-vf format=rgb24,scale=out_color_matrix=bt709,format=yuv444p -colorspace bt709 -c:v ffv1",
+    )
+    result = make(tmp_path / "601.y4m", "-i", truth, "-vf format=rgb24,scale=out_color_matrix=bt601,format=yuv444p")
+    assert evaluate_file(result, truth)["summary"]["psnr_y"] > 45

@@ -15,7 +15,7 @@ from vsr_cli.cli.console import Console
 @click.option("--blur", default="bicubic", metavar="KIND", help="bicubic (default), box or gaussian:SIGMA.")
 @click.option("--noise", type=float, default=0, metavar="SIGMA", help="Add noise of this deviation, in 8-bit levels.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The noise's seed.")
-@click.option("--crf", type=float, metavar="N", help="Compress a video. Without it, only JPEG and GIF lose anything.")
+@click.option("--crf", type=float, metavar="N", help="Compress a video. Without it, only JPEG and GIF are lossy.")
 @options.overwrite_option
 @options.console_options
 def degrade(quiet: bool, verbose: bool, **job: Any) -> None:

@@ -13,13 +13,14 @@ LIGHT_REACH = 8
 _BAND = (1.2, 2.5)  # Gaussian widths, coarser than aliasing
 _LEAST_DETAIL, _LEAST_PIXELS, _ENOUGH_PIXELS = 1, 50, 20_000
 _LARGEST_RATIO = 2
-_STEADY_SPREAD = 0.004  # a smaller change of the whole frame's deviation is no fade, which spares the measuring
+_STEADY_SPREAD = 0.004  # a smaller change of the picture's deviation is no fade, which spares the measuring
 
 
 def contrast_ratio(frame: Array, next_frame: Array, flow: Array) -> float:
     """Return a frame's contrast over the next one's, which differs from 1 in a fade."""
-    spread, next_spread = (cv2.meanStdDev(plane)[1].item() for plane in (frame, next_frame))
-    if abs(spread - next_spread) <= _STEADY_SPREAD * spread:
+    middle = tuple(slice(side // 4, side - side // 4) for side in frame.shape)  # clear of black bars
+    spread, next_spread = (cv2.meanStdDev(plane[middle])[1].item() for plane in (frame, next_frame))
+    if abs(spread - next_spread) < _STEADY_SPREAD * spread:
         return 1
     step = max(int((frame.size / _ENOUGH_PIXELS) ** 0.5), 1)
     sparse = flow[:, ::step, ::step]

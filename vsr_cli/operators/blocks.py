@@ -6,13 +6,13 @@ OpenCV interleaves several times faster than NumPy transposes.
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, as_float
 
 
 def to_channels(plane: Array, scale: int) -> Array:
     """Return a channel for each place in a block, row by row."""
     rows, columns = (side // scale for side in plane.shape)
-    blocks = plane.reshape(rows, scale, columns, scale)
+    blocks = as_float(plane).reshape(rows, scale, columns, scale)
     channels = np.empty((scale, scale, rows, columns), np.float32)
     for row, own in enumerate(channels):
         cv2.split(blocks[:, row], list(own))

@@ -57,7 +57,7 @@ def _enlarge(row: Row, overwrite: bool, options: dict[str, Any], on_share: Calla
             video,
             output,
             **options,
-            overwrite=overwrite or output.is_file(),  # an empty file is not finished
+            overwrite=overwrite or (output.is_file() and not _size(output)),  # an empty file is not finished
             on_progress=progress,
             on_warning=lambda message: warn(message if str(video) in message else f"{video}: {message}"),
         )

@@ -1,6 +1,7 @@
 """Make low-resolution input with a known blur and noise."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 
@@ -60,10 +61,10 @@ def degrade_file(
         if high.width % scale or high.height % scale:
             job.warn(f"{name} is {high.size}: only its top left {width * scale}x{height * scale} is reduced")
         low = high.resized(width, height)
-        is_webp = destination.name.lower().endswith(".webp") and high.layout.bits == 8
-        lossless = crf is None and (is_webp or bool(destination.container and destination.container.lossless_codecs))
+        lossless = crf is None and bool(destination.container and destination.container.lossless_codecs)
         request = EncoderRequest(crf=crf, lossless=lossless)
         target = plan_target(destination, high, (width, height), high.pixel_aspect, request, job.warn)
+        target = replace(target, lossless=lossless or not destination.container)  # as far as a still's format allows
         job.protect(opened.info.path)
         staged = job.claim(destination.path, destination.is_folder) if destination.path else None
         rng = np.random.default_rng(seed)

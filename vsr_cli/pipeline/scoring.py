@@ -26,9 +26,9 @@ def check_size(name: str, size: str, reference: Source) -> None:
 
 
 def share_matrix(source: Source, other: PictureFormat) -> None:
-    """Where either has no tag, read the source by the other's matrix. Guesses by size would differ for SD and HD."""
+    """Read a source that has no tag by the other's matrix. Guesses by size would differ between SD and HD."""
     own = source.info.format
-    if own.layout.model == other.layout.model == "yuv" and UNSPECIFIED in (own.colour.matrix, other.colour.matrix):
+    if own.layout.model == other.layout.model == "yuv" and own.colour.matrix == UNSPECIFIED:
         source.info = replace(source.info, format=own.with_matrix(other.matrix))
 
 

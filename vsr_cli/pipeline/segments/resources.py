@@ -26,7 +26,7 @@ class Resources:
 
     def __post_init__(self) -> None:
         require_number("--jobs", self.jobs, whole=True)
-        require_number("--segment-frames", self.segment_frames, whole=True)
+        require_number("--segment-frames", self.segment_frames)
         if self.jobs is not None and not 1 <= self.jobs <= MOST_CORES:
             raise OptionError(f"--jobs {self.jobs} is not allowed: give 1 to {MOST_CORES}")
         if self.segment_frames is not None and self.segment_frames < 1:

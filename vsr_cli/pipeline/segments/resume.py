@@ -47,7 +47,15 @@ def _as_begun(plan: Plan, manifest: Manifest) -> Plan:
     return replace(plan, recipe=replace(recipe, method=method, parameters=replace(own, **stored)), target=target)
 
 
-def _carried_on(work: WorkFolder, fresh: Manifest) -> Manifest | str:
+def _reads_alike(plan: Plan, stored: Manifest) -> bool:
+    """A later release may read a kind of image more exactly."""
+    if plan.source.info.kind == "video" or not stored.segments:
+        return True
+    first = next(plan.source.pictures(plan.span, lambda _: None), None)
+    return first is not None and Mark.of(first).checksum == stored.segments[0].marks[0].checksum
+
+
+def _carried_on(work: WorkFolder, fresh: Manifest, plan: Plan) -> Manifest | str:
     """Return the unfinished job's manifest, or why it cannot go on."""
     stored = Manifest.read(work.manifest) if work.manifest.exists() else None
     if stored is None:
@@ -56,8 +64,10 @@ def _carried_on(work: WorkFolder, fresh: Manifest) -> Manifest | str:
         return "the input has changed"
     if keys := [key for key, value in stored.options.items() if fresh.options.get(key) != value]:
         return f"the settings have changed ({', '.join(keys)})"
-    # An input that was perhaps only copied is read again, which shows the segments that still hold.
-    return stored if stored.source == fresh.source else replace(stored, source=fresh.source, segments=[], warnings=[])
+    if stored.source == fresh.source and _reads_alike(plan, stored):
+        return stored
+    # Perhaps only copied: reading it again shows which segments still hold.
+    return replace(stored, source=fresh.source, segments=[], warnings=[])
 
 
 class SegmentedJob:
@@ -74,7 +84,7 @@ class SegmentedJob:
             asdict(plan.target.encoding) if plan.target.encoding else None,
         )
         with writing(work.path):
-            self._earlier = _carried_on(work, fresh) if work.has_records() else None
+            self._earlier = _carried_on(work, fresh, plan) if work.has_records() else None
         self._manifest = self._earlier if isinstance(self._earlier, Manifest) else fresh
         self.plan = _as_begun(plan, self._manifest)
         self._expected, self._shown = plan.source.info.frames_in(plan.span), 0
