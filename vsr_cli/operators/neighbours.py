@@ -34,30 +34,34 @@ class NeighbourDifferences:
 
 
 @kernel
-def _add_pairs(here: Array, there: Array, weights: Array, out_here: Array, out_there: Array, flux: Array) -> None:
-    # Three loops, because the two outputs overlap and would keep one loop from vectorising.
-    for i in range(len(here)):
-        flux[i] = weights[i] * (here[i] - there[i])
-    for i in range(len(here)):
-        out_here[i] += flux[i]
-    for i in range(len(here)):
-        out_there[i] -= flux[i]
+def _add_on_border(plane: Array, weights: Array, out: Array) -> None:
+    rows, columns = plane.shape
+    for y in range(rows):
+        for x in range(0, columns, max(1, columns - 1) if 0 < y < rows - 1 else 1):
+            for direction in range(len(OFFSETS)):
+                down, across = OFFSETS[direction]
+                if y + down < rows and 0 <= x + across < columns:
+                    out[y, x] += weights[direction, y, x] * (plane[y, x] - plane[y + down, x + across])
+                if y >= down and 0 <= x - across < columns:
+                    out[y, x] += weights[direction, y - down, x - across] * (plane[y, x] - plane[y - down, x - across])
 
 
 @kernel
 def add_weighted_laplacian(plane: Array, weights: Array, out: Array) -> None:
     """Add N* diag(weights) N plane to `out` in one pass, where N is `NeighbourDifferences`."""
-    rows, columns = plane.shape
-    flux = np.empty(columns, np.float32)
-    for row in range(rows):
-        for direction in range(len(OFFSETS) if row + 1 < rows else 1):
-            down, across = OFFSETS[direction]
-            first, last = max(0, -across), columns - max(0, across)
-            _add_pairs(
-                plane[row][first:last],
-                plane[row + down][first + across : last + across],
-                weights[direction, row][first:last],
-                out[row][first:last],
-                out[row + down][first + across : last + across],
-                flux,
+    _add_on_border(plane, weights, out)
+    # Each pixel gathers from its neighbours. Indices count up from zero, or the loop would not vectorise.
+    for top in range(plane.shape[0] - 2):
+        for left in range(plane.shape[1] - 2):
+            y, bottom, x, right = top + 1, top + 2, left + 1, left + 2
+            centre = plane[y, x]
+            out[y, x] += (
+                weights[0, y, x] * (centre - plane[y, right])
+                + weights[0, y, left] * (centre - plane[y, left])
+                + weights[1, y, x] * (centre - plane[bottom, x])
+                + weights[1, top, x] * (centre - plane[top, x])
+                + weights[2, y, x] * (centre - plane[bottom, right])
+                + weights[2, top, left] * (centre - plane[top, left])
+                + weights[3, y, x] * (centre - plane[bottom, left])
+                + weights[3, top, right] * (centre - plane[top, right])
             )

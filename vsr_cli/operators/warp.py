@@ -28,14 +28,16 @@ def _prefilter(source: Array, source_pad: int, out: Array, out_pad: int) -> None
     rows, columns = source.shape[0] - 2 * source_pad, source.shape[1] - 2 * source_pad
     w0, w1, w2, w3, w4, w5 = _PREFILTER
     line = np.empty(columns + 10, np.float32)
-    middle = line[5:]
+    middle, padded_line = line[5:], line[5 - source_pad :]
+    taps = np.empty(11, np.intp)  # row numbers, as a view of each row would cost more than a short row's sums
     for row in range(rows):
-        a, b, c, d, e, f, g, h, i, j, k = [
-            source[source_pad + _mirrored(row + offset, rows)][source_pad:] for offset in range(-5, 6)
-        ]
-        for x in range(columns):
-            near = w0 * f[x] + w1 * (e[x] + g[x]) + w2 * (d[x] + h[x])
-            middle[x] = near + w3 * (c[x] + i[x]) + w4 * (b[x] + j[x]) + w5 * (a[x] + k[x])
+        for tap in range(11):
+            taps[tap] = source_pad + _mirrored(row + tap - 5, rows)
+        a, b, c, d, e, f, g, h, i, j, k = taps
+        for x in range(source.shape[1]):
+            near = w0 * source[f, x] + w1 * (source[e, x] + source[g, x]) + w2 * (source[d, x] + source[h, x])
+            far = w3 * (source[c, x] + source[i, x]) + w4 * (source[b, x] + source[j, x])
+            padded_line[x] = near + far + w5 * (source[a, x] + source[k, x])
         for x in range(5):
             line[x], middle[columns + x] = middle[_mirrored(x - 5, columns)], middle[_mirrored(columns + x, columns)]
         result = out[out_pad + row][out_pad:]
