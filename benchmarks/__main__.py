@@ -24,6 +24,7 @@ def _benchmarks(options: argparse.Namespace) -> dict[str, Callable[[], Table]]:
         "memory": jobs.memory,
         "method_memory": jobs.method_memory,
         "blur_error": estimates.blur_error,
+        "soft_scenes": estimates.soft_scenes,
         "noise_error": estimates.noise_error,
         "iteration_time": sequential.iteration_time,
         "motion_error": sequential.motion_error,

@@ -1,13 +1,21 @@
 """How near the automatic blur and noise come to known values."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from benchmarks.footage import SEEDS, Table, grey_clip, recorded
+from vsr_cli import upscale
+from vsr_cli.arrays import Array
 from vsr_cli.camera.model import Blur, Camera
+from vsr_cli.camera.noise import compression_noise
+from vsr_cli.media.round_trip import REPEATABLE_X264, compressed
+from vsr_cli.methods.registry import METHODS
 from vsr_cli.pipeline.inspection import inspect_file
+from vsr_cli.quality.metrics import psnr
 from vsr_cli.training.scenes import save_frames
+from vsr_cli.training.soft_scenes import SOFT_SCENES
 
 
 def _estimates(camera: Camera) -> list[dict[str, Any]]:
@@ -25,6 +33,23 @@ def blur_error() -> Table:
     for blur in ("box", "bicubic", "gaussian:0.8", "gaussian:1.2", "gaussian:1.6", "gaussian:2"):
         found = (_estimates(Camera(2, Blur.parse(blur), noise)) for noise in (0, 4))
         yield blur, *(_range([Blur.parse(scene["blur"]).sigma for scene in scenes]) for scenes in found)
+
+
+def _gains(truth: Array, options: Sequence[tuple[str, str]]) -> list[float]:
+    """Return each method and blur's gain over Lanczos, at x2 from H.264."""
+    low, step = compressed(recorded(truth, Camera(2, Blur("bicubic"))), "libx264", {"crf": "23", **REPEATABLE_X264})
+    noise = compression_noise(step)
+    results = (upscale(low, method=method, blur=blur, noise=noise) for method, blur in (("lanczos", "auto"), *options))
+    lanczos, *others = (psnr(result, truth) for result in results)
+    return [decibels - lanczos for decibels in others]
+
+
+def soft_scenes() -> Table:
+    options = [(name, "auto") for name, method in METHODS.items() if method.solve] + [("fusion", "soft")]
+    yield "Scene", *(method + " --blur soft" * (blur == "soft") for method, blur in options)
+    for name, scene in SOFT_SCENES.items():
+        gains = [_gains(scene(seed, (288, 384), 8), options) for seed in SEEDS]
+        yield name.replace("_", " "), *(f"{min(clips):+.2f}" for clips in zip(*gains, strict=True))
 
 
 def noise_error() -> Table:

@@ -127,7 +127,7 @@ def test_an_unsuitable_reference_is_refused_before_any_work(tmp_path):
         ("-s nan", "1 to 8"),
         ("-s 2 --width 100", "one or the other"),
         ("--height 20", "limits are 1 and 8"),
-        ("--blur soft", "gaussian:SIGMA"),
+        ("--blur fuzzy", "gaussian:SIGMA"),
         ("--noise loud", "0 to 64"),
         ("--start 1:xx", "[H:]M:S"),
         ("--start 2 --end 1", "after"),

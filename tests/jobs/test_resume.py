@@ -145,6 +145,21 @@ def test_a_job_stored_in_format_1_carries_on(tmp_path):
     assert np.square(luma_of(folder / "out.mkv") - luma_of(folder / "fresh.mkv")).mean(axis=(1, 2)).max() < 32
 
 
+@pytest.mark.parametrize(
+    ("options", "resumed"), [({}, 6), ({"blur": "soft"}, 6), ({"blur": "bicubic"}, 0), ({"strength": 0.5}, 0)]
+)
+def test_a_job_begun_when_auto_sharpened_carries_on_as_soft(tmp_path, options, resumed):
+    folder = shutil.copytree(ROOT / "tests/stored/job_1", tmp_path / "job")
+    report = vsr_cli.upscale_file(folder / "in.mp4", folder / "out.mkv", lossless=True, segment_frames=3, **options)
+    assert report["resumed_frames"] == resumed
+    assert {row["blur"] == "gaussian:0.66" for row in report["frames"]} == {bool(resumed)}
+
+
+def test_auto_and_soft_are_different_jobs(film):
+    interrupt(film, output := film.with_name("out.mp4"))
+    assert "(blur)" in finish(film, output, blur="soft")["warnings"][0]
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGTERM"])
 def test_a_live_job_is_guarded_and_a_killed_one_leaves_no_worker(tmp_path, how):

@@ -45,7 +45,7 @@ def test_reconstructing_chroma_improves_colour():
 
 def test_every_option_of_the_job_is_in_the_api():
     options = {parameter.name for parameter in command.params} - {"min_psnr", "quiet", "verbose"}
-    assert options == set(inspect.signature(vsr_cli.upscale_file).parameters) - {"on_progress", "on_warning"}
+    assert options == set(inspect.signature(vsr_cli.upscale_file).parameters) - {"on_progress", "on_warning", "on_note"}
 
 
 def test_the_wheel_runs_outside_the_checkout(tmp_path):

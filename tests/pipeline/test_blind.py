@@ -37,7 +37,7 @@ def test_no_frame_of_a_compressed_reel_falls_below_lanczos(tmp_path):
 
     found, rows = inspected(source), json.loads((tmp_path / "r.json").read_text())["frames"]
     assert found["cuts"] == [6, 7, 13, 17]
-    assert [(s["blur"], s["noise"]) for s in found["scenes"]] == [
+    assert [(s["auto_blur"], s["noise"]) for s in found["scenes"]] == [
         (rows[t]["blur"], rows[t]["noise"]) for t in (0, 6, 7, 13, 17)
     ]
     assert [row["frame"] for row in rows if row["flicker"] is None] == [0, 6, 7, 13, 17]

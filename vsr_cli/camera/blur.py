@@ -19,18 +19,23 @@ _LEAST_CONTRAST = 16
 _STRONG_SHARE, _SHARP_SHARE = 0.3, 0.2
 _SCENE_WIDTH, _WIDTH_GAIN = 0.33, 1.15  # what an unblurred edge reads, and the short profile's under-reading
 _EDGES_FOR_HALF_TRUST = 40
+_REGION, _EDGES_IN_A_REGION = 48, 12  # pixels a side, and the edges that one needs in each frame to be judged
 
 
 @dataclass(frozen=True)
 class BlurEstimate:
-    """A Gaussian width in input pixels, and from 0 to 1 how far the edges bear it out."""
+    """A Gaussian width in input pixels, and from 0 to 1 how far the edges bear it out.
+
+    `narrowest` is the edges' own width in the sharpest region, or None if no region has enough of them.
+    """
 
     sigma: float
     trust: float
+    narrowest: float | None = None
 
 
 def _edges_across(frame: Array, least_contrast: float) -> Array:
-    """Return the width and the contrast of each clean step that the rows cross."""
+    """Return the width, contrast, row and column of each clean step that the rows cross."""
     span = 2 * _REACH + 1
     contrast, rises = frame[1:-1, span:] - frame[1:-1, :-span], np.diff(frame[1:-1], axis=1)
     left, centre, right = (rises[:, _REACH + shift :][:, : contrast.shape[1]] * contrast for shift in (-1, 0, 1))
@@ -44,18 +49,35 @@ def _edges_across(frame: Array, least_contrast: float) -> Array:
     # As quantiles of a Gaussian edge, the two samples around the steepest step lie 1 / width apart.
     before = steps[:, :_REACH].sum(axis=1)
     low, high = (special.ndtri(np.clip(share, 0.02, 0.98)) for share in (before, before + steps[:, _REACH]))
-    return as_float([facing / np.maximum(high - low, 0.1), np.abs(contrast[is_edge])])
+    return as_float([facing / np.maximum(high - low, 0.1), np.abs(contrast[is_edge]), rows[is_edge], middle[is_edge]])
+
+
+def _edges(frame: Array, least_contrast: float) -> Array:
+    down = _edges_across(as_float(frame.T), least_contrast)[[0, 1, 3, 2]]
+    return np.concatenate([_edges_across(as_float(frame), least_contrast), down], axis=1)
+
+
+def _sharp_width(widths: Array, contrasts: Array) -> tuple[float, int]:
+    """Return the width of the sharper among the strong edges, and the number of strong ones."""
+    strong = widths[contrasts >= np.quantile(contrasts, 1 - _STRONG_SHARE)]
+    return float(np.quantile(strong, _SHARP_SHARE)), len(strong)
+
+
+def _narrowest(edges: Array, fewest: int) -> float | None:
+    rows, columns = edges[2:].astype(int) // _REGION
+    regions = rows * (columns.max() + 1) + columns
+    by_region = np.split(edges[:2, np.argsort(regions)], np.cumsum(np.bincount(regions)), axis=1)
+    return min((_sharp_width(*region)[0] for region in by_region if region.shape[1] >= fewest), default=None)
 
 
 def estimate_blur(frames: Sequence[Array], noise: float) -> BlurEstimate:
     """Estimate the blur, leaning to a sharp camera as the edges get fewer: too little sharpening beats ringing."""
     least_contrast = max(_LEAST_CONTRAST, 8 * noise)
-    views = (view for frame in frames for view in (frame, frame.T))
-    edges = parallel_map(lambda view: _edges_across(as_float(view), least_contrast), views)
-    widths, contrasts = np.concatenate(edges, axis=1)
-    if not len(widths):
+    edges = np.concatenate(parallel_map(lambda frame: _edges(frame, least_contrast), frames), axis=1)
+    if not edges.size:
         return BlurEstimate(SHARP_CAMERA, 0)
-    widths = widths[contrasts >= np.quantile(contrasts, 1 - _STRONG_SHARE)]
-    measured = _WIDTH_GAIN * max(float(np.quantile(widths, _SHARP_SHARE)) ** 2 - _SCENE_WIDTH**2, 0) ** 0.5
-    trust = len(widths) / (len(widths) + _EDGES_FOR_HALF_TRUST * len(frames))
-    return BlurEstimate(SHARP_CAMERA + trust * (min(max(measured, SHARP_CAMERA), _WIDEST) - SHARP_CAMERA), trust)
+    width, count = _sharp_width(*edges[:2])
+    measured = _WIDTH_GAIN * max(width**2 - _SCENE_WIDTH**2, 0) ** 0.5
+    trust = count / (count + _EDGES_FOR_HALF_TRUST * len(frames))
+    sigma = SHARP_CAMERA + trust * (min(max(measured, SHARP_CAMERA), _WIDEST) - SHARP_CAMERA)
+    return BlurEstimate(sigma, trust, _narrowest(edges, _EDGES_IN_A_REGION * len(frames)))

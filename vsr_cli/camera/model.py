@@ -1,6 +1,7 @@
 """The camera model that `degrade`, the solvers and `consistency_psnr` share."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -23,7 +24,8 @@ class Blur:
     sigma: float = 0
 
     @classmethod
-    def parse(cls, text: str) -> "Blur":
+    def parse(cls, text: str, others: Sequence[str] = ()) -> "Blur":
+        """`others` are the further words that the caller's option takes, for the message."""
         if text == "bicubic":
             return cls("bicubic")
         if text == "box":
@@ -35,8 +37,13 @@ class Blur:
             sigma = math.nan
         low, high = _SIGMA_RANGE
         if kind != "gaussian" or not low <= sigma <= high:
-            raise OptionError(f"unknown --blur {text!r}: use bicubic, box or gaussian:SIGMA, from {low} to {high}")
+            words = ", ".join([*others, "bicubic", "box"])
+            raise OptionError(f"unknown --blur {text!r}: use {words} or gaussian:SIGMA, from {low} to {high}")
         return cls("gaussian", sigma)
+
+    def rescaled(self, old: float, new: float) -> "Blur":
+        """Return the same blur in the output pixels of another scale."""
+        return Blur(self.kind, self.sigma * new / old)
 
     def __str__(self) -> str:
         return f"gaussian:{self.sigma:g}" if self.kind == "gaussian" else self.kind

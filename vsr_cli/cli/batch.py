@@ -31,7 +31,9 @@ def batch(quiet: bool, verbose: bool, **job: Any) -> None:
     with Console(quiet, verbose) as console:
         from vsr_cli.pipeline.batch import run_batch
 
-        report = run_batch(**job, on_progress=console.overall, on_warning=console.warn, on_failure=console.error)
+        report = run_batch(
+            **job, on_progress=console.overall, on_warning=console.warn, on_note=console.note, on_failure=console.error
+        )
     counts = ", ".join(f"{count} {status}" for status, count in report["summary"].items())
     if not quiet:
         click.echo(f"{report['target']}: {counts}, in {report['seconds']:.1f} s")

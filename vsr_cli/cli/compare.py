@@ -15,7 +15,7 @@ from vsr_cli.cli.grouped import GroupedCommand
 from vsr_cli.quality.figures import caveats, ranking
 
 _SIZES = "scale", "width", "height"
-_CARRIED = *_SIZES, "preset", "blur", "noise", "start", "end", "fps", "deinterlace", "jobs"
+_CARRIED = *_SIZES, "preset", "blur", "noise", "strength", "start", "end", "fps", "deinterlace", "jobs"
 
 
 def _upscale_command(given: Mapping[str, Any], method: str, scale: float) -> str:
@@ -44,6 +44,7 @@ def _lines(report: Mapping[str, Any]) -> Iterator[str]:
 @options.jobs_option
 @options.size_options
 @options.camera_options
+@options.strength_option
 @options.reading_options
 @options.reference_option
 @options.report_option

@@ -58,6 +58,10 @@ class Console:
     def warn(self, message: str) -> None:
         self._say(f"warning: {message}")
 
+    def note(self, message: str) -> None:
+        if not self.quiet:
+            self._say(f"note: {message}")
+
     def error(self, message: str) -> None:
         """Report a failure that the command outlives."""
         self._say(f"error: {message}")

@@ -9,6 +9,7 @@ import click
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
 from vsr_cli.cli.grouped import GroupedCommand
+from vsr_cli.quality.figures import blur_option
 
 _MATRICES = {0: "RGB", 1: "BT.709", 2: "untagged", 5: "BT.601", 6: "BT.601", 9: "BT.2020"}
 _HDR = {16: "HDR (PQ)", 18: "HDR (HLG)"}
@@ -35,11 +36,16 @@ def _lines(found: Mapping[str, Any]) -> Iterator[str]:
     for track in held["tracks"] + [f"{held['chapters']} chapter(s)"] * bool(held["chapters"]):
         yield f"  also      {track}"
     yield f"\n{len(scenes)} scene(s), {len(found['cuts'])} cut(s)"
-    yield f"  {'frame':>7} {'time':>9} {'frames':>7}  {'blur':15} noise"
+    yield f"  {'frame':>7} {'time':>9} {'frames':>7}  {'noise':>5}  {'blur':8} looks"
     for scene in scenes[:_SCENES_SHOWN]:
-        yield f"  {scene['frame']:7} {scene['time']:9.2f} {scene['frames']:7}  {scene['blur']:15} {scene['noise']:.2f}"
+        place = f"{scene['frame']:7} {scene['time']:9.2f} {scene['frames']:7}"
+        looks = f"soft, like {blur_option(scene['blur'], plan['scale'])}" if scene["soft"] else ""
+        yield f"  {place}  {scene['noise']:5.2f}  {scene['auto_blur']:8} {looks}".rstrip()
     if len(scenes) > _SCENES_SHOWN:
         yield "  ... --json lists them all"
+    if soft := sum(scene["frames"] for scene in scenes if scene["soft"]):
+        yield f"The whole picture looks soft in {soft} of {held['frames']} frame(s), and is left so."
+        yield "--blur soft sharpens it, but draws halos where the softness is shallow focus or motion."
     yield "\nplan"
     yield f"  method    {plan['method']} ({plan['preset']}) at x{plan['scale']:.3g}"
     yield f"  work      windows of {plan['window']} frame(s), in {plan['tiles']} tile(s)"

@@ -74,9 +74,16 @@ method_options = all_of(
 )
 camera_options = all_of(
     method_option(
-        "--blur", default="auto", metavar="KIND", help="auto (default), bicubic, box or gaussian:SIGMA (output pixels)."
+        "--blur",
+        default="auto",
+        metavar="KIND",
+        help="auto (default: a sharp camera), soft (sharpen as much as the picture looks soft), bicubic, box or"
+        " gaussian:SIGMA (output pixels).",
     ),
     method_option("--noise", default="auto", metavar="SIGMA", help="auto (default), or a deviation in 8-bit levels."),
+)
+strength_option = method_option(
+    "--strength", type=float, default=1, metavar="F", help="From 0, Lanczos, to 1, the whole result.  [default: 1]"
 )
 reading_options = all_of(
     reading_option("--start", metavar="T", help="Begin here: seconds or [H:]M:S."),
@@ -117,6 +124,7 @@ enlarging_options = all_of(
     size_options,
     method_options,
     camera_options,
+    strength_option,
     method_option(
         "--chroma",
         type=click.Choice(["resample", "reconstruct"]),

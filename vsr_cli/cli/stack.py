@@ -35,7 +35,7 @@ def stack(min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> Non
     with Console(quiet, verbose) as console:
         from vsr_cli.pipeline.stack_file import stack_file
 
-        report = stack_file(**job, on_progress=console.progress, on_warning=console.warn)
+        report = stack_file(**job, on_progress=console.progress, on_warning=console.warn, on_note=console.note)
     if not quiet:
         result, used = report["output"], sum(row["transform"] is not None for row in report["frames"])
         headline = (

@@ -44,7 +44,7 @@ def upscale(min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> N
     with Console(quiet, verbose) as console:
         from vsr_cli.pipeline.upscale_file import upscale_file
 
-        report = upscale_file(**job, on_progress=console.progress, on_warning=console.warn)
+        report = upscale_file(**job, on_progress=console.progress, on_warning=console.warn, on_note=console.note)
     if not quiet:
         result, resumed = report["output"], report["resumed_frames"]
         kind = "PNG file(s)" if Path(result["path"]).is_dir() else "frame(s)"

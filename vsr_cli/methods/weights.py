@@ -11,7 +11,7 @@ MODEL_NOISE = 0.65
 """Levels by which even clean footage departs from the model."""
 
 _LEAST_BORDER_SHARE, _NOISE_FOR_FULL_BORDER = 0.02, 2
-_LONE_FRAME_HEDGE = 0.3
+_LONE_FRAME_HEDGE = 0.4
 
 
 def prior_gain(camera: Camera) -> float:

@@ -27,7 +27,9 @@ Overall = Callable[[str, float], None]
 
 def _check_options(options: dict[str, Any], warn: Warn) -> None:
     """Refuse at once what would fail for every file."""
-    Recipe.from_options(*(options[key] for key in ("method", "preset", "settings", "blur", "noise", "chroma")))
+    Recipe.from_options(
+        *(options[key] for key in ("method", "preset", "settings", "blur", "noise", "chroma", "strength"))
+    )
     SizeRequest(options["scale"], options["width"], options["height"])
     EncoderRequest(options["codec"], options["crf"], lossless=options["lossless"])
     parse_span(options["start"], options["end"])
@@ -43,7 +45,9 @@ def _size(path: Path) -> int:
     return 0
 
 
-def _enlarge(row: Row, overwrite: bool, options: dict[str, Any], on_share: Callable[[float], None], warn: Warn) -> None:
+def _enlarge(
+    row: Row, overwrite: bool, options: dict[str, Any], on_share: Callable[[float], None], warn: Warn, note: Warn
+) -> None:
     video, output, new_folders = Path(row["input"]), Path(row["output"]), []
 
     def progress(stage: str, done: int, expected: int | None) -> None:
@@ -59,6 +63,7 @@ def _enlarge(row: Row, overwrite: bool, options: dict[str, Any], on_share: Calla
             **options,
             overwrite=overwrite or (output.is_file() and not _size(output)),  # an empty file is not finished
             on_progress=progress,
+            on_note=lambda message: note(f"{video}: {message}"),
             on_warning=lambda message: warn(message if str(video) in message else f"{video}: {message}"),
         )
     finally:
@@ -78,6 +83,7 @@ def run_batch(
     overwrite: bool,
     on_progress: Overall,
     on_warning: Warn,
+    on_note: Warn,
     on_failure: Warn,
     **options: Any,
 ) -> Report:
@@ -127,7 +133,7 @@ def run_batch(
             show = partial(show_file, index)
             show(0)
             try:
-                _enlarge(row, overwrite, options, show, on_warning)
+                _enlarge(row, overwrite, options, show, on_warning, on_note)
             except Exception as error:  # one file must not cost the night's others
                 fail(row, str(error) if isinstance(error, VsrError) else f"unexpected {error!r}")
             show(1)

@@ -18,7 +18,7 @@ from vsr_cli.operators.area import Area
 from vsr_cli.pipeline.framed import Framed
 from vsr_cli.pipeline.job import Job, Progress, StrPath
 from vsr_cli.pipeline.options import parse_noise
-from vsr_cli.pipeline.sizing import LARGEST_SCALE
+from vsr_cli.scale import LARGEST_SCALE
 
 
 def record(framed: Framed, low: PictureFormat, camera: Camera, rng: np.random.Generator) -> list[Plane]:

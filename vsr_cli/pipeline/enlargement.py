@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count
 
+import numpy as np
+
+from vsr_cli.errors import Warn
 from vsr_cli.media.alpha import with_hidden_colour_filled
 from vsr_cli.media.colour import convert, to_float, to_samples
 from vsr_cli.media.picture import Picture, PictureFormat
@@ -12,6 +15,7 @@ from vsr_cli.pipeline.enlarged import Enlarged
 from vsr_cli.pipeline.recipe import Recipe
 from vsr_cli.pipeline.shot import Shot
 from vsr_cli.pipeline.sizing import Sizing
+from vsr_cli.pipeline.softness import noting_softness
 
 Finished = tuple[Picture, Enlarged]
 """A picture in the target's format, with how it was made."""
@@ -30,13 +34,14 @@ class Enlargement:
         keeps_alpha = self.source.layout.alpha and self.target.layout.alpha
         return map(with_hidden_colour_filled, pictures) if keeps_alpha and self.sizing.scale > 1 else iter(pictures)
 
-    def survey(self, pictures: Iterable[Picture]) -> Iterator[tuple[Shot, list[Picture]]]:
+    def survey(self, pictures: Iterable[Picture], note: Warn | None = None) -> Iterator[tuple[Shot, list[Picture]]]:
         """Yield the windows to solve, each with its prepared pictures. For interpolation, a window is one frame."""
         if not self.recipe.method.solve:
             return ((Shot(first, 1), [picture]) for first, picture in zip(count(), self.prepared(pictures)))
         from vsr_cli.pipeline.estimates import survey
 
-        return survey(self.prepared(pictures), self.source, self.recipe, self.sizing)
+        shots = survey(self.prepared(pictures), self.source, self.recipe, self.sizing)
+        return noting_softness(shots, self.sizing, note) if note and self.recipe.blur == "auto" else shots
 
     def solve(self, shots: Iterable[tuple[Shot, list[Picture]]], frames: range | None = None) -> Iterator[Finished]:
         """Yield every frame that the windows hold, or only those numbered in `frames`."""
@@ -47,9 +52,12 @@ class Enlargement:
 
         return parallel_stream(self._finished, reconstruct(shots, self.source, self.recipe, frames))
 
-    def run(self, pictures: Iterable[Picture]) -> Iterator[Finished]:
-        return self.solve(self.survey(pictures))
+    def run(self, pictures: Iterable[Picture], note: Warn | None = None) -> Iterator[Finished]:
+        return self.solve(self.survey(pictures, note))
 
     def _finished(self, made: Enlarged) -> Finished:
-        samples = to_samples(convert(made.planes, self.source, self.target, self.recipe.method.kernel), self.target)
-        return Picture(samples, made.source.time, made.source.duration), made
+        planes = convert(made.planes, self.source, self.target, self.recipe.method.kernel)
+        if (strength := np.float32(self.recipe.strength)) != 1:
+            plain = convert(to_float(made.source.planes, self.source), self.source, self.target)
+            planes = [lanczos + strength * (whole - lanczos) for lanczos, whole in zip(plain, planes, strict=True)]
+        return Picture(to_samples(planes, self.target), made.source.time, made.source.duration), made

@@ -1,14 +1,14 @@
 """Estimate each scene's camera as its windows arrive."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 
 from vsr_cli.arrays import Array, as_float
-from vsr_cli.camera.blur import estimate_blur
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.camera.noise import FramePair, compression_noise, moving_noise, still_noise
+from vsr_cli.camera.sharpness import FadingMean, Sharpness
 from vsr_cli.media.colour import luma
 from vsr_cli.media.picture import Picture, PictureFormat
 from vsr_cli.motion.flow import estimate_flow
@@ -23,18 +23,7 @@ from vsr_cli.pipeline.windows import Run, Windowing, split_into_runs
 
 _SAMPLES = 4
 _PATCH = 240
-_NOISE_MEMORY, _BLUR_MEMORY = 0.5, 0.9  # how much of a scene's earlier evidence counts in each later window
-
-
-@dataclass
-class _FadingMean:
-    memory: float
-    total: float = 0
-    weight: float = 0
-
-    def add(self, value: float, weight: float = 1) -> float:
-        self.total, self.weight = self.memory * self.total + weight * value, self.memory * self.weight + weight
-        return self.total / self.weight
+_NOISE_MEMORY = 0.5  # how much of a scene's earlier evidence counts in each later window
 
 
 def _spread(count: int) -> list[int]:
@@ -72,20 +61,21 @@ def estimate_cameras(
     scene, factor = None, sizing.factor
     for run in runs:
         if run.scene != scene:
-            scene, noises, widths = run.scene, _FadingMean(_NOISE_MEMORY), _FadingMean(_BLUR_MEMORY)
+            scene, noises, sharpness = run.scene, FadingMean(_NOISE_MEMORY), Sharpness()
         frames = as_float([luma(picture.planes, source) for picture in run.pictures])
         levels = Levels.for_frames(frames, source.layout.bits)
         frames = levels.stretch(frames)
         frames = frames[:, *active_area(frames)]
         noise = noises.add(_noise(run, frames, levels)) if recipe.noise is None else recipe.noise
-        if recipe.blur is None:
-            found = estimate_blur([frames[t] for t in _spread(len(frames))], noise * levels.gain)
-            blur = Blur("gaussian", round(widths.add(found.sigma, found.trust + 0.01) * factor, 2))
+        if isinstance(recipe.blur, Blur):
+            blur = recipe.blur.rescaled(sizing.scale, factor)
         else:
-            blur = replace(recipe.blur, sigma=recipe.blur.sigma * factor / sizing.scale)
+            sharpness.observe([frames[t] for t in _spread(len(frames))], noise * levels.gain)
+            blur = sharpness.soft_blur(factor) if recipe.blur == "soft" else sharpness.safe_blur(factor)
         del frames
-        camera = Camera(factor, blur, round(noise, 4), recipe.blur is None)
-        yield Shot(run.first, len(run.pictures), run.scene, run.inherited, run.shared, levels, camera), run.pictures
+        camera = Camera(factor, blur, round(noise, 4), recipe.blur == "soft")
+        place = run.first, len(run.pictures), run.scene, run.inherited, run.shared
+        yield Shot(*place, levels, camera, replace(sharpness)), run.pictures
 
 
 def survey(

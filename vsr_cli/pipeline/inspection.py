@@ -30,16 +30,18 @@ def _scenes(job: Job, source: Source, span: Span, recipe: Recipe, sizing: Sizing
     info, scenes = source.info, []
     surveyed = survey(source.pictures(span, job.warn), info.format, recipe, sizing)
     for _, shots in groupby(surveyed, lambda window: window[0].scene):
-        starts, cameras = [], []
+        starts, cameras, sigmas = [], [], []
         for shot, pictures in shots:
-            assert shot.camera
+            assert shot.camera and shot.sharpness
             starts.append((shot.first, float(pictures[0].time)))
             cameras.append(shot.camera)
-            end = shot.stop
+            sigmas.append(shot.sharpness.soft_blur(sizing.factor).sigma)
+            end, is_soft = shot.stop, bool(shot.sharpness.looks_soft)
             job.progress("inspecting", end, info.frames_in(span))
         (first, time), noise = starts[0], fmean(camera.noise for camera in cameras)
-        blur = f"gaussian:{fmean(camera.blur.sigma for camera in cameras):.2f}"
+        blur = f"gaussian:{fmean(sigmas):.2f}"
         scenes.append({"frame": first, "time": time, "frames": end - first, "blur": blur, "noise": round(noise, 4)})
+        scenes[-1] |= {"auto_blur": str(cameras[-1].blur), "soft": is_soft}
     return scenes
 
 

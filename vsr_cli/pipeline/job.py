@@ -38,9 +38,12 @@ def describe(name: str, picture_format: PictureFormat, frames: int | None, codec
 
 
 class Job(Staging):
-    def __init__(self, overwrite: bool, on_warning: Warn | None, on_progress: Progress | None) -> None:
+    def __init__(
+        self, overwrite: bool, on_warning: Warn | None, on_progress: Progress | None, on_note: Warn | None = None
+    ) -> None:
         super().__init__(overwrite)
         self._on_warning, self._on_progress = on_warning, on_progress
+        self._on_note = on_note
         self._began = time.perf_counter()
         self._reports: list[Path] = []
         self.resumed_frames = 0
@@ -56,6 +59,11 @@ class Job(Staging):
             self.warnings.append(message)
             if self._on_warning:
                 self._on_warning(message)
+
+    def note(self, message: str) -> None:
+        """Say something worth knowing that is no fault."""
+        if self._on_note:
+            self._on_note(message)
 
     def progress(self, stage: str, done: int, expected: int | None) -> None:
         if self._on_progress:
@@ -126,7 +134,7 @@ class Job(Staging):
         """
         frames = list(rows)
         report = {"schema": SCHEMA, "version": __version__, "method": None, "preset": None, "parameters": {}}
-        report |= dict.fromkeys(("scale", "input", "output", "reference", "baseline")) | facts
+        report |= dict.fromkeys(("scale", "strength", "input", "output", "reference", "baseline")) | facts
         report |= {"seconds": self.seconds, "resumed_frames": self.resumed_frames}
         report |= {"warnings": self.warnings, "summary": means(frames), "frames": frames}
         self.write_reports(report, frames, publish_outputs)

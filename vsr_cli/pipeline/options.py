@@ -4,15 +4,17 @@ import math
 import re
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import TypeVar
+from typing import Literal, TypeVar
 
-from vsr_cli.errors import OptionError
+from vsr_cli.camera.model import Blur
+from vsr_cli.errors import OptionError, require_number
 from vsr_cli.media.source import Span
 
 Choice = TypeVar("Choice", bound=str)
 Seconds = str | float | Fraction
 
 _LOUDEST_NOISE = 64
+_ESTIMATED_BLURS: tuple[Literal["auto", "soft"], ...] = "auto", "soft"
 
 
 def choose(option: str, value: str, choices: Sequence[Choice]) -> Choice:
@@ -20,6 +22,17 @@ def choose(option: str, value: str, choices: Sequence[Choice]) -> Choice:
         if choice == value:
             return choice
     raise OptionError(f"unknown {option} {value!r}: use {', '.join(choices)}")
+
+
+def parse_blur(text: str) -> Blur | Literal["auto", "soft"]:
+    return choose("--blur", text, _ESTIMATED_BLURS) if text in _ESTIMATED_BLURS else Blur.parse(text, _ESTIMATED_BLURS)
+
+
+def parse_strength(value: float) -> float:
+    require_number("--strength", value)
+    if value is None or not 0 <= value <= 1:
+        raise OptionError(f"--strength {value} is not allowed: give 0 (Lanczos) to 1 (the method's whole result)")
+    return float(value)
 
 
 def parse_noise(value: str | float) -> float:

@@ -42,5 +42,5 @@ def in_one_pass(
     folder = job.scratch(work.scratch / "flow" if work else None) if plan.saves_flow else None
     flows = FlowRecorder(plan.enlargement, folder, dict(enumerate(plan.true_flows)))
     with job.writing_pictures("upscaling", plan.target, staged, plan.source, plan.span) as write:
-        rows = render(plan.enlargement.run(plan.source.pictures(plan.span, job.warn)), write, flows)
+        rows = render(plan.enlargement.run(plan.source.pictures(plan.span, job.warn), job.note), write, flows)
     return rows, list(folder.iterdir()) if folder else []

@@ -3,25 +3,26 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from vsr_cli.camera.model import Blur
 from vsr_cli.methods.method import Method
 from vsr_cli.methods.parameters import Parameters, TemporalParameters, is_path
 from vsr_cli.methods.registry import find_method
-from vsr_cli.pipeline.options import choose, parse_noise
+from vsr_cli.pipeline.options import choose, parse_blur, parse_noise, parse_strength
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """`blur` and `noise` are None where they are to be estimated."""
+    """`noise` is None where it is to be estimated."""
 
     method: Method[Any]
     preset: str
     parameters: Parameters
-    blur: Blur | None
+    blur: Blur | Literal["auto", "soft"]
     noise: float | None
     reconstruct_chroma: bool
+    strength: float = 1
 
     @classmethod
     def from_options(
@@ -32,6 +33,7 @@ class Recipe:
         blur: str,
         noise: str | float,
         chroma: str,
+        strength: float = 1,
     ) -> "Recipe":
         found = find_method(method, settings or {}) if isinstance(method, str) else method
         defaults = found.presets[choose("--preset", preset, list(found.presets))]
@@ -39,10 +41,16 @@ class Recipe:
             method=found,
             preset=preset,
             parameters=defaults.with_settings(settings or {}, found.name),
-            blur=None if blur == "auto" else Blur.parse(blur),
+            blur=parse_blur(blur),
             noise=None if noise == "auto" else parse_noise(noise),
             reconstruct_chroma=choose("--chroma", chroma, ("resample", "reconstruct")) == "reconstruct",
+            strength=parse_strength(strength),
         )
+
+    @property
+    def stated_blur(self) -> Blur:
+        """The blur that was given, or else the usual one."""
+        return self.blur if isinstance(self.blur, Blur) else Blur("bicubic")
 
     @property
     def blends(self) -> bool:

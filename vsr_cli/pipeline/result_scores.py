@@ -47,7 +47,7 @@ def matched_reference(truth: Source, name: str, span: Span, count: int, warn: Wa
 
 def _camera(plan: Plan, row: Row) -> Camera:
     # Interpolation knows no camera, so it is judged by the stated blur or the usual one.
-    return Camera(plan.sizing.factor, Blur.parse(row["blur"]) if row["blur"] else plan.recipe.blur or Blur("bicubic"))
+    return Camera(plan.sizing.factor, Blur.parse(row["blur"]) if row["blur"] else plan.recipe.stated_blur)
 
 
 def read_back(job: Job, plan: Plan, staged: Path) -> Iterator[tuple[Framed, Framed]]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from vsr_cli.camera.model import Camera
+from vsr_cli.camera.sharpness import Sharpness
 from vsr_cli.pipeline.levels import Levels
 
 
@@ -19,6 +20,7 @@ class Shot:
     shared: int = 0
     levels: Levels = field(default_factory=Levels)
     camera: Camera | None = None
+    sharpness: Sharpness | None = field(default=None, repr=False, compare=False)
 
     @property
     def stop(self) -> int:

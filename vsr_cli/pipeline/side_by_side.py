@@ -17,7 +17,7 @@ from vsr_cli.media.target import Destination, plan_target
 from vsr_cli.pipeline.framed import Framed
 from vsr_cli.pipeline.job import Job, StrPath
 from vsr_cli.pipeline.plan import Plan
-from vsr_cli.pipeline.sizing import LARGEST_SIDE
+from vsr_cli.scale import LARGEST_SIDE
 
 _SMALLEST_LABELLED = 160
 

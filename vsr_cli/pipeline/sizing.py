@@ -1,15 +1,11 @@
 """The size of the result, and the whole factor at which it is reconstructed."""
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 
 from vsr_cli.errors import OptionError, require_number
 from vsr_cli.media.picture import PictureFormat
-
-LARGEST_SIDE = 16_384
-LARGEST_SCALE = 8
-DEFAULT_SCALE = 2
+from vsr_cli.scale import DEFAULT_SCALE, LARGEST_SCALE, LARGEST_SIDE, whole_factor
 
 
 @dataclass(frozen=True)
@@ -23,7 +19,7 @@ class Sizing:
 
     @property
     def factor(self) -> int:
-        return max(math.ceil(self.scale - 0.02), 1)
+        return whole_factor(self.scale)
 
 
 @dataclass(frozen=True)

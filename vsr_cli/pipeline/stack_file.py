@@ -29,6 +29,7 @@ from vsr_cli.pipeline.options import Seconds, choose, parse_rate, parse_span
 from vsr_cli.pipeline.recipe import Recipe
 from vsr_cli.pipeline.scoring import check_size, picture_scores
 from vsr_cli.pipeline.sizing import SizeRequest
+from vsr_cli.pipeline.softness import softness_note
 from vsr_cli.pipeline.stacking import Stack
 from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE, Exhibit
 from vsr_cli.quality.report import Report, Row, new_row
@@ -141,13 +142,14 @@ def stack_file(
     overwrite: bool = False,
     on_progress: Progress | None = None,
     on_warning: Warn | None = None,
+    on_note: Warn | None = None,
 ) -> Report:
     """Fuse a clip or a folder of photographs into one still, and return the report."""
     recipe, span = Recipe.from_options(STACKING, preset, settings, blur, noise, "resample"), parse_span(start, end)
     size, still = SizeRequest(scale), Path(output)
     if still.suffix.lower() not in WRITABLE or os.fspath(output).endswith(("/", os.sep)):
         raise OptionError(f"{output} is not a still: end its name with {' '.join(WRITABLE)}")
-    with Job(overwrite, on_warning, on_progress) as job:
+    with Job(overwrite, on_warning, on_progress, on_note) as job:
         opened = open_source(
             os.fspath(source), choose("--deinterlace", deinterlace, DEINTERLACE_MODES), parse_rate(fps)
         )
@@ -167,6 +169,8 @@ def stack_file(
 
         pictures = _read_burst(job, opened, span, anchor)
         stack = Stack(pictures, stored, anchor, area, recipe, sizing, job.progress)
+        if recipe.blur == "auto" and stack.sharpness and stack.sharpness.looks_soft:
+            job.note(softness_note(stack.sharpness.sigma, sizing))
         _check_alignment(job, info.name, stack, len(pictures), anchor)
         stack.solve(keep_layers=bool(layers))
         with writing(output):

@@ -51,7 +51,7 @@ class Stack:
             [Run(list(pictures[first:][:_FRAMES_FOR_THE_CAMERA]), first, 0, 0)], source, recipe, sizing
         )
         assert shot.camera
-        self.camera, self._levels = shot.camera, shot.levels
+        self.camera, self._levels, self.sharpness = shot.camera, shot.levels, shot.sharpness
         self._frames, done = [shot.levels.stretch(luma(picture.planes, source)) for picture in pictures], count(2)
         self.found = follow(
             self._frames,

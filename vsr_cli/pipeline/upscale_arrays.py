@@ -25,12 +25,13 @@ def upscale(
     blur: str = "auto",
     noise: str | float = "auto",
     chroma: str = "resample",
+    strength: float = 1,
 ) -> NDArray[Any]:
     """Enlarge grey frames shaped (T, H, W), or RGB or RGBA frames shaped (T, H, W, C).
 
     Samples are uint8, uint16, or floats on 0-255, and the result has the same type.
     """
-    recipe = Recipe.from_options(method, preset, settings, blur, noise, chroma)
+    recipe = Recipe.from_options(method, preset, settings, blur, noise, chroma, strength)
     given = np.asarray(frames)
     samples = _checked_samples(given)
     _, height, width, channels = samples.shape

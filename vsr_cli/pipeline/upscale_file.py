@@ -44,6 +44,7 @@ def upscale_file(
     blur: str = "auto",
     noise: str | float = "auto",
     chroma: str = "resample",
+    strength: float = 1,
     start: Seconds | None = None,
     end: Seconds | None = None,
     fps: str | float | Fraction | None = None,
@@ -64,13 +65,14 @@ def upscale_file(
     overwrite: bool = False,
     on_progress: Progress | None = None,
     on_warning: Warn | None = None,
+    on_note: Warn | None = None,
 ) -> Report:
     """Enlarge a video, a still or a folder of frames, and return the report. The arguments are `vsr upscale`'s options.
 
     Pictures are scored only when `reference` or `reports` is given. Raises `VsrError`, and then leaves no output;
     the same call carries on from the segments that were finished.
     """
-    recipe = Recipe.from_options(method, preset, settings, blur, noise, chroma)
+    recipe = Recipe.from_options(method, preset, settings, blur, noise, chroma, strength)
     size, span, rate = SizeRequest(scale, width, height), parse_span(start, end), parse_rate(fps)
     fields, resources = (
         choose("--deinterlace", deinterlace, DEINTERLACE_MODES),
@@ -79,7 +81,7 @@ def upscale_file(
     encoder = EncoderRequest(codec, crf, pix_fmt, {key: str(v) for key, v in (encoder_options or {}).items()}, lossless)
     is_scored, flow_folder = bool(reference or reports), Path(save_flow) if save_flow else None
     reads_back = is_scored or bool(side_by_side)
-    with Job(overwrite, on_warning, on_progress) as job, using_cores(resources.cores):
+    with Job(overwrite, on_warning, on_progress, on_note) as job, using_cores(resources.cores):
         opened = open_source(os.fspath(source), fields, rate, job.scratch if reads_back or reference_flow else None)
         if rate and opened.info.has_own_timing:
             job.warn(f"{opened.info.name} has its own timing, so --fps is ignored")
@@ -139,6 +141,7 @@ def _facts(plan: Plan, frames: int) -> Report:
         "preset": plan.recipe.preset,
         "parameters": asdict(plan.recipe.parameters),
         "scale": plan.sizing.scale,
+        "strength": plan.recipe.strength,
         "input": describe(info.name, info.format, frames, info.codec),
         "output": describe(target.destination.name, target.format, frames, target.codec),
     }

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from vsr_cli.scale import whole_factor
+
 FIGURES = {
     "psnr": ("PSNR", "{:.2f} dB"),
     "psnr_y": ("PSNR-Y", "{:.2f} dB"),
@@ -36,6 +38,12 @@ def scores(report: Mapping[str, Any]) -> list[Score]:
                 rival = [style.format(baseline[key]), style.replace(":", ":+").format(value - baseline[key])]
             found.append(Score(key, label, style.format(value), *rival))
     return found
+
+
+def blur_option(reported: str, scale: float) -> str:
+    """Return a report's blur, which is in pixels of the whole factor, as `--blur` takes it at this scale."""
+    kind, _, sigma = reported.partition(":")
+    return f"{kind}:{float(sigma) * scale / whole_factor(scale):.2f}" if sigma else kind
 
 
 def duration(seconds: float | None) -> str:

@@ -42,7 +42,7 @@ def _fused(evidence: Evidence, model: FusionModel, passes: int) -> Array:
 def solve(window: Window, parameters: FusionParameters) -> Reconstruction:
     camera, (rows, columns) = window.camera, plane_shape(window.frames)
     model, large = _model(parameters, camera.scale), (rows * camera.scale, columns * camera.scale)
-    blur = replace(camera.blur, sigma=camera.blur.sigma * model.scale / camera.scale)
+    blur = camera.blur.rescaled(camera.scale, model.scale)
     window = replace(window, camera=replace(camera, scale=model.scale, blur=blur))
     (radius, passes), neighbourhood = parameters.radius_and_passes(model.scale), Neighbourhood(window)
     frames, flows = np.zeros((len(window.frames), *large), np.float32), window.flows.copy()

@@ -124,6 +124,7 @@ def compare_file(
     preset: str = "balanced",
     blur: str = "auto",
     noise: str | float = "auto",
+    strength: float = 1,
     start: Seconds | None = None,
     end: Seconds | None = None,
     fps: str | float | Fraction | None = None,
@@ -136,7 +137,9 @@ def compare_file(
     on_warning: Warn | None = None,
 ) -> Report:
     """Return the comparison. `command_for` words the command that runs a method at a scale."""
-    recipes = [Recipe.from_options(name, preset, None, blur, noise, "resample") for name in _method_names(methods)]
+    recipes = [
+        Recipe.from_options(name, preset, None, blur, noise, "resample", strength) for name in _method_names(methods)
+    ]
     size, span, cores = SizeRequest(scale, width, height), parse_span(start, end), Resources(jobs).cores
     cores = min(cores, available_cores())
     with Job(overwrite, on_warning, on_progress) as job, using_cores(cores):
@@ -149,7 +152,7 @@ def compare_file(
         job.protect(info.path, truth.source.info.path if truth else None)
         job.claim_reports(reports)
         stretches = pick_stretches(job, opened, span, truth, sizing.factor)
-        cases = [Case.of(stretch, recipes[0].blur, sizing) for stretch in stretches]
+        cases = [Case.of(stretch, recipes[0].stated_blur, sizing) for stretch in stretches]
         trials = _try_all(job, cases, recipes, sizing)
         rows = _rows(trials, recipes, opened, span, sizing, cores)
         contenders = (row for row in rows if row["gain"] >= rows[0]["gain"] - _TIE)
@@ -161,6 +164,7 @@ def compare_file(
         report |= {
             "input": describe(info.name, info.format, info.frames_in(span), info.codec),
             "reference": reference and os.fspath(reference),
+            "strength": recipes[0].strength,
             "cores": cores,
             "recommended": recommended,
             "command": command_for(recommended, sizing.scale),

@@ -31,11 +31,10 @@ class Case:
     area: Area
 
     @classmethod
-    def of(cls, stretch: Stretch, blur: Blur | None, sizing: Sizing) -> "Case":
+    def of(cls, stretch: Stretch, blur: Blur, sizing: Sizing) -> "Case":
         if stretch.truths:
             return cls(stretch, stretch.frames, stretch.truths, stretch.frames, stretch.area)
-        blur, factor = blur or Blur("bicubic"), sizing.factor
-        lows = reduced(stretch.frames, Camera(factor, replace(blur, sigma=blur.sigma * factor / sizing.scale)))
+        lows = reduced(stretch.frames, Camera(sizing.factor, blur.rescaled(sizing.scale, sizing.factor)))
         shape = lows[0].format.height, lows[0].format.width
         part = busiest_area(detail(stretch.frames[len(lows) // 2].luma()), shape, CHROMA_STEP)
         area = replace(part, left=stretch.area.left + part.left, top=stretch.area.top + part.top)

@@ -41,6 +41,8 @@ def _as_begun(plan: Plan, manifest: Manifest) -> Plan:
     method, recipe, target = find_method(manifest.method), plan.recipe, plan.target
     stored = {key: value for key, value in manifest.parameters.items() if key not in recipe.files}
     own = replace(method.presets[recipe.preset], **recipe.files)  # files may be named another way
+    if manifest.options["blur"] is None:
+        recipe = replace(recipe, blur="soft")
     if manifest.encoding:
         encoding = Encoding(**manifest.encoding)
         target = replace(target, encoding=encoding, format=replace(target.format, layout=encoding.layout))
@@ -62,7 +64,10 @@ def _carried_on(work: WorkFolder, fresh: Manifest, plan: Plan) -> Manifest | str
         return "its manifest is damaged"
     if stored.source.content != fresh.source.content:
         return "the input has changed"
-    if keys := [key for key, value in stored.options.items() if fresh.options.get(key) != value]:
+    begun = {"strength": 1} | stored.options
+    if begun["blur"] is None:  # from when `auto` meant what `soft` means now, so either carries on
+        begun["blur"] = "soft" if fresh.options["blur"] == "soft" else "auto"
+    if keys := [key for key, value in begun.items() if fresh.options.get(key) != value]:
         return f"the settings have changed ({', '.join(keys)})"
     if stored.source == fresh.source and _reads_alike(plan, stored):
         return stored
@@ -107,7 +112,7 @@ class SegmentedJob:
                 manifest.warnings.append(message)
             self._job.warn(message)
 
-        for segment in divide(plan.source.pictures(plan.span, warn), plan.enlargement, length):
+        for segment in divide(plan.source.pictures(plan.span, warn), plan.enlargement, length, self._job.note):
             manifest.segments.append(segment)
             if is_shown and segment.following and time.monotonic() - began > _QUIET_SECONDS:
                 self._job.progress("planning", segment.stop, self._expected)

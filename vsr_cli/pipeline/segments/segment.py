@@ -3,8 +3,9 @@
 import hashlib
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from vsr_cli.errors import Warn
 from vsr_cli.media.marks import Mark
 from vsr_cli.media.picture import Picture, PictureFormat
 from vsr_cli.pipeline.enlargement import Enlargement
@@ -56,7 +57,9 @@ def _best_stop(shots: Iterable[Shot], start: int, length: int, blends: bool) -> 
     return max(fitting)[1] if fitting else start + length
 
 
-def divide(pictures: Iterable[Picture], enlargement: Enlargement, length: int) -> Iterator[Segment]:
+def divide(
+    pictures: Iterable[Picture], enlargement: Enlargement, length: int, note: Warn | None = None
+) -> Iterator[Segment]:
     """Read the input through, and yield each segment as soon as it is known."""
     marks, shots, start, blends = list[Mark](), deque[Shot](), 0, enlargement.recipe.blends
 
@@ -77,7 +80,7 @@ def divide(pictures: Iterable[Picture], enlargement: Enlargement, length: int) -
             while shots and shots[0].solved(blends).stop <= start:
                 shots.popleft()
 
-    for shot, _ in enlargement.survey(noted()):
-        shots.append(shot)
+    for shot, _ in enlargement.survey(noted(), note):
+        shots.append(replace(shot, sharpness=None))
         yield from segments(shot.stop - shot.shared - length)
     yield from segments(len(marks))

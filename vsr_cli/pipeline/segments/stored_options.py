@@ -44,6 +44,7 @@ def stored_options(asked: Asked, plan: Plan) -> dict[str, Any]:
         "method": asked.method,
         "preset": recipe.preset,
         "blur": recipe.blur,
+        "strength": recipe.strength,
         "noise": recipe.noise,
         "set": {key: str(value) for key, value in asked.settings.items()},
         "chroma": asked.chroma,
