@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from benchmarks.footage import SEEDS, Table, grey_clip
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.methods.curvelet.definition import CurveletParameters
+from vsr_cli.methods.curvelet.parameters import CurveletParameters
 from vsr_cli.methods.curvelet.solve import least_squares, sparse_iterates
 from vsr_cli.methods.samples import DataTerm, Neighbour
 from vsr_cli.operators.curvelet import Curvelets
-from vsr_cli.operators.gradient import Gradient
+from vsr_cli.operators.differences import Gradient
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.quality.metrics import psnr
 from vsr_cli.solvers.forward_backward import operator_norm

@@ -8,19 +8,20 @@ from scipy import ndimage
 import vsr_cli
 from tests.support import ROOT, footage, psnr, run
 from vsr_cli.arrays import as_float
-from vsr_cli.methods.fusion import network, opencv_network
 from vsr_cli.methods.fusion.evidence import Evidence, channel_count
 from vsr_cli.methods.fusion.model import FusionModel
 from vsr_cli.methods.fusion.sharing import share_detail
 from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.model_files import SHIPPED
+from vsr_cli.methods.networks import opencv_network
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.lucas_kanade import match
 from vsr_cli.operators.blocks import from_channels, to_channels
 from vsr_cli.operators.filters import convolve
 from vsr_cli.operators.splat import splat
+from vsr_cli.training.fusion import network
 from vsr_cli.training.fusion.examples import Example, varied
 
 KNOWN = {"method": "fusion", "blur": "bicubic", "noise": 0.3}

@@ -8,11 +8,10 @@ from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.methods.sequential.recursion import Slot
 from vsr_cli.operators.curvelet import Curvelets
+from vsr_cli.operators.differences import Gradient, NeighbourDifferences, add_weighted_laplacian
 from vsr_cli.operators.filter_bank import FilterBank
 from vsr_cli.operators.filters import convolve
-from vsr_cli.operators.gradient import Gradient
 from vsr_cli.operators.haar import Haar
-from vsr_cli.operators.neighbours import NeighbourDifferences, add_weighted_laplacian
 from vsr_cli.operators.separable import centred_grid, resampling
 from vsr_cli.operators.spectral import folding, from_spectrum, to_spectrum
 from vsr_cli.operators.warp import Warp

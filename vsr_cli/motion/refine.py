@@ -7,8 +7,8 @@ from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.compiled import kernel
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.light import LIGHT_REACH
+from vsr_cli.operators.differences import Gradient
 from vsr_cli.operators.filters import smooth, trend
-from vsr_cli.operators.gradient import Gradient
 from vsr_cli.operators.linear import LinearOperator
 from vsr_cli.operators.warp import Warp
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, Shape, as_float
 from vsr_cli.compiled import kernel
-from vsr_cli.operators.neighbours import add_weighted_laplacian
+from vsr_cli.operators.differences import add_weighted_laplacian
 
 
 @kernel

@@ -8,8 +8,8 @@ import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, Shape, plane_shape
 from vsr_cli.camera.model import Camera
-from vsr_cli.methods.multiview.definition import StackParameters
 from vsr_cli.methods.multiview.layers import solve_layers
+from vsr_cli.methods.multiview.parameters import StackParameters
 from vsr_cli.motion.registration import Registration
 from vsr_cli.motion.transforms import Transform, at_scale, fit_points, moved_corners, shift, transform_warp
 from vsr_cli.operators.area import Area

@@ -10,8 +10,8 @@ from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
 from vsr_cli.camera.chroma import precompensate
 from vsr_cli.media.colour import Plane, float_plane, luma
 from vsr_cli.media.picture import Picture, PictureFormat
-from vsr_cli.methods.multiview.definition import StackParameters
 from vsr_cli.methods.multiview.layers import aligned_median
+from vsr_cli.methods.multiview.parameters import StackParameters
 from vsr_cli.motion.repeats import originals
 from vsr_cli.motion.transforms import Transform, transform_warp, zoom
 from vsr_cli.operators.area import Area

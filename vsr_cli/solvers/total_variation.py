@@ -3,7 +3,7 @@
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
-from vsr_cli.operators.gradient import Gradient
+from vsr_cli.operators.differences import Gradient
 from vsr_cli.operators.spectral import from_spectrum, laplacian_spectrum, to_spectrum
 from vsr_cli.solvers.admm import Split, admm
 from vsr_cli.solvers.proximal import shrink_groups

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.compiled import kernel
-from vsr_cli.operators.gradient import Gradient
+from vsr_cli.operators.differences import Gradient
 from vsr_cli.operators.separable import SeparableMap
 from vsr_cli.operators.spectral import folding, from_spectrum, gram_spectrum, laplacian_spectrum, to_spectrum
 from vsr_cli.solvers.penalties import huber

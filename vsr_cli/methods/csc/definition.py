@@ -1,31 +1,11 @@
-"""The csc method's parameters, and its entry in the registry."""
+"""The csc method's entry in the registry."""
 
-from dataclasses import dataclass
-
-from vsr_cli.methods.method import Method, Reconstruction, Window
-from vsr_cli.methods.parameters import Parameters, parameter
-
-
-@dataclass(frozen=True)
-class CscParameters(Parameters):
-    model: str = parameter("", "a model from 'vsr train csc', in place of the package's")
-    orientations: int = parameter(1, "flips and turns of the frame that are enlarged and averaged", 1, 8)
-    back_projection: bool = parameter(True, "make the result agree with the input through the camera model")
-
-    @property
-    def bytes_per_pixel(self) -> int:
-        return 96  # frames are solved one by one
-
-
-def _solve(window: Window, parameters: CscParameters) -> Reconstruction:
-    from vsr_cli.methods.csc.solve import solve  # loads Numba, which listing the methods should not wait for
-
-    return solve(window, parameters)
-
+from vsr_cli.methods.csc.parameters import CscParameters
+from vsr_cli.methods.method import Method, deferred
 
 CSC = Method(
     "csc",
     "Enlarges each frame by itself with learned convolutional filters (Gu et al.)",
     {"fast": CscParameters(), "balanced": CscParameters(orientations=2), "best": CscParameters(orientations=8)},
-    _solve,
+    deferred("vsr_cli.methods.csc.solve"),
 )

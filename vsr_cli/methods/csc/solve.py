@@ -6,8 +6,8 @@ from scipy import fft
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.back_projection import back_project
 from vsr_cli.camera.model import Camera
-from vsr_cli.methods.csc.definition import CscParameters
 from vsr_cli.methods.csc.model import CscModel
+from vsr_cli.methods.csc.parameters import CscParameters
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.model_files import find_model
 from vsr_cli.operators.filter_bank import FilterBank

@@ -8,12 +8,12 @@ import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.model import Camera
-from vsr_cli.methods.curvelet.definition import CurveletParameters
+from vsr_cli.methods.curvelet.parameters import CurveletParameters
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.samples import DataTerm, Neighbourhood
 from vsr_cli.methods.weights import hedged, threshold_gain
 from vsr_cli.operators.curvelet import Curvelets, curvelets_for
-from vsr_cli.operators.gradient import Gradient
+from vsr_cli.operators.differences import Gradient
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.parallel import parallel_map
 from vsr_cli.solvers.conjugate_gradient import conjugate_gradient

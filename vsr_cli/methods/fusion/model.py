@@ -6,10 +6,10 @@ from pathlib import Path
 from vsr_cli.arrays import Array
 from vsr_cli.methods.fusion.evidence import channel_count
 from vsr_cli.methods.fusion.margins import run_within_margins
-from vsr_cli.methods.fusion.network import Network, reach_of
-from vsr_cli.methods.fusion.onnx_file import read_kernels, read_model
-from vsr_cli.methods.fusion.opencv_network import OpenCvNetwork
 from vsr_cli.methods.model_files import check_format, reading_model
+from vsr_cli.methods.networks.onnx_file import read_kernels, read_model
+from vsr_cli.methods.networks.opencv_network import OpenCvNetwork
+from vsr_cli.methods.networks.residual import Network, reach_of
 
 FORMAT = 1
 _LARGEST_BYTES = 100_000_000

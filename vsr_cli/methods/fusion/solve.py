@@ -7,9 +7,9 @@ import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.back_projection import back_project
-from vsr_cli.methods.fusion.definition import FusionParameters
 from vsr_cli.methods.fusion.evidence import Evidence
 from vsr_cli.methods.fusion.model import FusionModel
+from vsr_cli.methods.fusion.parameters import FusionParameters
 from vsr_cli.methods.fusion.sharing import share_detail
 from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Reconstruction, Window

@@ -1,32 +1,7 @@
-"""The multiview method's parameters, and its entry in the registry."""
+"""The multiview method's entry in the registry."""
 
-from dataclasses import dataclass
-
-from vsr_cli.methods.method import Method, Reconstruction, Window
-from vsr_cli.methods.parameters import Parameters, TemporalParameters, parameter
-
-
-@dataclass(frozen=True)
-class StackParameters(Parameters):
-    """Weights are multiples of a default that follows the noise and the scale.
-
-    The two priors' weights stand for the paper's 1 / kappa, `move_cost` for lambda_x, and `motion_bound` for Theta.
-    """
-
-    transform: str = parameter("homography", "how the background moves", "translation", "affine", "homography")
-    prior: str = parameter("tv", "total variation, or sparse Haar wavelets", "tv", "haar")
-    background_weight: float = parameter(1.0, "how strongly the background is smoothed", 0, 100)
-    foreground_weight: float = parameter(1.0, "the price of explaining a view by its foreground", 0, 100)
-    move_cost: float = parameter(1.0, "the price of changing the images in the first round; it then falls", 0, 100)
-    motion_bound: float = parameter(4.0, "input pixels by which each motion parameter may leave its start", 0, 100)
-    rounds: int = parameter(5, "alternations between the images and the transforms", 1, 1000)
-    steps: int = parameter(20, "forward-backward steps on the images in a round", 1, 1000)
-
-
-@dataclass(frozen=True)
-class MultiviewParameters(StackParameters, TemporalParameters):
-    pass
-
+from vsr_cli.methods.method import Method, deferred
+from vsr_cli.methods.multiview.parameters import MultiviewParameters, StackParameters
 
 STACKING = Method(
     "multiview",
@@ -39,12 +14,6 @@ STACKING = Method(
 )
 
 
-def _solve(window: Window, parameters: MultiviewParameters) -> Reconstruction:
-    from vsr_cli.methods.multiview.video import solve  # loads Numba, which listing the methods should not wait for
-
-    return solve(window, parameters)
-
-
 MULTIVIEW = Method(
     "multiview",
     "One background under homographies, and a foreground for each frame (Puy and Vandergheynst)",
@@ -53,5 +22,5 @@ MULTIVIEW = Method(
         "balanced": MultiviewParameters(overlap=2, rounds=3, steps=30),
         "best": MultiviewParameters(rounds=6, steps=40),
     },
-    _solve,
+    deferred("vsr_cli.methods.multiview.video"),
 )

@@ -9,7 +9,7 @@ import numpy as np
 from vsr_cli.arrays import Array, Shape, as_float, plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.multiview.algorithm import JointSolver, Model
-from vsr_cli.methods.multiview.definition import StackParameters
+from vsr_cli.methods.multiview.parameters import StackParameters
 from vsr_cli.methods.multiview.view import View
 from vsr_cli.methods.weights import prior_gain, threshold_gain
 from vsr_cli.motion.confidence import sample_confidence

@@ -7,8 +7,8 @@ import numpy as np
 
 from vsr_cli.arrays import Shape, plane_shape
 from vsr_cli.methods.method import Reconstruction, Window
-from vsr_cli.methods.multiview.definition import MultiviewParameters
 from vsr_cli.methods.multiview.layers import Layers, solve_layers
+from vsr_cli.methods.multiview.parameters import MultiviewParameters
 from vsr_cli.methods.weights import hedged
 from vsr_cli.motion.registration import Registration
 from vsr_cli.motion.transforms import Transform, at_scale, fit_flow, moved_corners, transform_flow

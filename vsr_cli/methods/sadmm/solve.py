@@ -7,7 +7,7 @@ import numpy as np
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.method import Reconstruction, Window
-from vsr_cli.methods.sadmm.definition import SadmmParameters
+from vsr_cli.methods.sadmm.parameters import SadmmParameters
 from vsr_cli.methods.weights import border_share, hedged, prior_gain
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.parallel import parallel_map

@@ -16,11 +16,10 @@ from vsr_cli.methods.weights import motion_smoothness, prior_gain
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.refine import refine_flow
 from vsr_cli.operators.curvelet import curvelets_for
+from vsr_cli.operators.differences import Gradient, add_weighted_laplacian
 from vsr_cli.operators.filters import smooth
-from vsr_cli.operators.gradient import Gradient
 from vsr_cli.operators.haar import Haar
 from vsr_cli.operators.linear import LinearOperator
-from vsr_cli.operators.neighbours import add_weighted_laplacian
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.operators.warp import Warp
 from vsr_cli.parallel import parallel_map

@@ -16,8 +16,8 @@ from vsr_cli.motion.confidence import confidence
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.light import LIGHT_REACH, contrast_ratio
 from vsr_cli.motion.refine import refine_flow
+from vsr_cli.operators.differences import add_weighted_laplacian
 from vsr_cli.operators.filters import smooth, trend
-from vsr_cli.operators.neighbours import add_weighted_laplacian
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.operators.warp import Warp
 from vsr_cli.parallel import parallel_map

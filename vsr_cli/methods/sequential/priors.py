@@ -7,8 +7,8 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.weights import border_share, prior_gain
+from vsr_cli.operators.differences import OFFSETS, NeighbourDifferences
 from vsr_cli.operators.filters import smooth
-from vsr_cli.operators.neighbours import OFFSETS, NeighbourDifferences
 from vsr_cli.solvers.penalties import RootPenalty
 
 _EDGE_WEIGHT, _EDGE_KNEE = 6.5e-4, 5

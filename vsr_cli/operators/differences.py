@@ -1,4 +1,4 @@
-"""Differences between each pixel and its eight neighbours, each pair taken once."""
+"""Differences between neighbouring pixels: the gradient, and all eight directions with each pair taken once."""
 
 import numpy as np
 
@@ -7,6 +7,24 @@ from vsr_cli.compiled import kernel
 
 OFFSETS = ((0, 1), (1, 0), (1, 1), (1, -1))
 """Rows and columns to the neighbour, for each plane of differences."""
+
+
+class Gradient:
+    """Maps (..., rows, columns) to (2, ..., rows, columns): the differences across, then down."""
+
+    def forward(self, values: Array) -> Array:
+        slopes = np.zeros((2, *values.shape), np.float32)
+        np.subtract(values[..., 1:], values[..., :-1], out=slopes[0, ..., :-1])
+        np.subtract(values[..., 1:, :], values[..., :-1, :], out=slopes[1, ..., :-1, :])
+        return slopes
+
+    def adjoint(self, slopes: Array) -> Array:
+        values = np.zeros(slopes.shape[1:], np.float32)
+        values[..., 1:] += slopes[0, ..., :-1]
+        values[..., :-1] -= slopes[0, ..., :-1]
+        values[..., 1:, :] += slopes[1, ..., :-1, :]
+        values[..., :-1, :] -= slopes[1, ..., :-1, :]
+        return values
 
 
 def _pairs(shape: tuple[int, ...], down: int, across: int) -> tuple[tuple[slice, slice], tuple[slice, slice]]:

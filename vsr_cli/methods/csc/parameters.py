@@ -1,0 +1,16 @@
+"""The csc method's parameters."""
+
+from dataclasses import dataclass
+
+from vsr_cli.methods.parameters import Parameters, parameter
+
+
+@dataclass(frozen=True)
+class CscParameters(Parameters):
+    model: str = parameter("", "a model from 'vsr train csc', in place of the package's")
+    orientations: int = parameter(1, "flips and turns of the frame that are enlarged and averaged", 1, 8)
+    back_projection: bool = parameter(True, "make the result agree with the input through the camera model")
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        return 96  # frames are solved one by one

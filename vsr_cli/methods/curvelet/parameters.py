@@ -1,0 +1,33 @@
+"""The curvelet method's parameters."""
+
+from dataclasses import dataclass
+
+from vsr_cli.errors import OptionError
+from vsr_cli.methods.parameters import TemporalParameters, parameter
+
+
+@dataclass(frozen=True)
+class CurveletParameters(TemporalParameters):
+    """`sparsity_weight` scales the paper's lambda, which follows the noise. `step` is its gamma times beta."""
+
+    radius: int = parameter(5, "frames used on each side", 0, 32)
+    sparsity_weight: float = parameter(1.0, "how sparse the curvelet coefficients are", 0, 100)
+    motion_smoothness: float = parameter(1.0, "how strongly the motion is smoothed", 0.01, 100)
+    motion_rounds: int = parameter(2, "refinements of the motion, each followed by a least-squares fit", 1, 10)
+    scales: int = parameter(4, "the curvelet frame's scales", 2, 6)
+    step: float = parameter(1.0, "the step times the operator's norm; at most 1 if accelerated", 0, 2, excluding=(0, 2))
+    acceleration: bool = parameter(True, "FISTA's momentum")
+    halvings: int = parameter(2, "times the weight is halved on the way to its target", 0, 10)
+    iterations: int = parameter(12, "the most iterations", 1, 10_000)
+    tolerance: float = parameter(2e-4, "work stops at this relative change", 0, 1)
+
+    def __post_init__(self) -> None:
+        if self.acceleration and self.step > 1:
+            raise OptionError(
+                f"--set step={self.step:g} is not allowed with acceleration: give a number above 0 and at most 1,"
+                " or one below 2 with --set acceleration=off"
+            )
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        return 64  # frames are solved one by one
