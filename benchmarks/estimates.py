@@ -10,9 +10,11 @@ from vsr_cli import upscale
 from vsr_cli.arrays import Array
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.camera.noise import compression_noise
+from vsr_cli.jobs.inspection import inspect_file
+from vsr_cli.jobs.job import Job
 from vsr_cli.media.round_trip import REPEATABLE_X264, compressed
 from vsr_cli.methods.registry import METHODS
-from vsr_cli.pipeline.inspection import inspect_file
+from vsr_cli.options import Options
 from vsr_cli.quality.metrics import psnr
 from vsr_cli.training.scenes import save_frames
 from vsr_cli.training.soft_scenes import SOFT_SCENES
@@ -21,7 +23,7 @@ from vsr_cli.training.soft_scenes import SOFT_SCENES
 def _estimates(camera: Camera) -> list[dict[str, Any]]:
     with tempfile.TemporaryDirectory() as scratch:
         clips = (save_frames(recorded(grey_clip(s, (360, 480), 6), camera), Path(scratch, str(s))) for s in SEEDS)
-        return [inspect_file(folder)["scenes"][0] for folder in clips]
+        return [inspect_file(Job(), folder, Options.parse({}))["scenes"][0] for folder in clips]
 
 
 def _range(values: list[float]) -> str:

@@ -8,10 +8,10 @@ import numpy as np
 
 from vsr_cli.arrays import Array, Shape, as_float
 from vsr_cli.camera.model import Camera
-from vsr_cli.media.colour import luma
 from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
 from vsr_cli.media.folders import list_files
 from vsr_cli.media.stills import READABLE_SUFFIXES, read_still
+from vsr_cli.picture.colour import luma
 from vsr_cli.training.scenes import generate_scene, save_frames
 
 Table = Iterator[tuple[object, ...]]

@@ -7,7 +7,7 @@ from statistics import median
 
 from benchmarks.footage import Table, write_video
 from benchmarks.running import VSR, ffmpeg_lanczos, lumas, measure, psnr_y, upscale
-from vsr_cli.pipeline.degrade import degrade_file
+from vsr_cli.jobs.degrade import degrade_file
 
 _FEW_ITERATIONS = {
     "fusion": (),

@@ -13,8 +13,8 @@ from matplotlib.ticker import LogLocator
 from benchmarks import btv_l1
 from benchmarks.footage import Table, write_video
 from benchmarks.running import Cost, ffmpeg_lanczos, lumas, psnr_y, upscale
+from vsr_cli.jobs.degrade import degrade_file
 from vsr_cli.methods.registry import METHODS
-from vsr_cli.pipeline.degrade import degrade_file
 
 _PEER = "btv-l1"
 

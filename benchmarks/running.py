@@ -13,10 +13,8 @@ import imageio_ffmpeg
 import psutil
 
 from vsr_cli.arrays import Array, as_float
-from vsr_cli.media.inputs import open_source
-from vsr_cli.media.source import Span
-from vsr_cli.pipeline.framed import framed
 from vsr_cli.quality.metrics import psnr
+from vsr_cli.restore.input import open_input
 
 VSR = sys.executable, "-m", "vsr_cli"
 _POLL_SECONDS = 0.1
@@ -60,7 +58,7 @@ def ffmpeg_lanczos(source: Path, output: Path, scale: int) -> Cost:
 
 def lumas(path: Path) -> Iterator[Array]:
     """Yield each frame's Y as the reports define it."""
-    for frame in framed(open_source(str(path)), Span(), print):
+    for frame in open_input(path).clip(print):
         yield as_float(16 + frame.luma() * (219 / 255) if frame.format.layout.model == "rgb" else frame.luma())
 
 

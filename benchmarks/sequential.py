@@ -69,7 +69,7 @@ def seams() -> Table:
             return as_float(vsr_cli.upscale(low, method="sequential", blur="bicubic", noise=noise, settings=settings))
 
         whole, windowed = solved(window=40), solved()
-        with mock.patch("vsr_cli.pipeline.reconstruct.tile_counts", return_value=(1, 2)):
+        with mock.patch("vsr_cli.upscaling.reconstruct.tile_counts", return_value=(1, 2)):
             tiled = solved(window=40)
         for name, frames, area in (
             ("windows", windowed, slice(None)),

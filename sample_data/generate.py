@@ -8,8 +8,8 @@ import numpy as np
 from PIL import Image
 
 from vsr_cli import upscale_file
+from vsr_cli.jobs.degrade import degrade_file
 from vsr_cli.media.flo import write_flow
-from vsr_cli.pipeline.degrade import degrade_file
 from vsr_cli.training.scenes import generate_scene, save_frames
 
 HERE = Path(__file__).parent

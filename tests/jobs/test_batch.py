@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.support import make, moving, run, size_of
-from vsr_cli.pipeline.batch_tree import output_names
+from vsr_cli.jobs.batch_tree import output_names
 
 QUICK = "-m", "lanczos"
 

@@ -14,14 +14,13 @@ from vsr_cli.methods.fusion.sharing import share_detail
 from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.model_files import SHIPPED
-from vsr_cli.methods.networks import opencv_network
+from vsr_cli.methods.networks import opencv_network, residual
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.lucas_kanade import match
 from vsr_cli.operators.blocks import from_channels, to_channels
 from vsr_cli.operators.filters import convolve
 from vsr_cli.operators.splat import splat
-from vsr_cli.training.fusion import network
 from vsr_cli.training.fusion.examples import Example, varied
 
 KNOWN = {"method": "fusion", "blur": "bicubic", "noise": 0.3}
@@ -52,9 +51,9 @@ def test_lucas_kanade_recovers_the_true_motion():
     true = resize_flow(clip.flows[0], (48, 60))
     flow, blurred = true + np.float32(0.3), convolve(clip.truth[1], clip.camera.taps_before_bilinear())
     for _ in range(3):
-        flow, residual = match(clip.low[0], flow, blurred, 2, 0)
+        flow, error = match(clip.low[0], flow, blurred, 2, 0)
     assert np.median(np.hypot(*(flow - true))) < 0.06
-    assert np.median(np.abs(residual)) < 1.5
+    assert np.median(np.abs(error)) < 1.5
 
 
 @pytest.mark.parametrize("preset", ["fast", "balanced", "best"])
@@ -74,10 +73,10 @@ def test_the_fast_network_agrees_with_opencv_in_strips_and_bands(monkeypatch, rn
         FusionModel(path := SHIPPED / f"fusion_x{scale}.onnx"),
         as_float(rng.normal(size=(channel_count(scale), *shape))),
     )
-    monkeypatch.setattr(network, "_STRIP_VALUES", 1)
+    monkeypatch.setattr(residual, "_STRIP_VALUES", 1)
     monkeypatch.setattr(opencv_network, "_BAND_PIXELS", 700)
-    general = opencv_network.OpenCvNetwork(path.read_bytes(), network.reach_of(model.kernels))
-    assert isinstance(model.network, network.Network)
+    general = opencv_network.OpenCvNetwork(path.read_bytes(), residual.reach_of(model.kernels))
+    assert isinstance(model.network, residual.Network)
     np.testing.assert_allclose(model.network.run(features), general.run(features), atol=2e-3)
 
 
@@ -190,8 +189,10 @@ def test_flat_margins_are_skipped_and_change_nothing(busy, rng):
 
 
 def test_black_bars_cost_little_and_stay_black(monkeypatch):
-    heights, whole = [], network.Network.run
-    monkeypatch.setattr(network.Network, "run", lambda self, given: heights.append(len(given[0])) or whole(self, given))
+    heights, whole = [], residual.Network.run
+    monkeypatch.setattr(
+        residual.Network, "run", lambda self, given: heights.append(len(given[0])) or whole(self, given)
+    )
     result = vsr_cli.upscale(np.pad(footage().low, [(0, 0), (40, 40), (0, 0)], constant_values=16))
     assert max(heights) <= 48 + 2 * 12
     assert np.abs(result[:, :50] - 16).max() < 0.1

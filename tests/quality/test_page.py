@@ -6,8 +6,8 @@ import pytest
 
 from tests.support import footage, make, moving, quick, run, write_grey_video
 from vsr_cli.arrays import as_float
+from vsr_cli.jobs.evaluate import evaluate_file
 from vsr_cli.operators.area import Area, busiest_area
-from vsr_cli.pipeline.evaluate import evaluate_file
 from vsr_cli.quality.page.charts import charts, cut_times
 from vsr_cli.quality.page.images import flow_colours
 from vsr_cli.quality.report import new_row

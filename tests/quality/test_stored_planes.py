@@ -4,7 +4,7 @@ import pytest
 
 import vsr_cli
 from tests.support import X264, luma_of, make, moving, psnr
-from vsr_cli.pipeline.evaluate import evaluate_file
+from vsr_cli.jobs.evaluate import evaluate_file
 
 
 @pytest.fixture(scope="module")

@@ -1,1 +1,1 @@
-"""The command line: each command parses, calls the pipeline and prints."""
+"""The command line: each command parses, calls its job and prints."""

@@ -19,7 +19,9 @@ from vsr_cli.cli.grouped import GroupedCommand
 @options.enlarging_options
 @options.overwrite_option
 @options.console_options
-def batch(quiet: bool, verbose: bool, **job: Any) -> None:
+def batch(
+    source: Path, target: Path, recursive: bool, overwrite: bool, quiet: bool, verbose: bool, **given: Any
+) -> None:
     """Enlarge each video in SOURCE_DIR into TARGET_DIR, under the same name.
 
     A bad file does not stop the others. Run the same command again to carry on: a file whose output exists is
@@ -29,10 +31,19 @@ def batch(quiet: bool, verbose: bool, **job: Any) -> None:
       vsr batch tapes/ enlarged/ --recursive --height 1080 --report batch.csv
     """
     with Console(quiet, verbose) as console:
-        from vsr_cli.pipeline.batch import run_batch
+        from vsr_cli.jobs.batch import run_batch
+        from vsr_cli.options import Options
 
         report = run_batch(
-            **job, on_progress=console.overall, on_warning=console.warn, on_note=console.note, on_failure=console.error
+            source,
+            target,
+            Options.parse(given),
+            recursive=recursive,
+            overwrite=overwrite,
+            on_progress=console.overall,
+            on_warning=console.warn,
+            on_note=console.note,
+            on_failure=console.error,
         )
     counts = ", ".join(f"{count} {status}" for status, count in report["summary"].items())
     if not quiet:

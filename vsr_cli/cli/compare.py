@@ -50,7 +50,7 @@ def _lines(report: Mapping[str, Any]) -> Iterator[str]:
 @options.report_option
 @options.overwrite_option
 @options.console_options
-def compare(quiet: bool, verbose: bool, **job: Any) -> None:
+def compare(quiet: bool, verbose: bool, **given: Any) -> None:
     """Rank the methods on a few short stretches of INPUT, in about a minute. No ground truth is needed.
 
     \b
@@ -58,10 +58,10 @@ def compare(quiet: bool, verbose: bool, **job: Any) -> None:
       vsr compare dvd.vob --height 1080 --methods fusion,sequential -p best
     """
     with Console(quiet, verbose) as console:
-        from vsr_cli.pipeline.compare.compare_file import compare_file
+        from vsr_cli.jobs.compare.compare_file import compare_file
+        from vsr_cli.options import Options
 
-        report = compare_file(
-            **job, command_for=partial(_upscale_command, job), on_progress=console.progress, on_warning=console.warn
-        )
+        job, command_for = console.job(given["overwrite"]), partial(_upscale_command, given)
+        report = compare_file(job, given["source"], Options.parse(given), given["methods"], command_for)
     if not quiet:
         click.echo("\n".join(_lines(report)))

@@ -12,6 +12,8 @@ from vsr_cli.errors import OptionError, VsrError
 if TYPE_CHECKING:
     from tqdm import tqdm
 
+    from vsr_cli.jobs.job import Job
+
 FAILED, WRONG_USAGE, GATE_NOT_MET, INTERRUPTED = 1, 2, 3, 130
 _STAGES_IN_FRAMES = ("planning", "upscaling", "scoring", "side by side", "aligning", "inspecting", "degrading")
 _SHARES = 10**6
@@ -48,6 +50,12 @@ class Console:
         message, status = _explained(error)
         click.echo("\n".join([message, *getattr(error, "__notes__", ())]), err=True)
         sys.exit(status)
+
+    def job(self, overwrite: bool = False) -> "Job":
+        """Return a job that speaks through this console."""
+        from vsr_cli.jobs.job import Job
+
+        return Job(overwrite, self.warn, self.progress, self.note)
 
     def _say(self, line: str) -> None:
         if self._bar is not None and sys.stderr.isatty():

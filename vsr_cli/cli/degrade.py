@@ -25,6 +25,6 @@ def degrade(quiet: bool, verbose: bool, **job: Any) -> None:
       vsr degrade truth.mp4 -o low.mp4 --scale 2 --crf 23
     """
     with Console(quiet, verbose) as console:
-        from vsr_cli.pipeline.degrade import degrade_file
+        from vsr_cli.jobs.degrade import degrade_file
 
         degrade_file(**job, on_progress=console.progress, on_warning=console.warn)

@@ -23,7 +23,7 @@ def evaluate(source: str, min_psnr: float | None, quiet: bool, verbose: bool, **
       vsr evaluate high.mp4 --reference truth.mp4 --report scores.html
     """
     with Console(quiet, verbose) as console:
-        from vsr_cli.pipeline.evaluate import evaluate_file
+        from vsr_cli.jobs.evaluate import evaluate_file
 
         report = evaluate_file(source, **job, on_progress=console.progress, on_warning=console.warn)
     if not quiet:

@@ -60,10 +60,11 @@ def _lines(found: Mapping[str, Any]) -> Iterator[str]:
 @options.reading_options
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @options.console_options
-def inspect(as_json: bool, quiet: bool, verbose: bool, **job: Any) -> None:
+def inspect(source: str, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
     """Read INPUT through, and show what 'vsr upscale' would find and do. Use --start and --end on a long film."""
     with Console(quiet, verbose) as console:
-        from vsr_cli.pipeline.inspection import inspect_file
+        from vsr_cli.jobs.inspection import inspect_file
+        from vsr_cli.options import Options
 
-        found = inspect_file(**job, on_progress=console.progress, on_warning=console.warn)
+        found = inspect_file(console.job(), source, Options.parse(given))
     click.echo(json.dumps(found, indent=2, allow_nan=False) if as_json else "\n".join(_lines(found)))

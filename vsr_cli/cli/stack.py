@@ -24,18 +24,26 @@ from vsr_cli.cli.summary import check_gate, enforce_gate, score_lines
 @options.report_options
 @options.overwrite_option
 @options.console_options
-def stack(min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> None:
+def stack(
+    source: str, output: str, overwrite: bool, min_psnr: float | None, quiet: bool, verbose: bool, **given: Any
+) -> None:
     """Fuse INPUT, a short clip or a folder of photographs, into one still. Whatever passes in front is removed.
 
     \b
       vsr stack burst/ -o still.png
       vsr stack dashcam.mp4 --start 12 --end 14 --region 410,300,90,40 -s 4 -o plate.png
     """
-    check_gate(min_psnr, job["reference"])
+    check_gate(min_psnr, given["reference"])
     with Console(quiet, verbose) as console:
-        from vsr_cli.pipeline.stack_file import stack_file
+        from vsr_cli.jobs.stack_file import stack_file
+        from vsr_cli.methods.multiview.definition import STACKING
+        from vsr_cli.options import Options
 
-        report = stack_file(**job, on_progress=console.progress, on_warning=console.warn, on_note=console.note)
+        asked, parts = (
+            Options.parse(given | {"method": STACKING}),
+            (given[key] for key in ("anchor", "region", "save_layers")),
+        )
+        report = stack_file(console.job(overwrite), source, output, asked, *parts)
     if not quiet:
         result, used = report["output"], sum(row["transform"] is not None for row in report["frames"])
         headline = (

@@ -42,7 +42,7 @@ def upscale(min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> N
         raise click.UsageError(f"{extra[0]!r} is a second input: name the output with -o, or use 'vsr batch' for many")
     check_gate(min_psnr, job["reference"])
     with Console(quiet, verbose) as console:
-        from vsr_cli.pipeline.upscale_file import upscale_file
+        from vsr_cli.jobs.upscale_file import upscale_file
 
         report = upscale_file(**job, on_progress=console.progress, on_warning=console.warn, on_note=console.note)
     if not quiet:

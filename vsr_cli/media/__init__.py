@@ -1,1 +1,1 @@
-"""Reading and writing videos, stills, frame folders and flow files."""
+"""Files: what reading and writing share."""

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import av
 import numpy as np
+from av.filter import Graph
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, Interpolation
 
 from vsr_cli.arrays import AnyArray
-from vsr_cli.media.picture import MATRIX_RGB, Colour, Layout, PictureFormat
+from vsr_cli.picture.format import MATRIX_RGB, Colour, Format, Layout
 
 _SUBSAMPLING_NAMES = {(1, 1): "444", (2, 1): "422", (2, 2): "420", (1, 2): "440", (4, 1): "411", (4, 4): "410"}
 _EXACT = Interpolation.LANCZOS | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
@@ -51,7 +52,7 @@ def _views(frame: av.VideoFrame, layout: Layout) -> list[AnyArray]:
     return [_view(frame.planes[index], layout) for index in order]
 
 
-def conformed(frame: av.VideoFrame, picture_format: PictureFormat) -> av.VideoFrame:
+def conformed(frame: av.VideoFrame, picture_format: Format) -> av.VideoFrame:
     """Return a frame in the format's size and planar layout, and the frame itself if it already is."""
     name, size = planar_name(picture_format.layout), (picture_format.width, picture_format.height)
     if frame.format.name.replace("yuvj", "yuv") == name and (frame.width, frame.height) == size:
@@ -69,7 +70,7 @@ def read_planes(frame: av.VideoFrame, layout: Layout) -> tuple[AnyArray, ...]:
     return tuple(view.copy() for view in _views(frame, layout))
 
 
-def build_frame(planes: Sequence[AnyArray], picture_format: PictureFormat) -> av.VideoFrame:
+def build_frame(planes: Sequence[AnyArray], picture_format: Format) -> av.VideoFrame:
     """Return a tagged planar frame."""
     frame = av.VideoFrame(picture_format.width, picture_format.height, planar_name(picture_format.layout))
     for view, samples in zip(_views(frame, picture_format.layout), planes, strict=True):
@@ -78,9 +79,18 @@ def build_frame(planes: Sequence[AnyArray], picture_format: PictureFormat) -> av
     return frame
 
 
-def tag(target: av.VideoFrame | av.VideoCodecContext, picture_format: PictureFormat) -> None:
+def tag(target: av.VideoFrame | av.VideoCodecContext, picture_format: Format) -> None:
     """Write the colour tags on a frame or an encoder."""
     colour = picture_format.colour
     target.colorspace = MATRIX_RGB if picture_format.layout.model == "rgb" else colour.matrix
     target.color_range = colour_range(colour)
     target.color_primaries, target.color_trc = colour.primaries, colour.transfer
+
+
+def filter_graph(like: av.VideoFrame, name: str, **settings: str) -> Graph:
+    """Return one of FFmpeg's filters, ready for frames of this kind."""
+    graph, colour = Graph(), {"colorspace": str(like.colorspace), "range": str(like.color_range)}
+    size = f"{like.width}x{like.height}"
+    source = graph.add("buffer", video_size=size, pix_fmt=like.format.name, time_base="1", **colour)
+    graph.link_nodes(source, graph.add(name, **settings), graph.add("buffersink")).configure()
+    return graph

@@ -2,11 +2,15 @@
 
 import re
 import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import av
 import imageio_ffmpeg
 from av.container import InputContainer
+
+from vsr_cli.errors import VsrError, cause, is_disk_full
 
 
 class FfmpegError(Exception):
@@ -36,3 +40,15 @@ def run_ffmpeg(*arguments: str, log_level: str = "error") -> str:
         lines = [re.sub(r"^(\[.*?\] )+", "", line) for line in log.splitlines() if line.strip()]
         raise FfmpegError(lines[0] if lines else f"ffmpeg ended with status {done.returncode}")
     return log
+
+
+@contextmanager
+def writing(name: object) -> Iterator[None]:
+    """Turn a failure to write into an error that names the destination."""
+    try:
+        yield
+    except BrokenPipeError as error:
+        raise VsrError(f"{name} was closed before the end: check the program that reads it") from error
+    except (OSError, av.FFmpegError, FfmpegError) as error:
+        way_out = "free some space" if is_disk_full(error) else "check the folder, or choose another"
+        raise VsrError(f"{name} cannot be written ({cause(error)}): {way_out}") from error

@@ -15,9 +15,10 @@ from PIL import ExifTags, Image, UnidentifiedImageError
 
 from vsr_cli.arrays import AnyArray
 from vsr_cli.errors import VsrError, cause
-from vsr_cli.media.orientation import Orientation
-from vsr_cli.media.picture import MATRIX_RGB, Colour, Layout, PictureFormat
 from vsr_cli.media.still_depth import stored_peak
+from vsr_cli.picture.format import MATRIX_RGB, Colour, Format, Layout
+from vsr_cli.picture.frame import Frame
+from vsr_cli.picture.orientation import Orientation
 
 READABLE_SUFFIXES = frozenset(
     {".png", ".jpg", ".jpeg", ".jfif", ".tif", ".tiff", ".bmp", ".webp", ".avif", ".pgm", ".ppm", ".tga", ".jp2"}
@@ -50,14 +51,6 @@ WRITABLE = {
     ".bmp": StillKind(),
     ".webp": StillKind(alpha=True, profile=True, largest_side=16383),
 }
-
-
-@dataclass(frozen=True)
-class Still:
-    planes: tuple[AnyArray, ...]
-    format: PictureFormat
-    duration: Fraction | None
-    quantiser_step: float | None
 
 
 @dataclass(frozen=True)
@@ -122,7 +115,7 @@ def _pixels(image: Image.Image, path: Path, page: int) -> AnyArray:
     return np.asarray(image.convert("L" if image.mode in ("1", "L") else "RGB"))
 
 
-def read_still(path: Path, page: int = 0) -> Still:
+def read_still(path: Path, page: int = 0) -> Frame:
     """Return one image, upright."""
     with _opened(path) as image:
         if page:
@@ -132,10 +125,10 @@ def read_still(path: Path, page: int = 0) -> Still:
         milliseconds, tables = image.info.get("duration"), getattr(image, "quantization", None)
     planes = tuple(np.moveaxis(np.atleast_3d(pixels), 2, 0))
     layout = Layout("gray" if len(planes) == 1 else "rgb", 8 * pixels.itemsize, alpha=len(planes) == 4)
-    picture_format = PictureFormat(pixels.shape[1], len(pixels), layout, Colour(MATRIX_RGB, icc_profile=profile))
+    picture_format = Format(pixels.shape[1], len(pixels), layout, Colour(MATRIX_RGB, icc_profile=profile))
     # Of a JPEG's steps, those of the coarser half of the spectrum quantise nearly all of a picture.
     step = float(np.reshape(tables[0], (8, 8))[:4, :4].mean()) if tables and 0 in tables else None
-    return Still(planes, picture_format, Fraction(round(milliseconds), 1000) if milliseconds else None, step)
+    return Frame(planes, picture_format, duration=Fraction(round(milliseconds or 0), 1000), quantiser_step=step)
 
 
 def write_still(path: Path, planes: Sequence[AnyArray], profile: bytes | None, lossless: bool = False) -> None:

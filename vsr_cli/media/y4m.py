@@ -5,7 +5,8 @@ from typing import BinaryIO
 
 from vsr_cli.errors import VsrError
 from vsr_cli.media.av_frames import planar_name
-from vsr_cli.media.picture import Picture, PictureFormat
+from vsr_cli.picture.format import Format
+from vsr_cli.picture.frame import Frame
 
 _SITING_NAMES = {"left": "420mpeg2", "topleft": "420paldv", "center": "420jpeg"}
 PIXEL_FORMATS = (
@@ -24,7 +25,7 @@ def header_siting(start: bytes, name: str) -> str:
     return next((siting for siting, tag in _SITING_NAMES.items() if f" C{tag}" in header), default)
 
 
-def write_header(stream: BinaryIO, picture_format: PictureFormat, rate: Fraction) -> None:
+def write_header(stream: BinaryIO, picture_format: Format, rate: Fraction) -> None:
     name, colour, aspect = planar_name(picture_format.layout), picture_format.colour, picture_format.pixel_aspect
     special = {"yuv420p": _SITING_NAMES[colour.chroma_location], "yuva444p": "444alpha"}
     kind = special.get(name) or name.removeprefix("yuv").removesuffix("le").removesuffix("p").replace("gray", "mono")
@@ -35,7 +36,7 @@ def write_header(stream: BinaryIO, picture_format: PictureFormat, rate: Fraction
     )
 
 
-def write_frame(stream: BinaryIO, picture: Picture) -> None:
+def write_frame(stream: BinaryIO, frame: Frame) -> None:
     stream.write(b"FRAME\n")
-    for plane in picture.planes:
+    for plane in frame.planes:
         stream.write(plane.astype(plane.dtype.newbyteorder("<"), copy=False).tobytes())

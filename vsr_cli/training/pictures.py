@@ -9,10 +9,8 @@ import numpy as np
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.errors import VsrError, Warn
-from vsr_cli.media.colour import luma
 from vsr_cli.media.folders import is_litter
-from vsr_cli.media.inputs import open_source
-from vsr_cli.media.source import Span
+from vsr_cli.restore.input import open_input
 
 _SMALLEST_SIDE, _LARGEST_SIDE = 32, 768
 _FRAMES_A_VIDEO, _FRAMES_READ = 24, 3000
@@ -40,10 +38,10 @@ def files_under(folder: Path) -> list[Path]:
 
 
 def _read(path: Path, rng: np.random.Generator, warn: Warn) -> list[Array]:
-    source, planes = open_source(str(path.absolute())), []
+    source, planes = open_input(path.absolute()), []
     step = max(min(source.info.frames or 1, _FRAMES_READ) // _FRAMES_A_VIDEO, 1)
-    for picture in islice(source.pictures(Span(), warn), 0, step * _FRAMES_A_VIDEO, step):
-        plane = luma(picture.planes, source.info.format)
+    for frame in islice(source.clip(warn), 0, step * _FRAMES_A_VIDEO, step):
+        plane = frame.luma()
         top, left = (rng.integers(max(side - _LARGEST_SIDE, 0) + 1) for side in plane.shape)
         planes.append(as_float(plane[top : top + _LARGEST_SIDE, left : left + _LARGEST_SIDE].copy()))
     if planes and min(planes[0].shape) < _SMALLEST_SIDE:

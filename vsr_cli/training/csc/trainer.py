@@ -10,7 +10,8 @@ import numpy as np
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.errors import Warn
-from vsr_cli.media.staging import Staging, writing
+from vsr_cli.media.ffmpeg import writing
+from vsr_cli.media.write.staging import Staging
 from vsr_cli.methods.csc.model import HIGH_SPAN, LOW_SIDE, CscModel
 from vsr_cli.methods.csc.parameters import CscParameters
 from vsr_cli.methods.csc.solve import enlarge_frame

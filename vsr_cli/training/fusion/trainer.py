@@ -13,7 +13,8 @@ from skimage import data
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.errors import VsrError, Warn
-from vsr_cli.media.staging import Staging, writing
+from vsr_cli.media.ffmpeg import writing
+from vsr_cli.media.write.staging import Staging
 from vsr_cli.methods.fusion.model import FusionModel
 from vsr_cli.methods.model_files import SHIPPED
 from vsr_cli.parallel import parallel_map

@@ -1,0 +1,188 @@
+import errno
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+import vsr_cli
+from tests.support import ROOT, X264, luma_of, make, moving, run, times_of
+from vsr_cli.media import stills
+from vsr_cli.media.write import encoding, video_sink
+from vsr_cli.segments.stored import manifest_text, read_manifest
+
+OPTIONS = {"method": "lanczos", "segment_frames": 10}
+
+
+def interrupt(source, output, frame=35, **options):
+    def stop(stage, done, expected):
+        if (stage, done) == ("upscaling", frame):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        vsr_cli.upscale_file(source, output, **OPTIONS | options, on_progress=stop)
+    return output.with_name(f"{output.name}.vsr-work")
+
+
+def finish(source, output, **options):
+    """Return the report, having checked that the result is that of an unbroken run, and that no work is left."""
+    report = vsr_cli.upscale_file(source, output, **OPTIONS | options)
+    vsr_cli.upscale_file(source, unbroken := output.with_stem("unbroken"), **OPTIONS | options, overwrite=True)
+    assert times_of(output) == times_of(unbroken)
+    np.testing.assert_array_equal(luma_of(output), luma_of(unbroken))
+    assert not list(output.parent.glob("*vsr-*"))
+    return report
+
+
+@pytest.mark.parametrize("method", ["lanczos", "fusion"])
+def test_a_job_carries_on_where_it_stopped(film, method):
+    interrupt(film, output := film.with_name("out.mp4"), method=method)
+    assert not output.exists()
+    told = []
+    report = finish(
+        film, output, method=method, reports=[film.with_name("r.json")], on_progress=lambda *t: told.append(t)
+    )
+    assert 25 <= report["resumed_frames"] <= 34
+    assert told[0] == ("upscaling", report["resumed_frames"], 50)
+    assert [row["frame"] for row in report["frames"] if row["consistency_psnr"]] == list(range(50))
+    assert not report["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("options", "said"), [({"crf": 20}, "(crf)"), ({"scale": 3}, "(scale)"), ({"end": 1}, "(end)")]
+)
+def test_other_settings_start_afresh(film, options, said):
+    interrupt(film, output := film.with_name("out.mp4"))
+    report = finish(film, output, **options)
+    assert report["resumed_frames"] == 0
+    assert f"the settings have changed {said}" in report["warnings"][0]
+
+
+def test_a_job_keeps_its_encoding_when_the_default_changes(film, monkeypatch):
+    interrupt(film, output := film.with_name("out.mp4"))
+    vsr_cli.upscale_file(film, unbroken := film.with_name("unbroken.mp4"), **OPTIONS)
+    monkeypatch.setitem(encoding._DEFAULT_AND_HIGHEST_CRF, "libx264", (40, 51))
+    assert "carrying on after 30" in run("upscale", film, "-o", output, "-m", "lanczos", "--segment-frames", 10).stdout
+    np.testing.assert_array_equal(luma_of(output), luma_of(unbroken))
+
+
+def test_another_input_starts_afresh(film):
+    interrupt(film, output := film.with_name("out.mp4"))
+    make(film, moving(seconds=2), "-vf hflip", X264)
+    report = finish(film, output)
+    assert report["resumed_frames"] == 0
+    assert "the input has changed" in report["warnings"][0]
+
+
+def test_a_copied_input_other_workers_and_a_mistyped_command_lose_nothing(film):
+    interrupt(film, output := film.with_name("out.mp4"))
+    run("upscale", film, "-o", output, "--encoder-option", "nonsense=1", status=2)
+    assert "it lasts about 2.00 s" in run("upscale", film, "-o", output, "--start", 99, status=1).stderr
+    assert finish(shutil.copyfile(film, film.with_name("copy.mp4")), output, jobs=1)["resumed_frames"] == 30
+
+
+def test_frames_that_a_later_release_reads_differently_are_done_again(film, monkeypatch):
+    (folder := film.with_name("frames")).mkdir()
+    make(folder / "%02d.bmp", "-i", film)
+    with monkeypatch.context() as earlier:
+        read = stills._pixels
+        earlier.setattr(stills, "_pixels", lambda *given: read(*given) // 2)
+        interrupt(folder, output := film.with_name("out.mp4"))
+    assert finish(folder, output)["resumed_frames"] == 0
+
+
+def test_a_frame_that_was_retouched_is_done_again(film):
+    (folder := film.with_name("frames")).mkdir()
+    make(folder / "%02d.bmp", "-i", film)
+    interrupt(folder, output := film.with_name("out.mp4"))
+    shutil.copyfile(folder / "40.bmp", folder / "15.bmp")
+    report = finish(folder, output)
+    assert report["resumed_frames"] == 20
+    assert "frames 10 to 19 are done again" in report["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("name", "resumed"), [("done/000011.part", 20), ("done/000011.json", 20), ("manifest.json", 0)]
+)
+@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:40] + data[40:].replace(b"1", b"2")])
+def test_what_is_damaged_is_done_again(film, name, resumed, damage):
+    path = interrupt(film, output := film.with_name("out.mp4")) / name
+    path.write_bytes(damage(path.read_bytes()))
+    report = finish(film, output)
+    assert report["resumed_frames"] == resumed
+    assert "damaged" in report["warnings"][0]
+
+
+def test_a_full_disk_at_the_very_end_loses_nothing(film, monkeypatch):
+    def no_room(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(video_sink, "mux", no_room)
+        said = run("upscale", film, "-qm", "lanczos", "--segment-frames", 10, status=1).stderr
+    assert "free some space" in said
+    assert "the same command carries on" in said
+    assert finish(film, film.with_name("in_x2.mp4"))["resumed_frames"] == 50
+
+
+def test_work_from_a_later_release_is_left_alone(film):
+    manifest = interrupt(film, output := film.with_name("out.mp4")) / "manifest.json"
+    manifest.write_text(manifest.read_text().replace('"format":1', '"format":2', 1))
+    assert "later release" in run("upscale", film, "-o", output, status=1).stderr
+    assert (manifest.parent / "done/000021.part").exists()
+
+
+def test_a_job_stored_in_format_1_carries_on(tmp_path):
+    """`stored/job_1` was left by `vsr upscale in.mp4 -o out.mkv --lossless --segment-frames 3`. Never make it again."""
+    folder = shutil.copytree(ROOT / "tests/stored/job_1", tmp_path / "job")
+    os.utime(folder / "in.mp4", ns=(0, 10**18))
+    report = vsr_cli.upscale_file(folder / "in.mp4", folder / "out.mkv", lossless=True, segment_frames=3)
+    assert (report["resumed_frames"], report["warnings"], len(report["frames"])) == (6, [], 10)
+    vsr_cli.upscale_file(folder / "in.mp4", folder / "fresh.mkv", lossless=True)
+    assert np.square(luma_of(folder / "out.mkv") - luma_of(folder / "fresh.mkv")).mean(axis=(1, 2)).max() < 32
+
+
+@pytest.mark.parametrize(
+    ("options", "resumed"), [({}, 6), ({"blur": "soft"}, 6), ({"blur": "bicubic"}, 0), ({"strength": 0.5}, 0)]
+)
+def test_a_job_begun_when_auto_sharpened_carries_on_as_soft(tmp_path, options, resumed):
+    folder = shutil.copytree(ROOT / "tests/stored/job_1", tmp_path / "job")
+    report = vsr_cli.upscale_file(folder / "in.mp4", folder / "out.mkv", lossless=True, segment_frames=3, **options)
+    assert report["resumed_frames"] == resumed
+    assert {row["blur"] == "gaussian:0.66" for row in report["frames"]} == {bool(resumed)}
+
+
+def test_auto_and_soft_are_different_jobs(film):
+    interrupt(film, output := film.with_name("out.mp4"))
+    assert "(blur)" in finish(film, output, blur="soft")["warnings"][0]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGTERM"])
+def test_a_live_job_is_guarded_and_a_killed_one_leaves_no_worker(tmp_path, how):
+    source, output = make(tmp_path / "in.mp4", moving(seconds=24), X264, "-g 12"), tmp_path / "out.mp4"
+    script = "from vsr_cli.segments import resources; resources._LEAST_PIXELS_TO_INTERPOLATE = 0\n"
+    script += "from vsr_cli.cli.main import main; main()"
+    arguments = "upscale", source, "-qo", output, "-m", "lanczos", "-j", "2", "--segment-frames", "10"
+    with subprocess.Popen([sys.executable, "-c", script, *arguments], stderr=subprocess.PIPE) as process:
+        while process.poll() is None and not list(tmp_path.glob("*/done/*.json")):
+            time.sleep(0.01)
+        process.send_signal(signal.SIGSTOP)
+        workers = psutil.Process(process.pid).children()
+        refusal = run(*arguments, status=1).stderr
+        process.send_signal(getattr(signal, how))
+        process.send_signal(signal.SIGCONT)
+        assert b"Traceback" not in process.communicate(timeout=30)[1]  # the workers hold this pipe too
+    assert "another run" in refusal
+    assert len(workers) == 2
+    assert 10 <= finish(source, output)["resumed_frames"] < 600
+
+
+def test_format_1_is_written_as_it_was_released():
+    path = ROOT / "tests/stored/job_1/out.mkv.vsr-work/manifest.json"
+    assert manifest_text(read_manifest(path)) == path.read_text()

@@ -1,0 +1,125 @@
+import contextlib
+import socket
+import sys
+import threading
+
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import vsr_cli
+from tests.support import luma_of, run
+from vsr_cli import machine, parallel
+from vsr_cli.segments import cluster, processes, resources
+
+OPTIONS = {"preset": "fast", "segment_frames": 8}
+
+
+def assert_same_as_one_core(film, output):
+    vsr_cli.upscale_file(film, film.with_name("one.mp4"), jobs=1, **OPTIONS)
+    np.testing.assert_array_equal(luma_of(output), luma_of(film.with_name("one.mp4")))
+
+
+def test_workers_give_the_same_frames_though_one_is_killed(film, workers_for_any_size):
+    killed, before = [], set(psutil.Process().children())
+
+    def kill_one(stage, done, expected):
+        if done == 9:
+            killed.extend(set(psutil.Process().children()) - before)
+            killed[0].kill()
+
+    vsr_cli.upscale_file(film, output := film.with_name("out.mp4"), jobs=2, on_progress=kill_one, **OPTIONS)
+    assert len(killed) == 2
+    assert set(psutil.Process().children()) == before
+    assert_same_as_one_core(film, output)
+
+
+def test_a_workers_error_reaches_the_user(film, workers_for_any_size):
+    film.with_name("bad.onnx").write_bytes(b"no model")
+    options = "--set", f"model={film.with_name('bad.onnx')}", "-j", 2, "--segment-frames", 8
+    assert "bad.onnx is damaged" in run("upscale", film, *options, status=1).stderr
+
+
+def test_little_memory_means_fewer_workers(film, workers_for_any_size, monkeypatch):
+    monkeypatch.setattr(resources, "available_memory", lambda: 500e6)
+    monkeypatch.setattr(processes.Processes, "__init__", lambda *_: pytest.fail("workers were started"))
+    assert vsr_cli.upscale_file(film, jobs=4, **OPTIONS)["output"]["frames"] == 50
+
+
+def test_the_last_segments_share_out_the_idle_cores():
+    with processes.Processes(8, 8) as pool:
+        assert [pool._cores_each(unfinished) for unfinished in (None, 20, 8, 4, 1)] == [1, 1, 1, 2, 8]
+
+
+@pytest.mark.parametrize("cores", [1, 3])
+def test_work_keeps_to_its_cores(cores):
+    together = threading.Barrier(cores, timeout=30)
+
+    def threads(_):
+        together.wait()
+        return parallel.parallel_map(lambda _: threading.get_ident(), range(4))
+
+    with parallel.using_cores(cores):
+        assert len(np.unique(parallel.parallel_map(threads, range(4 * cores)))) == cores
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"jobs/cpu.max": "50000 100000", "jobs/one/cpu.max": "max 100000", "jobs/one/memory.max": "1000"},
+        {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000", "memory/memory.limit_in_bytes": "1000"},
+    ],
+)
+def test_a_containers_limits_count(tmp_path, monkeypatch, files):
+    for name, text in (files | {"membership": "0::/jobs/one\n"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(machine, "_CONTROL_GROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
+    assert (machine.available_cores.__wrapped__(), machine.available_memory()) == (1, 1000)
+
+
+@contextlib.contextmanager
+def local_cluster(workers):
+    layout = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**layout) as started, Client(started, set_as_default=False) as client:
+        yield started.scheduler_address, client
+
+
+def test_a_cluster_outlives_a_worker_and_names_what_is_wrong(film):
+    with local_cluster(2) as (address, client):
+        victim = psutil.Process(min(client.run(lambda: __import__("os").getpid()).values()))
+        output = film.with_name("out.mp4")
+        vsr_cli.upscale_file(
+            film, output, scheduler=address, on_progress=lambda _, n, __: n == 9 and victim.kill(), **OPTIONS
+        )
+        assert not victim.is_running()
+        assert_same_as_one_core(film, output)
+
+        client.wait_for_workers(2)
+        client.run(lambda: setattr(__import__("os"), "access", lambda path, mode: "in.mp4" not in str(path)))
+        assert f"cannot see {film}" in run("upscale", film, "--scheduler", address, status=1).stderr
+        client.run(lambda: setattr(__import__("vsr_cli").version, "__version__", "9.9"))
+        assert "has vsr 9.9" in run("upscale", film, "--scheduler", address, status=1).stderr
+        client.run(lambda: sys.modules.update({"vsr_cli.segments.cluster": None}))
+        assert "lacks vsr" in run("upscale", film, "--scheduler", address, status=1).stderr
+    assert not list(film.parent.glob("*vsr-*"))
+
+
+def test_a_cluster_without_workers_is_an_error(film, monkeypatch):
+    monkeypatch.setattr(cluster, "_WORKER_SECONDS", 0.2)
+    with local_cluster(0) as (address, _):
+        assert "has no worker" in run("upscale", film, "--scheduler", address, status=1).stderr
+
+
+def test_a_scheduler_that_cannot_be_had_is_a_clear_error(film, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        assert "no Dask scheduler answers" in run("upscale", film, "--scheduler", address, status=1).stderr
+        for wrong in ("", "127.0.0.1", "ftp://127.0.0.1:1"):
+            assert "not an address" in run("upscale", film, "--scheduler", wrong, status=2).stderr
+        monkeypatch.setattr(cluster, "find_spec", lambda _: None)
+        assert "'.[cluster]'" in run("upscale", film, "--scheduler", address, status=1).stderr

@@ -1,0 +1,74 @@
+"""What a file holds, what vsr estimates of its camera, and what `upscale` would do."""
+
+import math
+from dataclasses import asdict
+from itertools import groupby
+from statistics import fmean
+from typing import Any
+
+from vsr_cli.jobs.job import Job, describe
+from vsr_cli.jobs.upscale_file import plan_upscale
+from vsr_cli.media.read.source import SourceInfo
+from vsr_cli.media.write.tracks import read_contents
+from vsr_cli.options import MethodOptions, Options, StrPath
+from vsr_cli.restore.input import Input, open_input
+from vsr_cli.upscaling.cameras import survey
+from vsr_cli.upscaling.sizing import Sizing
+from vsr_cli.upscaling.tiles import tile_counts
+from vsr_cli.upscaling.windows import Windowing
+
+SCHEMA = 1
+
+
+def _scenes(job: Job, source: Input, options: MethodOptions, sizing: Sizing) -> list[dict[str, Any]]:
+    scenes = []
+    surveyed = survey(source.clip(job.warn), options, sizing)
+    for _, windows in groupby(surveyed, lambda window: window[0].scene):
+        starts, cameras, sigmas = [], [], []
+        for plan, frames in windows:
+            assert plan.camera and plan.sharpness
+            starts.append((plan.first, float(frames[0].time)))
+            cameras.append(plan.camera)
+            sigmas.append(plan.sharpness.soft_blur(sizing.factor).sigma)
+            end, is_soft = plan.stop, bool(plan.sharpness.looks_soft)
+            job.progress("inspecting", end, source.expected_frames)
+        (first, time), noise = starts[0], fmean(camera.noise for camera in cameras)
+        blur = f"gaussian:{fmean(sigmas):.2f}"
+        scenes.append({"frame": first, "time": time, "frames": end - first, "blur": blur, "noise": round(noise, 4)})
+        scenes[-1] |= {"auto_blur": str(cameras[-1].blur), "soft": is_soft}
+    return scenes
+
+
+def _holdings(info: SourceInfo) -> dict[str, Any]:
+    colour, contents = info.format.colour, read_contents(info)
+    return {
+        "kind": info.kind,
+        "rate": str(info.rate),
+        "pixel_aspect": str(info.format.pixel_aspect),
+        "interlaced": info.interlaced,
+        "colour": {key: value for key, value in asdict(colour).items() if key != "icc_profile"},
+        "tracks": [str(track) for track in contents.tracks] if contents else [],
+        "chapters": contents.chapters if contents else 0,
+    }
+
+
+def inspect_file(job: Job, name: StrPath, options: Options) -> dict[str, Any]:
+    """Read the input through, and write nothing."""
+    source, method = open_input(name, options.reading), options.method
+    info, low = source.info, source.info.format
+    sizing, output = plan_upscale(info, None, options, job.warn)
+    if not (scenes := _scenes(job, source, method, sizing)):
+        raise source.no_frames()
+    frames = sum(scene["frames"] for scene in scenes)
+    window = min(Windowing.plan(method, low, sizing).length, frames) if method.method.solve else 1
+    tiles = math.prod(tile_counts((low.height, low.width), window, sizing.factor, method.parameters))
+    plan = method.facts() | {"scale": sizing.scale, "window": window, "tiles": tiles if method.method.solve else 1}
+    plan["output"] = describe(output.name, output.format, frames, output.codec)
+    return {
+        "schema": SCHEMA,
+        "input": describe(info.name, low, frames, info.codec) | _holdings(info),
+        "scenes": scenes,
+        "cuts": [scene["frame"] for scene in scenes[1:]],
+        "plan": plan,
+        "warnings": job.warnings,
+    }

@@ -1,0 +1,1 @@
+"""Probing and decoding videos, stills, folders and pipes."""

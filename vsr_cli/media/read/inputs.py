@@ -1,0 +1,58 @@
+"""Open any input by what it holds."""
+
+import io
+import shutil
+import sys
+from collections.abc import Callable
+from fractions import Fraction
+from pathlib import Path
+from typing import cast
+
+from vsr_cli.errors import VsrError, cause
+from vsr_cli.media.ffmpeg import writing
+from vsr_cli.media.read.image_source import ImageSource
+from vsr_cli.media.read.source import Source
+from vsr_cli.media.read.video_source import VideoSource
+from vsr_cli.media.stills import READABLE_SUFFIXES, read_header
+
+PIPE = "-"
+PIPE_NAME = "standard input"
+_TILED_PHOTO_SUFFIXES = (".heic", ".heif")  # FFmpeg's libraries would give one tile for the whole
+
+
+def _rereadable(pipe: io.BufferedReader, scratch: Callable[[], Path] | None) -> Path | io.BufferedReader:
+    if scratch is None:
+        return pipe
+    copy = scratch() / "input.y4m"
+    with writing(copy), copy.open("wb") as file:
+        shutil.copyfileobj(pipe, file)
+    return copy
+
+
+def open_source(name: str, rate: Fraction | None = None, scratch: Callable[[], Path] | None = None) -> Source:
+    """Open a video, a still, a folder of frames or `-`. `rate` paces inputs that have no timing of their own.
+
+    Given `scratch`, a pipe is first copied into the folder it returns, so that it can be read more than once.
+    """
+    if name == PIPE:
+        if sys.stdin.isatty():
+            raise VsrError(f"{PIPE_NAME} is a terminal: pipe Y4M into it, or name a file")
+        pipe = _rereadable(cast(io.BufferedReader, sys.stdin.buffer), scratch)
+        return VideoSource(pipe, PIPE_NAME, rate)
+    path = Path(name)
+    try:
+        if name and path.is_dir():
+            return ImageSource(path, name, rate)
+        if path.is_fifo():
+            return VideoSource(_rereadable(path.open("rb"), scratch), PIPE_NAME, rate)
+        with path.open("rb") as file:
+            if not file.read(1):
+                raise VsrError(f"{name} is empty: copy or download it again")
+    except OSError as error:
+        raise VsrError(f"{name} cannot be opened ({cause(error)}): check its name and permissions") from error
+    suffix = path.suffix.lower()
+    if suffix in _TILED_PHOTO_SUFFIXES:
+        raise VsrError(f"{name} is a HEIF photograph, which vsr cannot read: export it as PNG or JPEG")
+    if suffix in READABLE_SUFFIXES and read_header(path).codec != "gif":
+        return ImageSource(path, name, rate)
+    return VideoSource(path, name, rate)

@@ -1,0 +1,56 @@
+"""What every kind of input offers."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Literal, Protocol
+
+from vsr_cli.errors import Warn
+from vsr_cli.picture.format import Format
+from vsr_cli.picture.frame import Clip, Span
+
+DEFAULT_RATE = Fraction(25)
+
+
+@dataclass(frozen=True)
+class SourceInfo:
+    """What is known of an input before it is read through.
+
+    `frames` is an estimate, or None for a pipe. `time_base` divides every frame's time. Times count from `origin`,
+    the moment on the file's own clock at which a player starts. `uncarried` names metadata that no output can keep.
+    """
+
+    name: str
+    path: Path | None
+    kind: Literal["video", "still", "frames"]
+    format: Format
+    rate: Fraction
+    time_base: Fraction
+    frames: int | None
+    codec: str
+    interlaced: bool = False
+    rate_counts_fields: bool = False
+    has_own_timing: bool = False
+    stream_index: int | None = None
+    origin: Fraction = Fraction(0)
+    uncarried: tuple[str, ...] = ()
+
+    def frames_in(self, span: Span) -> int | None:
+        """Estimate how many frames the span holds."""
+        ends = [end for end in (self.frames, span.end and span.end * self.rate) if end is not None]
+        return max(round(min(ends) - span.start * self.rate), 1) if ends else None
+
+
+class Source(Protocol):
+    """An input that has been opened. Unless it is a pipe, it can be read many times, and sent to a worker."""
+
+    info: SourceInfo
+
+    def read(self, span: Span, warn: Warn) -> Clip:
+        """Return upright frames that cover the span. Those before and after it are context for `restore`."""
+
+    def read_near(self, span: Span, warn: Warn) -> Clip:
+        """Return frames from about the span's start, without reading all that comes before. There may be none."""
+
+    def read_from(self, seek_point: int) -> Clip:
+        """Return the frames from a seek point on. Their times mean nothing."""

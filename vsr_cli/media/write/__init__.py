@@ -1,0 +1,1 @@
+"""Encoding, joining, adding the other tracks, and staging."""

@@ -1,0 +1,1 @@
+"""Frames and clips in memory: their format, colour and orientation."""

@@ -1,1 +1,0 @@
-"""Whole jobs: plans, windows, tiles and scoring."""

@@ -1,0 +1,1 @@
+"""Turn frames as they were stored into frames as they were filmed."""

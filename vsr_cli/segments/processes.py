@@ -1,0 +1,86 @@
+"""Worker processes on this machine.
+
+They are not `multiprocessing`'s, which would run the caller's script again, and outlive a killed parent.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Self
+
+from vsr_cli.errors import VsrError
+from vsr_cli.machine import ONE_BLAS_THREAD
+from vsr_cli.segments.executors import Pending, Workers
+from vsr_cli.segments.task import Task
+
+_ATTEMPTS = 2
+
+
+class Processes(Workers):
+    def __init__(self, count: int, cores: int) -> None:
+        self._count, self._cores = count, cores
+        self._threads = ThreadPoolExecutor(count, "vsr-worker")  # each waits on one process
+        self._processes: dict[int, subprocess.Popen[bytes]] = {}
+        self._starting, self._is_closed = threading.Lock(), False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._starting:
+            self._is_closed = True
+        for process in self._processes.values():
+            process.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for process in self._processes.values():
+            _reap(process)
+
+    def _own_process(self) -> "subprocess.Popen[bytes]":
+        with self._starting:
+            if self._is_closed:
+                raise EOFError
+            process = self._processes.get(threading.get_ident())
+            if process is None or process.returncode is not None:
+                process = self._processes[threading.get_ident()] = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "vsr_cli.segments.worker"],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=os.environ | ONE_BLAS_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+                )
+            return process
+
+    def _run(self, task: Task) -> None:
+        for _ in range(_ATTEMPTS):
+            process = self._own_process()
+            assert process.stdin and process.stdout
+            try:
+                pickle.dump(pickle.dumps(task), process.stdin)
+                process.stdin.flush()
+                error = pickle.load(process.stdout)
+            except (EOFError, OSError, pickle.UnpicklingError):
+                _reap(process)
+                continue
+            if error:
+                raise error
+            return
+        raise VsrError(f"a worker was stopped twice at frame {task.segment.start}, perhaps for memory: lower --jobs")
+
+    def _submit(self, task: Task) -> Pending:
+        return self._threads.submit(self._run, task)
+
+    def _check(self, finished: Pending) -> None:
+        assert isinstance(finished, Future)
+        finished.result()
+
+    def _cores_each(self, unfinished: int | None) -> int:
+        return -(-self._cores // min(unfinished or self._count, self._count))
+
+
+def _reap(process: "subprocess.Popen[bytes]") -> None:
+    process.kill()
+    with suppress(OSError), process:  # closes its pipes, and waits
+        pass

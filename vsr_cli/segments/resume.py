@@ -1,0 +1,182 @@
+"""Run a job's segments, carrying on from whatever an earlier run finished."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+
+from vsr_cli.errors import VsrError
+from vsr_cli.media.ffmpeg import writing
+from vsr_cli.media.fingerprint import Fingerprint
+from vsr_cli.media.write.output import Output
+from vsr_cli.media.write.sinks import Sink
+from vsr_cli.methods.registry import find_method
+from vsr_cli.options import MethodOptions, Options
+from vsr_cli.progress import Messages, ignore
+from vsr_cli.quality.report import Row
+from vsr_cli.restore.input import Input
+from vsr_cli.segments.executors import Executor
+from vsr_cli.segments.index import IndexEntry
+from vsr_cli.segments.resources import local_executor, worker_count
+from vsr_cli.segments.segment import Segment, default_length, divide
+from vsr_cli.segments.stored import Manifest, Record, manifest_text, read_manifest, stored_options
+from vsr_cli.segments.task import Task
+from vsr_cli.segments.work_folder import WorkFolder
+from vsr_cli.upscaling.sizing import Sizing
+
+_QUIET_SECONDS = 2  # a shorter first reading gets no progress bar of its own
+
+
+def _as_begun(options: MethodOptions, manifest: Manifest) -> MethodOptions:
+    """Return the options with what they meant to the release that began the job."""
+    method = find_method(manifest.method)
+    stored = {key: value for key, value in manifest.parameters.items() if key not in options.files}
+    own = replace(method.presets[options.preset], **options.files)  # files may be named another way
+    blur = "soft" if manifest.options["blur"] is None else options.blur
+    return replace(options, method=method, parameters=replace(own, **stored), blur=blur)
+
+
+def _reads_alike(source: Input, stored: Manifest) -> bool:
+    """A later release may read a kind of image more exactly."""
+    if source.info.kind == "video" or not stored.segments:
+        return True
+    first = next(iter(source.clip(ignore)), None)
+    return first is not None and IndexEntry.of(first).checksum == stored.segments[0].index[0].checksum
+
+
+def _carried_on(work: WorkFolder, fresh: Manifest, source: Input) -> Manifest | str:
+    """Return the unfinished job's manifest, or why it cannot go on."""
+    stored = read_manifest(work.manifest)
+    if stored is None:
+        return "its manifest is damaged"
+    if stored.source.content != fresh.source.content:
+        return "the input has changed"
+    begun = {"strength": 1} | stored.options
+    if begun["blur"] is None:  # from when `auto` meant what `soft` means now, so either carries on
+        begun["blur"] = "soft" if fresh.options["blur"] == "soft" else "auto"
+    if keys := [key for key, value in begun.items() if fresh.options.get(key) != value]:
+        return f"the settings have changed ({', '.join(keys)})"
+    if stored.source == fresh.source and _reads_alike(source, stored):
+        return stored
+    # Perhaps only copied: reading it again shows which segments still hold.
+    return replace(stored, source=fresh.source, segments=[], warnings=[])
+
+
+class SegmentedJob:
+    """A job that is run in segments. Nothing is changed on disk before `finish`.
+
+    If it carries on an earlier run, `options`, `sizing` and `output` are as that run understood them.
+    """
+
+    def __init__(
+        self, source: Input, options: Options, sizing: Sizing, output: Output, work: WorkFolder, job: Messages
+    ) -> None:
+        self._source, self._work, self._job = source, work, job
+        assert source.info.path
+        meaning = options.method.method.name, asdict(options.method.parameters), output.encoding
+        fresh = Manifest(Fingerprint.of(source.info.path), stored_options(options), *meaning)
+        with writing(work.path):
+            self._earlier = _carried_on(work, fresh, source) if work.has_records() else None
+        self._manifest = self._earlier if isinstance(self._earlier, Manifest) else fresh
+        if encoding := self._manifest.encoding:
+            output = replace(output, encoding=encoding, format=replace(output.format, layout=encoding.layout))
+        self.options = replace(options, method=_as_begun(options.method, self._manifest))
+        self.sizing, self.output = replace(sizing, format=output.format), output
+        self._expected, self._shown, self.resumed_frames = source.expected_frames, 0, 0
+
+    def _start_afresh(self) -> None:
+        job, work = self._job, self._work
+        if self._earlier:
+            if not any(self._source.clip(job.warn)):  # a mistyped time must not cost the work
+                raise self._source.no_frames()
+            job.warn(f"starting afresh, not from the unfinished job in {work.path.name}: {self._earlier}")
+        with writing(work.path):
+            work.discard_records()
+            work.write(work.manifest, manifest_text(self._manifest), durably=True)
+
+    def _first_reading(self, length: int, is_shown: bool) -> Iterator[Segment]:
+        manifest, began = self._manifest, time.monotonic()
+
+        def warn(message: str) -> None:
+            if message not in manifest.warnings:
+                manifest.warnings.append(message)
+            self._job.warn(message)
+
+        for segment in divide(self._source.clip(warn), self.options.method, self.sizing, length, self._job.note):
+            manifest.segments.append(segment)
+            if is_shown and segment.following and time.monotonic() - began > _QUIET_SECONDS:
+                self._job.progress("planning", segment.stop, self._expected)
+            yield segment
+        if not manifest.segments:
+            raise self._source.no_frames()
+        self._expected = manifest.segments[-1].stop
+        with writing(self._work.path):
+            self._work.write(self._work.manifest, manifest_text(manifest), durably=True)
+
+    def _records(self, header: int) -> list[Record | None]:
+        records = [self._work.record(segment, header) for segment in self._manifest.segments]
+        for segment, record in zip(self._manifest.segments, records, strict=True):
+            if not record and self._work.was_finished(segment):
+                self._job.warn(
+                    f"frames {segment.start} to {segment.stop - 1} are done again:"
+                    " their segment is damaged, or the input has changed there"
+                )
+        return records
+
+    def _unfinished(self, records: list[Record | None]) -> list[Segment]:
+        return [segment for segment, record in zip(self._manifest.segments, records, strict=True) if not record]
+
+    def _run(self, executor: Executor, segments: Iterable[Segment], before: int, true_flows: Sequence[Path]) -> None:
+        def task(segment: Segment) -> Task:
+            truths = dict(enumerate(true_flows[segment.start : segment.stop], segment.start))
+            options = replace(self.options, method=self.options.method.portable())
+            return Task(segment, self._work, self._source, options, self.sizing, self.output, truths)
+
+        def show(done: int) -> None:
+            while self._shown < before + done:
+                self._shown += 1
+                self._job.progress("upscaling", self._shown, self._expected)
+
+        self._shown = before
+        self._job.progress("upscaling", before, self._expected)
+        executor.run(map(task, segments), show)
+
+    def finish(self, sink: Sink, cluster: Executor | None, true_flows: Sequence[Path]) -> tuple[list[Row], list[Path]]:
+        """Run what is left, and hand every segment to the sink. Return the frames' rows and the motion's files."""
+        job, manifest, resources, header = self._job, self._manifest, self.options.work, sink.header
+        affordable = partial(worker_count, self.output.format, bool(self.options.method.method.solve), resources.cores)
+        if manifest is not self._earlier:
+            self._start_afresh()
+        length = resources.segment_frames or default_length(self.output.format)
+        for message in manifest.warnings:
+            job.warn(message)
+        frames = self._expected or 1
+        workers = affordable(frames, -(-frames // length))
+        todo: Iterable[Segment]
+        if (cluster or workers > 1) and not self._work.has_records():
+            todo = self._first_reading(length, is_shown=False)  # the workers need not wait for its end
+        else:
+            self._expected = (manifest.segments or list(self._first_reading(length, is_shown=True)))[-1].stop
+            todo = self._unfinished(self._records(header))
+            frames = sum(len(segment.frames) for segment in todo)
+            self.resumed_frames = self._expected - frames
+            workers = affordable(frames, len(todo))
+        with nullcontext(cluster) if cluster else local_executor(workers, resources.cores) as executor:
+            self._run(executor, todo, self.resumed_frames, true_flows)
+            if damaged := self._unfinished(records := self._records(header)):
+                self._run(executor, damaged, self._shown - sum(len(segment.frames) for segment in damaged), true_flows)
+                records = self._records(header)
+        whole = [record for record in records if record]
+        if len(whole) < len(records):
+            raise VsrError(f"{self._work.path} does not keep what is written to it: check the disk")
+        files = [self._work.done / name for record in whole for name in sorted(record.files, key=_frame_number)]
+        timings = [timing for segment in manifest.segments for timing in segment.timings]
+        with writing(self.output.name):
+            sink.adopt([file for file in files if file.suffix != ".flo"], timings)
+        return [row for record in whole for row in record.rows], [file for file in files if file.suffix == ".flo"]
+
+
+def _frame_number(name: str) -> int:
+    return int(name.partition(".")[0])

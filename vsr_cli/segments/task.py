@@ -1,0 +1,84 @@
+"""One segment's work, with all that a process elsewhere needs to do it."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from vsr_cli.errors import VsrError
+from vsr_cli.media.ffmpeg import writing
+from vsr_cli.media.write.encode import VideoEncoder
+from vsr_cli.media.write.output import Output
+from vsr_cli.media.write.sinks import open_part, write
+from vsr_cli.options import Options
+from vsr_cli.parallel import set_cores, using_cores
+from vsr_cli.quality.frame_log import FrameLog
+from vsr_cli.restore.input import Input
+from vsr_cli.segments.index import read_indexed
+from vsr_cli.segments.segment import Segment
+from vsr_cli.segments.work_folder import WorkFolder
+from vsr_cli.upscaling.sizing import Sizing
+from vsr_cli.upscaling.upscale import prepared, solve_windows
+
+_SIGNAL_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Task:
+    """`true_flows` holds the file of true motion for each of the segment's frames, if the motion is to be scored."""
+
+    segment: Segment
+    work: WorkFolder
+    source: Input
+    options: Options
+    sizing: Sizing
+    output: Output
+    true_flows: dict[int, Path]
+
+    def run(self, on_frame: Callable[[int], None]) -> None:
+        """Write the segment's files into the work folder. `on_frame` is told how many frames are done."""
+        segment, info, name = self.segment, self.source.info, self.output.name
+        with writing(name):
+            made = Path(tempfile.mkdtemp(dir=self.work.scratch))
+        log = FrameLog(made if self.options.scoring.save_flow else None, self.true_flows, segment.start)
+        with open_part(self.output, made, segment.start, info) as part:
+            clip = prepared(read_indexed(self.source, segment.windows[0].first, segment.index), self.sizing)
+            clip = solve_windows(segment.dealt(clip), self.options.method, self.sizing, segment.frames)
+            if write(log.noting(clip), part, name, on_frame) != len(segment.frames):
+                raise VsrError(f"{info.name} changed while it was being read: run the command again")
+        if segment.following and log.wants_flow:
+            log.lead_to(*prepared(read_indexed(self.source, segment.stop, [segment.following]), self.sizing))
+        if isinstance(part, VideoEncoder) and part.packets != (done := len(segment.frames)):
+            raise VsrError(f"the encoder gave {part.packets} of {done} frames for {name}: try another --codec")
+        with writing(name):
+            self.work.commit(segment, made, part.header, log.rows)
+
+    def run_elsewhere(self) -> None:
+        """Run in a worker, which learns its cores and tells its progress through the work folder.
+
+        When the job ends or is taken over, the run's folder goes, and that stops the worker.
+        """
+        due = 0.0
+
+        def signal(done: int) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + _SIGNAL_SECONDS
+                with writing(self.output.name):
+                    self.work.write(self._progress_file, str(done))
+                    set_cores(int(self.work.cores.read_text()))
+
+        with using_cores(1):
+            signal(0)
+            self.run(signal)
+
+    @property
+    def _progress_file(self) -> Path:
+        return self.work.scratch / f"{self.segment.start}.progress"
+
+    def frames_done_elsewhere(self) -> int:
+        with suppress(OSError, ValueError):
+            return int(self._progress_file.read_text())
+        return 0

@@ -1,0 +1,1 @@
+"""Scenes, windows, tiles and colour planes: all that surrounds a method."""

@@ -1,0 +1,127 @@
+"""Run a method over a clip, window by window."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.camera.chroma import precompensate
+from vsr_cli.camera.model import Camera
+from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.methods.parameters import Parameters, TemporalParameters
+from vsr_cli.motion.flow import consecutive_flows, resize_flow
+from vsr_cli.motion.repeats import originals
+from vsr_cli.operators.separable import enlarge
+from vsr_cli.options import MethodOptions
+from vsr_cli.parallel import parallel_map
+from vsr_cli.picture.colour import Plane
+from vsr_cli.picture.frame import Frame
+from vsr_cli.picture.levels import Levels
+from vsr_cli.upscaling.tiles import solve_in_tiles, tile_counts
+from vsr_cli.upscaling.window_plan import WindowPlan, Windows
+
+
+@dataclass(frozen=True)
+class _Solved:
+    """One frame's solved planes, and the flow to the next frame if the window holds that too."""
+
+    planes: list[Array]
+    flow: Array | None
+
+
+class _Motion:
+    """Finds each window's flows, and keeps those that the next window shares."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._parameters, self._kept = parameters, dict[tuple[int, int, Levels], Array]()
+
+    def flows(self, plan: WindowPlan, frames: Array, numbers: Sequence[int]) -> Array:
+        if not isinstance(self._parameters, TemporalParameters):
+            return np.empty((0, 2, *plane_shape(frames)), np.float32)
+        keys = [(*pair, plan.levels) for pair in pairwise(numbers)]
+        flows = consecutive_flows(frames, self._parameters.search, [self._kept.get(key) for key in keys])
+        shared = (entry for entry in zip(keys, flows, strict=True) if entry[0][0] >= plan.stop - plan.overlap_after)
+        self._kept = {key: flow.copy() for key, flow in shared}
+        return flows
+
+
+def _solve_plane(window: Window, options: MethodOptions) -> Reconstruction:
+    solve, parameters = options.method.solve, options.parameters
+    assert solve
+    counts = tile_counts(plane_shape(window.frames), len(window.frames), window.camera.scale, parameters)
+    return solve_in_tiles(window, lambda tile: solve(tile, parameters), counts)
+
+
+def _solve_window(
+    plan: WindowPlan, window: Sequence[Frame], options: MethodOptions, wanted: range, motion: _Motion
+) -> Iterator[_Solved]:
+    def stack(index: int) -> Array:
+        return as_float(parallel_map(lambda frame: frame.plane(index).values, window))
+
+    observed = [plan.levels.stretch(stack(0))]
+    if options.chroma == "reconstruct":
+        observed += map(stack, range(1, window[0].format.layout.colour_planes))
+    # A repeated frame is no new evidence, so only the first of each is solved.
+    distinct, places = np.unique(originals(observed[0]), return_inverse=True)
+    camera = plan.camera
+    assert camera
+    frames = observed[0] if len(distinct) == len(places) else observed[0][distinct]
+    flows = motion.flows(plan, frames, (plan.first + distinct).tolist())
+    context = frozenset(range(len(distinct))) - set(places[wanted].tolist())
+    first = _solve_plane(
+        Window(frames, flows, replace(camera, noise=camera.noise * plan.levels.gain), context), options
+    )
+    solved, flows = [first.frames], first.flows
+    for chroma in observed[1:]:
+        shape = plane_shape(chroma)
+        chroma_flows = as_float([resize_flow(flow, shape) for flow in flows]).reshape(-1, 2, *shape)
+        solved.append(_solve_plane(Window(chroma[distinct], chroma_flows, camera, context), options).frames)
+
+    for t in wanted:
+        place = places[t]
+        planes = [frames[place].copy() for frames in solved]
+        if t != distinct[place]:  # whatever little did change is kept
+            for plane, low in zip(planes, observed, strict=True):
+                plane += enlarge(low[t] - low[distinct[place]], camera.scale)
+        flow = None
+        if len(flows) and t + 1 < len(places):
+            flow = flows[place].copy() if places[t + 1] != place else np.zeros_like(flows[0])
+        yield _Solved([plan.levels.restore(planes[0]), *planes[1:]], flow)
+
+
+def _blend(earlier: _Solved, later: _Solved, share: float) -> _Solved:
+    planes = [old + (new - old) * np.float32(share) for old, new in zip(earlier.planes, later.planes, strict=True)]
+    return _Solved(planes, later.flow)
+
+
+def _all_planes(frame: Frame, solved: Sequence[Array], camera: Camera) -> list[Plane]:
+    planes = frame.float_planes()
+    for index, plane in enumerate(planes[: frame.format.layout.colour_planes]):
+        if index < len(solved):
+            rows, columns = plane.grid
+            planes[index] = Plane(solved[index], (rows.refined(camera.scale), columns.refined(camera.scale)))
+        else:
+            planes[index] = Plane(precompensate(plane.values, camera), plane.grid)
+    return planes
+
+
+def reconstruct(windows: Windows, options: MethodOptions, among: range | None) -> Iterator[tuple[Frame, list[Plane]]]:
+    """Yield each frame with its float planes, of which the solved ones are large.
+
+    Frames that two windows share fade from one result to the other, or are divided.
+    """
+    carried, motion = dict[int, _Solved](), _Motion(options.parameters)
+    for plan, window in windows:
+        assert plan.camera
+        numbers = plan.solved(options.blends, among)
+        wanted = range(numbers.start - plan.first, numbers.stop - plan.first)
+        for t, solved in zip(wanted, _solve_window(plan, window, options, wanted, motion), strict=True):
+            if options.blends and t < plan.overlap_before:
+                solved = _blend(carried.pop(plan.first + t), solved, (t + 1) / (plan.overlap_before + 1))
+            if options.blends and t >= plan.count - plan.overlap_after:
+                carried[plan.first + t] = solved
+                continue
+            planes = _all_planes(window[t], solved.planes, plan.camera)
+            yield replace(window[t], scene=plan.scene, camera=plan.camera, flow=solved.flow), planes

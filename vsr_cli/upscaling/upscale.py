@@ -1,0 +1,56 @@
+"""The upscale stage. Numba is imported only where a method solves, as interpolation can do without it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vsr_cli.errors import Warn
+from vsr_cli.options import MethodOptions
+from vsr_cli.parallel import parallel_stream
+from vsr_cli.picture.alpha import with_hidden_colour_filled
+from vsr_cli.picture.colour import Plane, convert
+from vsr_cli.picture.frame import Clip, Frame
+from vsr_cli.upscaling.sizing import Sizing
+from vsr_cli.upscaling.window_plan import WindowPlan, Windows
+
+
+def prepared(clip: Clip, sizing: Sizing) -> Clip:
+    """Return the clip as methods should see it."""
+    if clip.format.layout.alpha and sizing.format.layout.alpha and sizing.scale > 1:
+        return Clip(clip.format, map(with_hidden_colour_filled, clip))
+    return clip
+
+
+def plan_windows(clip: Clip, options: MethodOptions, sizing: Sizing, note: Warn | None = None) -> Windows:
+    """Find the scenes, their windows and their cameras. For interpolation, a window is one frame."""
+    clip = prepared(clip, sizing)
+    if not options.method.solve:
+        return ((WindowPlan(first, 1), [frame]) for first, frame in enumerate(clip))
+    from vsr_cli.upscaling.cameras import noting_softness, survey
+
+    windows = survey(clip, options, sizing)
+    return noting_softness(windows, sizing, note) if note and options.blur == "auto" else windows
+
+
+def solve_windows(windows: Windows, options: MethodOptions, sizing: Sizing, wanted: range | None = None) -> Clip:
+    """Enlarge every frame that the windows hold, or only those numbered in `wanted`."""
+
+    def finished(solved: tuple[Frame, list[Plane]]) -> Frame:
+        frame, planes = solved
+        values = convert(planes, frame.format, sizing.format, options.method.kernel)
+        if (strength := np.float32(options.strength)) != 1:
+            plain = frame.converted(sizing.format)
+            values = [lanczos + strength * (whole - lanczos) for lanczos, whole in zip(plain, values, strict=True)]
+        return replace(frame.with_values(values, sizing.format), source=frame)
+
+    if not options.method.solve:
+        return Clip(
+            sizing.format, parallel_stream(finished, ((frame, frame.float_planes()) for _, (frame,) in windows))
+        )
+    from vsr_cli.upscaling.reconstruct import reconstruct
+
+    return Clip(sizing.format, parallel_stream(finished, reconstruct(windows, options, wanted)))
+
+
+def upscale(clip: Clip, options: MethodOptions, sizing: Sizing, note: Warn | None = None) -> Clip:
+    return solve_windows(plan_windows(clip, options, sizing, note), options, sizing)
