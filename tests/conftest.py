@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.support import X264, make, moving, tone
-from vsr_cli.segments import resources
+from vsr_cli.segments import processes
 
 
 @pytest.fixture
@@ -23,5 +23,5 @@ def film(tmp_path):
 
 @pytest.fixture
 def workers_for_any_size(monkeypatch):
-    monkeypatch.setattr(resources, "_LEAST_PIXELS_TO_INTERPOLATE", 0)
-    monkeypatch.setattr(resources, "_LEAST_PIXELS_TO_SOLVE", 0)
+    monkeypatch.setattr(processes, "_LEAST_PIXELS_TO_INTERPOLATE", 0)
+    monkeypatch.setattr(processes, "_LEAST_PIXELS_TO_SOLVE", 0)

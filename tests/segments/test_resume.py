@@ -166,7 +166,7 @@ def test_auto_and_soft_are_different_jobs(film):
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGTERM"])
 def test_a_live_job_is_guarded_and_a_killed_one_leaves_no_worker(tmp_path, how):
     source, output = make(tmp_path / "in.mp4", moving(seconds=24), X264, "-g 12"), tmp_path / "out.mp4"
-    script = "from vsr_cli.segments import resources; resources._LEAST_PIXELS_TO_INTERPOLATE = 0\n"
+    script = "from vsr_cli.segments import processes; processes._LEAST_PIXELS_TO_INTERPOLATE = 0\n"
     script += "from vsr_cli.cli.main import main; main()"
     arguments = "upscale", source, "-qo", output, "-m", "lanczos", "-j", "2", "--segment-frames", "10"
     with subprocess.Popen([sys.executable, "-c", script, *arguments], stderr=subprocess.PIPE) as process:

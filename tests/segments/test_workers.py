@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 import vsr_cli
 from tests.support import luma_of, run
 from vsr_cli import machine, parallel
-from vsr_cli.segments import cluster, processes, resources
+from vsr_cli.segments import cluster, processes
 
 OPTIONS = {"preset": "fast", "segment_frames": 8}
 
@@ -42,7 +42,7 @@ def test_a_workers_error_reaches_the_user(film, workers_for_any_size):
 
 
 def test_little_memory_means_fewer_workers(film, workers_for_any_size, monkeypatch):
-    monkeypatch.setattr(resources, "available_memory", lambda: 500e6)
+    monkeypatch.setattr(processes, "available_memory", lambda: 500e6)
     monkeypatch.setattr(processes.Processes, "__init__", lambda *_: pytest.fail("workers were started"))
     assert vsr_cli.upscale_file(film, jobs=4, **OPTIONS)["output"]["frames"] == 50
 

@@ -36,7 +36,7 @@ def stack(
     check_gate(min_psnr, given["reference"])
     with Console(quiet, verbose) as console:
         from vsr_cli.jobs.stack_file import stack_file
-        from vsr_cli.methods.multiview.definition import STACKING
+        from vsr_cli.methods.multiview.parameters import STACKING
         from vsr_cli.options import Options
 
         asked, parts = (

@@ -12,11 +12,7 @@ from vsr_cli.jobs.results import Results
 from vsr_cli.media.read.inputs import PIPE_NAME
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.write.output import Destination, Output, default_output, plan_output
-from vsr_cli.options import (
-    Options,
-    Seconds,
-    StrPath,
-)
+from vsr_cli.options import Options, Seconds, StrPath
 from vsr_cli.parallel import using_cores
 from vsr_cli.progress import Progress
 from vsr_cli.quality.report import Report

@@ -137,12 +137,8 @@ def write_still(path: Path, planes: Sequence[AnyArray], profile: bytes | None, l
     pixels = np.dstack([*planes[2::-1], *planes[3:]] if len(planes) > 1 else planes)
     settings = []
     if WRITABLE[suffix] is _JPEG:
-        settings = [
-            cv2.IMWRITE_JPEG_QUALITY,
-            95,
-            cv2.IMWRITE_JPEG_SAMPLING_FACTOR,
-            cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444,
-        ]
+        full_chroma = cv2.IMWRITE_JPEG_SAMPLING_FACTOR, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444
+        settings = [cv2.IMWRITE_JPEG_QUALITY, 95, *full_chroma]
     elif suffix == ".webp":
         settings = [cv2.IMWRITE_WEBP_QUALITY, 101 if lossless else 95]
     profiles = [np.frombuffer(profile, np.uint8)] if profile else []

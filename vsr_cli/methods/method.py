@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from importlib import import_module
 from typing import Generic, TypeVar
 
 from vsr_cli.arrays import Array
@@ -44,13 +42,3 @@ class Method(Generic[ParametersT]):
     presets: Mapping[str, ParametersT]
     solve: Callable[[Window, ParametersT], Reconstruction] | None = None
     kernel: Kernel = LANCZOS
-
-
-def _solve_with(module: str, window: Window, parameters: Parameters) -> Reconstruction:
-    solved: Reconstruction = import_module(module).solve(window, parameters)
-    return solved
-
-
-def deferred(module: str) -> Callable[[Window, Parameters], Reconstruction]:
-    """Return a module's `solve`, to be imported on first use: listing the methods should not wait for Numba."""
-    return partial(_solve_with, module)

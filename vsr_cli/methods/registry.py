@@ -1,22 +1,56 @@
 """Every method, by name."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 from vsr_cli.errors import OptionError
-from vsr_cli.methods.baselines import BASELINES
-from vsr_cli.methods.csc.definition import CSC
-from vsr_cli.methods.curvelet.definition import CURVELET
-from vsr_cli.methods.fusion.definition import FUSION
-from vsr_cli.methods.method import Method
-from vsr_cli.methods.multiview.definition import MULTIVIEW
-from vsr_cli.methods.sadmm.definition import SADMM
-from vsr_cli.methods.sequential.definition import SEQUENTIAL
+from vsr_cli.methods.csc import parameters as csc
+from vsr_cli.methods.curvelet import parameters as curvelet
+from vsr_cli.methods.fusion import parameters as fusion
+from vsr_cli.methods.method import Method, Reconstruction, Window
+from vsr_cli.methods.multiview import parameters as multiview
+from vsr_cli.methods.parameters import Parameters
+from vsr_cli.methods.sadmm import parameters as sadmm
+from vsr_cli.methods.sequential import parameters as sequential
+from vsr_cli.operators.separable import BICUBIC, BOX, LANCZOS
 
-METHODS: dict[str, Method[Any]] = {
-    method.name: method for method in (FUSION, SEQUENTIAL, CURVELET, MULTIVIEW, SADMM, CSC, *BASELINES)
-}
-AUTO: tuple[Method[Any], ...] = FUSION, SEQUENTIAL
+
+def _solve(name: str, window: Window, parameters: Parameters) -> Reconstruction:
+    """Import a method's `solve` on first use, so that listing the methods does not wait for Numba."""
+    solved: Reconstruction = import_module(f"vsr_cli.methods.{name}.solve").solve(window, parameters)
+    return solved
+
+
+def _solver(name: str, summary: str, presets: Mapping[str, Any]) -> Method[Any]:
+    return Method(name, summary, presets, partial(_solve, name))
+
+
+_PLAIN = dict.fromkeys(("fast", "balanced", "best"), Parameters())
+_ALL = (
+    _solver("fusion", "Places the neighbours' pixels by motion, and fuses them with a small network", fusion.PRESETS),
+    _solver(
+        "sequential", "Solves a run of frames and their motion together (Héas, Drémeau and Herzet)", sequential.PRESETS
+    ),
+    _solver(
+        "curvelet",
+        "Fuses each frame with its neighbours under a sparse curvelet prior (Sun, Fei, Wei and Xiao)",
+        curvelet.PRESETS,
+    ),
+    _solver(
+        "multiview",
+        "One background under homographies, and a foreground for each frame (Puy and Vandergheynst)",
+        multiview.PRESETS,
+    ),
+    _solver("sadmm", "Sharpens each frame by itself under total variation (Gao et al.)", sadmm.PRESETS),
+    _solver("csc", "Enlarges each frame by itself with learned convolutional filters (Gu et al.)", csc.PRESETS),
+    Method("lanczos", "Lanczos interpolation over 8x8 pixels: the baseline of every report", _PLAIN, None, LANCZOS),
+    Method("bicubic", "Bicubic interpolation (a = -0.5)", _PLAIN, None, BICUBIC),
+    Method("nearest", "Repeats each pixel, for pixel art", _PLAIN, None, BOX),
+)
+METHODS: dict[str, Method[Any]] = {method.name: method for method in _ALL}
+AUTO = METHODS["fusion"], METHODS["sequential"]
 """What `auto` means: the first of these that has the parameters set, so that scripts written for either still run."""
 
 

@@ -1,4 +1,4 @@
-"""Worker processes on this machine.
+"""Worker processes on this machine, and how many a job can afford.
 
 They are not `multiprocessing`'s, which would run the caller's script again, and outlive a killed parent.
 """
@@ -9,15 +9,21 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Self
 
 from vsr_cli.errors import VsrError
-from vsr_cli.machine import ONE_BLAS_THREAD
-from vsr_cli.segments.executors import Pending, Workers
+from vsr_cli.machine import ONE_BLAS_THREAD, available_memory
+from vsr_cli.picture.format import Format
+from vsr_cli.segments.executors import Executor, InProcess, Pending, Workers
 from vsr_cli.segments.task import Task
 
 _ATTEMPTS = 2
+_BASE_BYTES, _MOST_SOLVER_BYTES = 300e6, 1200e6  # windows and tiles bound a solver's memory
+_SOLVER_BYTES, _ENCODER_BYTES = 700, 150  # for each output pixel
+_MEMORY_SHARE = 0.8
+# With fewer output pixels than this in all, starting a worker takes longer than it saves.
+_LEAST_PIXELS_TO_SOLVE, _LEAST_PIXELS_TO_INTERPOLATE = 20e6, 200e6
 
 
 class Processes(Workers):
@@ -84,3 +90,17 @@ def _reap(process: "subprocess.Popen[bytes]") -> None:
     process.kill()
     with suppress(OSError), process:  # closes its pipes, and waits
         pass
+
+
+def worker_count(output: Format, solves: bool, cores: int, frames: int, segments: int) -> int:
+    pixels = output.width * output.height
+    if min(cores, segments) < 2 or frames * pixels < (
+        _LEAST_PIXELS_TO_SOLVE if solves else _LEAST_PIXELS_TO_INTERPOLATE
+    ):
+        return 1
+    needed = _BASE_BYTES + _ENCODER_BYTES * pixels + solves * min(_SOLVER_BYTES * pixels, _MOST_SOLVER_BYTES)
+    return max(min(cores, segments, int(_MEMORY_SHARE * available_memory() / needed)), 1)
+
+
+def local_executor(workers: int, cores: int) -> AbstractContextManager[Executor]:
+    return nullcontext(InProcess()) if workers == 1 else Processes(workers, cores)

@@ -19,7 +19,7 @@ from vsr_cli.quality.report import Row
 from vsr_cli.restore.input import Input
 from vsr_cli.segments.executors import Executor
 from vsr_cli.segments.index import IndexEntry
-from vsr_cli.segments.resources import local_executor, worker_count
+from vsr_cli.segments.processes import local_executor, worker_count
 from vsr_cli.segments.segment import Segment, default_length, divide
 from vsr_cli.segments.stored import Manifest, Record, manifest_text, read_manifest, stored_options
 from vsr_cli.segments.task import Task

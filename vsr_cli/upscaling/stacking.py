@@ -52,11 +52,7 @@ class Stack:
         self.camera, self._levels, self.sharpness = plan.camera, plan.levels, plan.sharpness
         self._lumas, done = [plan.levels.stretch(frame.luma()) for frame in frames], count(2)
         self.found = follow(
-            self._lumas,
-            anchor,
-            area,
-            self._parameters.transform,
-            lambda: progress("aligning", next(done), len(frames)),
+            self._lumas, anchor, area, self._parameters.transform, lambda: progress("aligning", next(done), len(frames))
         )
 
     def solve(self, keep_layers: bool) -> None:

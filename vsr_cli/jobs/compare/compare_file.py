@@ -16,11 +16,7 @@ from vsr_cli.jobs.reference import count_frames, matched_reference, open_referen
 from vsr_cli.machine import available_cores
 from vsr_cli.media.round_trip import compressed
 from vsr_cli.methods.registry import METHODS, find_method
-from vsr_cli.options import (
-    MethodOptions,
-    Options,
-    SizeOptions,
-)
+from vsr_cli.options import MethodOptions, Options, SizeOptions
 from vsr_cli.parallel import parallel_map, using_cores
 from vsr_cli.picture.frame import Span
 from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE, Exhibit

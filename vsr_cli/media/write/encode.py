@@ -48,13 +48,7 @@ class VideoEncoder:
     """Opens the encoder at once, so that a bad setting shows before any slow work."""
 
     def __init__(
-        self,
-        path: Path,
-        muxer: str,
-        encoding: Encoding,
-        picture_format: Format,
-        rate: Fraction,
-        time_base: Fraction,
+        self, path: Path, muxer: str, encoding: Encoding, picture_format: Format, rate: Fraction, time_base: Fraction
     ) -> None:
         os.environ.setdefault("SVT_LOG", "1")  # SVT-AV1 has no option to keep quiet
         self.format, self.muxer, self.time_base = picture_format, muxer, time_base

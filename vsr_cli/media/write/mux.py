@@ -62,11 +62,7 @@ def _carrying(contents: Contents, container: Container, placement: Placement, sc
     mapped = sorted((t for t in contents.tracks if t not in attached), key=lambda track: track.kind == "attachment")
     for position, track in enumerate(mapped, 1):
         arguments += ["-map", f"1:{track.index}", *track.codec_arguments(position)]
-        arguments += [
-            f"-disposition:{position}",
-            _disposition(track.disposition),
-            *_trimming(track, position),
-        ]
+        arguments += [f"-disposition:{position}", _disposition(track.disposition), *_trimming(track, position)]
         if container in (MP4, MOV) and (title := track.metadata.get("title")):
             arguments += [f"-metadata:s:{position}", f"handler_name={title}"]  # where players look for it
     for position, track in enumerate(attached, 1 + len(mapped)):

@@ -39,13 +39,7 @@ class VideoSink:
     """A `Sink` that encodes the picture into a file of its own, and adds the other tracks at the end."""
 
     def __init__(
-        self,
-        output: Output,
-        staged: Path,
-        source: SourceInfo,
-        contents: Contents | None,
-        span: Span,
-        warn: Warn,
+        self, output: Output, staged: Path, source: SourceInfo, contents: Contents | None, span: Span, warn: Warn
     ) -> None:
         container, encoding = output.container, output.encoding
         assert container and encoding

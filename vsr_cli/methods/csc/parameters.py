@@ -1,4 +1,4 @@
-"""The csc method's parameters."""
+"""The csc method's parameters and presets."""
 
 from dataclasses import dataclass
 
@@ -14,3 +14,6 @@ class CscParameters(Parameters):
     @property
     def bytes_per_pixel(self) -> int:
         return 96  # frames are solved one by one
+
+
+PRESETS = {"fast": CscParameters(), "balanced": CscParameters(orientations=2), "best": CscParameters(orientations=8)}

@@ -1,4 +1,4 @@
-"""The curvelet method's parameters."""
+"""The curvelet method's parameters and presets."""
 
 from dataclasses import dataclass
 
@@ -31,3 +31,10 @@ class CurveletParameters(TemporalParameters):
     @property
     def bytes_per_pixel(self) -> int:
         return 64  # frames are solved one by one
+
+
+PRESETS = {
+    "fast": CurveletParameters(overlap=2, search_pixels=20_000, radius=3, motion_rounds=1, iterations=6),
+    "balanced": CurveletParameters(),
+    "best": CurveletParameters(window=32, overlap=4, search_pixels=600_000, radius=8, motion_rounds=3),
+}

@@ -1,4 +1,4 @@
-"""The fusion method's parameters."""
+"""The fusion method's parameters and presets."""
 
 from dataclasses import dataclass, replace
 
@@ -40,3 +40,10 @@ class FusionParameters(TemporalParameters):
 
 _SMALL_SCALES = (1, 1), (3, 1), (5, 2)
 _LARGE_SCALES = (4, 1), (7, 2), (14, 6)
+
+
+PRESETS = {
+    "fast": FusionParameters(window=32, overlap=4, search_pixels=120_000, effort=1),
+    "balanced": FusionParameters(window=32, overlap=8, search_pixels=420_000),
+    "best": FusionParameters(window=48, overlap=16, search_pixels=1_000_000, effort=3, sharing=4),
+}

@@ -1,7 +1,8 @@
-"""The multiview method's parameters."""
+"""The multiview method's parameters and presets."""
 
 from dataclasses import dataclass
 
+from vsr_cli.methods.method import Method
 from vsr_cli.methods.parameters import Parameters, TemporalParameters, parameter
 
 
@@ -25,3 +26,21 @@ class StackParameters(Parameters):
 @dataclass(frozen=True)
 class MultiviewParameters(StackParameters, TemporalParameters):
     pass
+
+
+STACKING = Method(
+    "multiview",
+    "The background alone, for vsr stack",
+    {
+        "fast": StackParameters(rounds=3, steps=15),
+        "balanced": StackParameters(rounds=6, steps=25),
+        "best": StackParameters(rounds=12, steps=40),
+    },
+)
+
+
+PRESETS = {
+    "fast": MultiviewParameters(window=12, overlap=2, search_pixels=60_000, rounds=2, steps=12),
+    "balanced": MultiviewParameters(overlap=2, rounds=3, steps=30),
+    "best": MultiviewParameters(rounds=6, steps=40),
+}

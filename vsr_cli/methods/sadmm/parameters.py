@@ -1,4 +1,4 @@
-"""The sadmm method's parameters."""
+"""The sadmm method's parameters and presets."""
 
 from dataclasses import dataclass
 
@@ -26,3 +26,10 @@ class SadmmParameters(Parameters):
     @property
     def bytes_per_pixel(self) -> int:
         return 24  # frames are solved one by one
+
+
+PRESETS = {
+    "fast": SadmmParameters(iterations=8, tolerance=2e-3),
+    "balanced": SadmmParameters(),
+    "best": SadmmParameters(iterations=60, tolerance=1e-4),
+}

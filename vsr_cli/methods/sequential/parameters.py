@@ -1,4 +1,4 @@
-"""The sequential method's parameters."""
+"""The sequential method's parameters and presets."""
 
 from dataclasses import dataclass
 
@@ -27,3 +27,10 @@ class SequentialParameters(TemporalParameters):
     @property
     def bytes_per_pixel(self) -> int:
         return 256 if self.solver == "adjoint" else 64
+
+
+PRESETS = {
+    "fast": SequentialParameters(window=12, overlap=2, search_pixels=60_000, rounds=1, steps=8, tolerance=0.05),
+    "balanced": SequentialParameters(),
+    "best": SequentialParameters(window=24, overlap=6, search_pixels=600_000, rounds=8, steps=24, tolerance=0.005),
+}
