@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test test-page browser test-train lint bench sample-data clean
+.PHONY: demo test test-lowest test-page browser test-train lint bench sample-data clean
 
 demo: $(VENV)/.installed
 	mkdir -p demo
@@ -14,6 +14,14 @@ demo: $(VENV)/.installed
 
 test: lint
 	$(BIN)/pytest --quiet --numprocesses auto
+
+# The same tests, on the lowest version of each dependency that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv build/lowest
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml >build/lowest/floors.txt
+	build/lowest/bin/python -m pip install --quiet --constraint build/lowest/floors.txt --editable . \
+		distributed pytest pytest-xdist
+	build/lowest/bin/pytest --quiet --numprocesses auto
 
 test-page: $(VENV)/.installed-dev browser
 	$(BIN)/pytest --quiet tests/with_browser

@@ -6,13 +6,18 @@ import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+from vsr_cli.version import package_checksum
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_NUMERICAL = "methods", "camera", "motion", "solvers", "operators"  # kernels live in these, and import from no others
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning, so index guards hold.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
 
@@ -25,12 +30,39 @@ def _use_temporary_cache() -> None:
         numba.config.CACHE_DIR = str(folder)
 
 
+@cache
+def _code_stamp() -> str:
+    return package_checksum(*(f"{name}/**/*.py" for name in _NUMERICAL), "arrays.py", "compiled.py")
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, made safe. Its own watches only a kernel's file, and stops a job if it is damaged or full."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, _code_stamp())
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # unpickling may raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function on first use. It releases the GIL, so `parallel_map` can spread it over the cores."""
-    with suppress(RuntimeError):  # neither the install nor the home folder is writable
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    if sys.platform != "win32":
-        with suppress(RuntimeError, OSError):
-            _use_temporary_cache()
-            return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    try:
+        compiled._cache = _Cache(function)
+    except (RuntimeError, OSError):  # neither the install nor the home folder is writable
+        if sys.platform != "win32":
+            with suppress(RuntimeError, OSError):
+                _use_temporary_cache()
+                compiled._cache = _Cache(function)
+    return cast(Function, compiled)

@@ -16,18 +16,21 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _ALLOCATOR = {_M_TRIM_THRESHOLD: 256 << 20, _M_MMAP_THRESHOLD: 32 << 20, _M_ARENA_MAX: 1}
 
 
-def _groups() -> list[Path]:
-    """Return this process's control group and those above it."""
+def _groups(controller: str) -> list[Path]:
+    """Return this process's control groups and all above them, in version 2 and in version 1's own tree."""
+    found = [_CONTROL_GROUPS / controller]
     with suppress(OSError, ValueError):
-        own = Path(_MEMBERSHIP.read_text().rpartition("0::/")[2].partition("\n")[0])
-        return [_CONTROL_GROUPS / group for group in (own, *own.parents)]
-    return []
+        for _, controllers, name in (line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()):
+            if not controllers or controller in controllers.split(","):
+                root, own = _CONTROL_GROUPS / (controllers and controller), Path(name.lstrip("/"))
+                found += [root / group for group in (own, *own.parents)]
+    return found
 
 
 def _limits(*names: str) -> list[list[int]]:
     """Return the numbers in these files, for each group that sets them. No limit reads 'max' or -1."""
     found = []
-    for group in _groups():
+    for group in _groups(names[0].partition(".")[0]):
         with suppress(OSError, ValueError):
             found.append([int(word) for name in names for word in (group / name).read_text().split()])
     return [numbers for numbers in found if numbers and numbers[0] > 0]
@@ -36,7 +39,7 @@ def _limits(*names: str) -> list[list[int]]:
 @cache
 def available_cores() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    quotas = _limits("cpu.max") + _limits("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")
+    quotas = _limits("cpu.max") + _limits("cpu.cfs_quota_us", "cpu.cfs_period_us")
     return min([allowed, *(math.ceil(quota / period) for quota, period in quotas)])
 
 
@@ -44,7 +47,7 @@ def available_memory() -> int:
     """Return bytes."""
     import psutil  # only a job of several segments asks
 
-    limits = _limits("memory.max") + _limits("memory/memory.limit_in_bytes")
+    limits = _limits("memory.max") + _limits("memory.high") + _limits("memory.limit_in_bytes")
     return min([psutil.virtual_memory().available, *(limit for (limit,) in limits)])
 
 
@@ -56,3 +59,12 @@ def keep_freed_memory() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for option, value in _ALLOCATOR.items():
             mallopt(option, value)
+
+
+def fill_closed_streams() -> None:
+    """Keep a file that is opened later from becoming a standard stream, and receiving a library's chatter."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+    if sys.stderr is None:
+        sys.stderr = os.fdopen(2, "w", closefd=False)

@@ -140,11 +140,15 @@ class WorkOptions:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Which part of the input is read, and how it is restored. `rate` paces inputs with no timing of their own."""
+    """Which part of the input is read, and how it is restored. `rate` paces inputs with no timing of their own.
+
+    `as_in_format_1` is set for a job that was begun in that format, which must keep the frames it began with.
+    """
 
     span: Span = field(default_factory=Span)
     rate: Fraction | None = None
     deinterlace: Deinterlace = "auto"
+    as_in_format_1: bool = False
 
     @classmethod
     def parse(cls, given: Given) -> "ReadOptions":

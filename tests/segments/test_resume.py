@@ -14,7 +14,7 @@ import vsr_cli
 from tests.support import ROOT, X264, luma_of, make, moving, run, times_of
 from vsr_cli.media import stills
 from vsr_cli.media.write import encoding, video_sink
-from vsr_cli.segments.stored import manifest_text, read_manifest
+from vsr_cli.segments.stored import FORMAT, manifest_text, read_manifest
 
 OPTIONS = {"method": "lanczos", "segment_frames": 10}
 
@@ -132,7 +132,7 @@ def test_a_full_disk_at_the_very_end_loses_nothing(film, monkeypatch):
 
 def test_work_from_a_later_release_is_left_alone(film):
     manifest = interrupt(film, output := film.with_name("out.mp4")) / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"format":1', '"format":2', 1))
+    manifest.write_text(manifest.read_text().replace(f'"format":{FORMAT}', '"format":99', 1))
     assert "later release" in run("upscale", film, "-o", output, status=1).stderr
     assert (manifest.parent / "done/000021.part").exists()
 

@@ -62,7 +62,7 @@ def test_a_late_segment_is_found_by_seeking(tmp_path, name, monkeypatch):
     pictures = list(source.clip(ignore))
     monkeypatch.setattr(VideoSource, "read", lambda *_: pytest.fail("read from the start"))
     for first in range(len(pictures) - 16, len(pictures) - 3):
-        found = read_indexed(source, first, [IndexEntry.of(picture) for picture in pictures[first : first + 3]])
+        found = read_indexed(source, first, [IndexEntry.of(picture) for picture in pictures[first : first + 3]], None)
         for picture, wanted in zip(found, pictures[first : first + 3], strict=True):
             assert picture.time == wanted.time
             np.testing.assert_array_equal(picture.planes[0], wanted.planes[0])

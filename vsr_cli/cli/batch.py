@@ -1,6 +1,7 @@
 """`vsr batch`."""
 
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,20 @@ from vsr_cli.cli import options
 from vsr_cli.cli.console import FAILED, Console
 from vsr_cli.cli.grouped import GroupedCommand
 
+_KINDS_SHOWN = 5
+
 
 @click.command(cls=GroupedCommand, short_help="Enlarge every video in a folder.")
 @click.argument("source", metavar="SOURCE_DIR", type=click.Path(path_type=Path, readable=False))
 @click.argument("target", metavar="TARGET_DIR", type=click.Path(path_type=Path, readable=False))
 @click.option("-r", "--recursive", is_flag=True, help="Take subfolders too, and mirror them.")
+@click.option("--photos", is_flag=True, help="Enlarge still pictures too.")
 @click.option("--report", "reports", multiple=True, type=click.Path(), help="A row for each file: .json or .csv.")
 @options.enlarging_options
 @options.overwrite_option
 @options.console_options
 def batch(
-    source: Path, target: Path, recursive: bool, overwrite: bool, quiet: bool, verbose: bool, **given: Any
+    source: Path, target: Path, recursive: bool, photos: bool, overwrite: bool, quiet: bool, verbose: bool, **given: Any
 ) -> None:
     """Enlarge each video in SOURCE_DIR into TARGET_DIR, under the same name.
 
@@ -39,6 +43,7 @@ def batch(
             target,
             Options.parse(given),
             recursive=recursive,
+            photos=photos,
             overwrite=overwrite,
             on_progress=console.overall,
             on_warning=console.warn,
@@ -48,6 +53,12 @@ def batch(
     counts = ", ".join(f"{count} {status}" for status, count in report["summary"].items())
     if not quiet:
         click.echo(f"{report['target']}: {counts}, in {report['seconds']:.1f} s")
+        if others := report["passed_over"]:
+            kinds = Counter(Path(name).suffix.lower() or "unnamed" for name in others).most_common(_KINDS_SHOWN)
+            listed = ", ".join(f"{number} {kind}" for kind, number in kinds)
+            click.echo(
+                f"Passed over {len(others)} other file(s): {listed}." + " --photos takes stills too." * (not photos)
+            )
         if report["summary"]["skipped"]:
             click.echo("Files were skipped because their outputs exist. --overwrite makes them again.")
     if failed := [row["input"] for row in report["files"] if row["status"] == "failed"]:

@@ -1,7 +1,10 @@
 """Progress, warnings and errors on the terminal, and the exit status."""
 
+import os
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
@@ -28,6 +31,15 @@ def _explained(error: BaseException) -> tuple[str, int]:
     if isinstance(error, MemoryError):
         return "error: out of memory: close other programs, or try a smaller --scale", FAILED
     return f"error: unexpected {type(error).__name__}: {error}\nRun again with -v for the traceback.", FAILED
+
+
+@contextmanager
+def _outliving_its_reader() -> Iterator[None]:
+    """A job goes on when its terminal or its log is gone."""
+    try:
+        yield
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
 
 
 class Console:
@@ -57,6 +69,7 @@ class Console:
 
         return Job(overwrite, self.warn, self.progress, self.note)
 
+    @_outliving_its_reader()
     def _say(self, line: str) -> None:
         if self._bar is not None and sys.stderr.isatty():
             self._bar.write(line, file=sys.stderr)
@@ -84,6 +97,7 @@ class Console:
             self._bar, self._stage = tqdm(desc=stage, smoothing=0, miniters=0, mininterval=interval, **looks), stage
         return self._bar
 
+    @_outliving_its_reader()
     def progress(self, stage: str, done: int, expected: int | None) -> None:
         if not self.quiet:
             unit = "frame" if stage in _STAGES_IN_FRAMES else "step"
@@ -91,12 +105,14 @@ class Console:
             bar.total = expected
             bar.update(done - bar.n)
 
+    @_outliving_its_reader()
     def overall(self, label: str, share: float) -> None:
         if not self.quiet:
             bar = self._bar_for("batch", total=_SHARES, bar_format="{l_bar}{bar}| [{elapsed}<{remaining}]")
             bar.set_description_str(label, refresh=False)
             bar.update(round(share * _SHARES) - bar.n)
 
+    @_outliving_its_reader()
     def _close_bar(self) -> None:
         if self._bar is not None:
             self._bar.close()

@@ -18,7 +18,7 @@ from vsr_cli.cli.methods import methods
 from vsr_cli.cli.stack import stack
 from vsr_cli.cli.train import train
 from vsr_cli.cli.upscale import upscale
-from vsr_cli.machine import ONE_BLAS_THREAD, keep_freed_memory
+from vsr_cli.machine import ONE_BLAS_THREAD, fill_closed_streams, keep_freed_memory
 from vsr_cli.version import __version__
 
 
@@ -45,6 +45,7 @@ def _stop(number: int, frame: object) -> None:
 
 
 def main() -> None:
+    fill_closed_streams()
     # Each unwinds, so that temporary files are removed. One that is ignored, as under nohup, stays so.
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:

@@ -9,12 +9,13 @@ from itertools import accumulate
 from pathlib import Path
 
 from vsr_cli.errors import OptionError, VsrError, Warn, cause
-from vsr_cli.jobs.batch_tree import find_videos, ignores_case, output_names
+from vsr_cli.jobs.batch_tree import find_files, ignores_case, is_photo, is_video, output_names
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.upscale_file import run_upscale
 from vsr_cli.media.ffmpeg import writing
+from vsr_cli.media.write.encoding import EncoderOptions
 from vsr_cli.media.write.staging import Staging
-from vsr_cli.options import Options
+from vsr_cli.options import Options, ReadOptions, WorkOptions
 from vsr_cli.quality.batch_report import batch_report, check_kind, is_batch_report, new_file_row, write_batch_report
 from vsr_cli.quality.report import Report, Row
 from vsr_cli.segments.cluster import connected
@@ -33,6 +34,9 @@ def _enlarge(
     row: Row, overwrite: bool, options: Options, on_share: Callable[[float], None], warn: Warn, note: Warn
 ) -> None:
     video, output, new_folders = Path(row["input"]), Path(row["output"]), []
+
+    if is_photo(video):  # the options for a video's length, encoder and cluster mean nothing to it
+        options = replace(options, reading=ReadOptions(), encoder=EncoderOptions(), work=WorkOptions(options.work.jobs))
 
     def progress(stage: str, done: int, expected: int | None) -> None:
         on_share(done / expected if stage == "upscaling" and expected else 0)
@@ -62,6 +66,7 @@ def run_batch(
     options: Options,
     *,
     recursive: bool,
+    photos: bool,
     overwrite: bool,
     on_progress: Overall,
     on_warning: Warn,
@@ -88,9 +93,10 @@ def run_batch(
     if options.work.scheduler is not None:
         with connected(options.work.scheduler, on_warning):  # refuse at once what would fail for every file
             pass
-    if not (videos := list(find_videos(source, target, recursive, unreadable))):
+    files = list(find_files(source, target, recursive, unreadable))
+    if not (videos := [name for name in files if is_video(source / name) or (photos and is_photo(name))]):
         subfolders = "" if recursive else "for its subfolders, pass --recursive; "
-        raise VsrError(f"{source} holds no video: {subfolders}for photographs, run 'vsr upscale' on each")
+        raise VsrError(f"{source} holds no video: {subfolders}for photographs, pass --photos")
     with writing(target):
         target.mkdir(parents=True, exist_ok=True)
         names = output_names(videos, ignores_case(target))
@@ -100,6 +106,7 @@ def run_batch(
             if path.exists() and not overwrite and not is_batch_report(path):
                 raise VsrError(f"{path} already exists: choose another name, or pass --overwrite")
             staging.reserve(path)
+        passed_over = [str(source / name) for name in files if name not in names]
         inputs, todo = {(source / video).resolve() for video in videos}, []
         for video in videos:
             rows.append(row := new_file_row(str(source / video), str(output := target / names[video])))
@@ -121,7 +128,7 @@ def run_batch(
             except Exception as error:  # one file must not cost the night's others
                 fail(row, str(error) if isinstance(error, VsrError) else f"unexpected {error!r}")
             show(1)
-        report = batch_report(source, target, rows, time.perf_counter() - began)
+        report = batch_report(source, target, rows, passed_over, time.perf_counter() - began)
         for path in paths:
             with writing(path):
                 write_batch_report(report, staging.stage(path))

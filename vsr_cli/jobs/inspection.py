@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import asdict
+from fractions import Fraction
 from itertools import groupby
 from statistics import fmean
 from typing import Any
 
 from vsr_cli.jobs.job import Job, describe
 from vsr_cli.jobs.upscale_file import plan_upscale
+from vsr_cli.media.read.contents import read_contents
 from vsr_cli.media.read.source import SourceInfo
-from vsr_cli.media.write.tracks import read_contents
 from vsr_cli.options import MethodOptions, Options, StrPath
 from vsr_cli.restore.input import Input, open_input
 from vsr_cli.upscaling.cameras import survey
@@ -39,8 +40,8 @@ def _scenes(job: Job, source: Input, options: MethodOptions, sizing: Sizing) -> 
     return scenes
 
 
-def _holdings(info: SourceInfo) -> dict[str, Any]:
-    colour, contents = info.format.colour, read_contents(info)
+def _holdings(info: SourceInfo, end: Fraction | None) -> dict[str, Any]:
+    colour, contents = info.format.colour, read_contents(info, end)
     return {
         "kind": info.kind,
         "rate": str(info.rate),
@@ -66,7 +67,7 @@ def inspect_file(job: Job, name: StrPath, options: Options) -> dict[str, Any]:
     plan["output"] = describe(output.name, output.format, frames, output.codec)
     return {
         "schema": SCHEMA,
-        "input": describe(info.name, low, frames, info.codec) | _holdings(info),
+        "input": describe(info.name, low, frames, info.codec) | _holdings(info, options.reading.span.end),
         "scenes": scenes,
         "cuts": [scene["frame"] for scene in scenes[1:]],
         "plan": plan,

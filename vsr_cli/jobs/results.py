@@ -3,7 +3,7 @@
 import shutil
 import sys
 from collections.abc import Iterator
-from itertools import repeat
+from itertools import islice, repeat
 from pathlib import Path
 
 from vsr_cli.camera.model import Blur, Camera
@@ -11,8 +11,11 @@ from vsr_cli.jobs.job import Job, describe
 from vsr_cli.jobs.reference import check_size, count_frames, matched_reference, open_reference
 from vsr_cli.jobs.side_by_side import SideBySide
 from vsr_cli.media.ffmpeg import writing
+from vsr_cli.media.fingerprint import Fingerprint
+from vsr_cli.media.write.containers import Y4M
 from vsr_cli.media.write.output import Output
 from vsr_cli.media.write.sinks import link_into
+from vsr_cli.media.y4m import Pacer
 from vsr_cli.operators.area import Area
 from vsr_cli.options import MethodOptions, Options, ReadOptions
 from vsr_cli.picture.format import Format
@@ -32,7 +35,12 @@ class Results:
     def __init__(self, job: Job, source: Input, options: Options, output: Output) -> None:
         self._job, self._source, self._asked, self.output = job, source, options.scoring, output
         asked = options.scoring
-        job.protect(source.info.path, asked.reference_flow, Path(asked.reference) if asked.reference else None)
+        job.protect(
+            source.info.path,
+            *source.info.members,
+            asked.reference_flow,
+            Path(asked.reference) if asked.reference else None,
+        )
         self.work: WorkFolder | None = None
         self.staged: Path | None = None
         if output.path:
@@ -44,15 +52,21 @@ class Results:
         if asked.save_flow:
             job.reserve(asked.save_flow, is_folder=True)
         job.claim_reports(asked.reports)
+        path = source.info.path
+        self._fingerprint = Fingerprint.of(path, source.info.members) if path else None
         self._both = SideBySide(job, source, output.format, asked.side_by_side) if asked.side_by_side else None
         count, self._truth = count_frames(source, job.warn) if asked.reference or asked.reference_flow else 0, None
         if asked.reference:
             check_size("the output", output.format.size, truth := open_reference(asked.reference, source))
+            job.protect(*truth.info.members)
             self._truth = matched_reference(truth, source.info.name, count, job.warn)
         shape = output.format.height, output.format.width
         self.true_flows = true_flow_files(asked.reference_flow.absolute(), shape, count) if asked.reference_flow else []
 
     def new_log(self) -> FrameLog:
+        """Begin a job that is done in one pass."""
+        if self.work and self.work.has_records():
+            self._job.warn(self.work.set_aside("the input has changed"))
         folder = self._job.scratch(self.work.scratch / "flow" if self.work else None) if self._asked.save_flow else None
         return FrameLog(folder, dict(enumerate(self.true_flows)))
 
@@ -64,7 +78,13 @@ class Results:
         )
         written.assume_matrix(result)
         results = (padded.cropped(whole) for padded in written.clip(self._job.warn))
-        return zip(results, self._source.clip(self._job.warn), strict=False)
+        if self.output.container is not Y4M:
+            yield from zip(results, self._source.clip(self._job.warn), strict=False)
+            return
+        pacer, shown = Pacer(self._source.info.rate), list[Frame]()
+        for source in self._source.clip(self._job.warn):  # one that was dropped is judged by what is shown in its place
+            shown = list(islice(results, pacer.copies((source.time, source.duration))))[-1:] or shown
+            yield shown[0], source
 
     def _score(self, options: MethodOptions, sizing: Sizing, rows: list[Row]) -> Report | None:
         """Fill in the rows, and the job's exhibits. With a reference, return Lanczos's scores too."""
@@ -104,6 +124,12 @@ class Results:
                 link_into(job.stage(asked.save_flow), flows)
 
         def rename() -> None:
+            if (
+                self._fingerprint
+                and info.path
+                and Fingerprint.of(info.path, info.members).content != self._fingerprint.content
+            ):
+                raise self._source.changed()
             job.publish_output(output)
             if self._both:
                 job.publish_output(self._both.output)

@@ -19,7 +19,7 @@ from vsr_cli.quality.report import Report
 from vsr_cli.restore.input import Input, open_input
 from vsr_cli.restore.restore import restore
 from vsr_cli.segments.cluster import connected
-from vsr_cli.segments.resume import SegmentedJob
+from vsr_cli.segments.resume import SegmentedJob, was_begun_in_format_1
 from vsr_cli.upscaling.sizing import Sizing, resolve_size
 from vsr_cli.upscaling.upscale import upscale
 
@@ -81,9 +81,20 @@ def plan_upscale(source: SourceInfo, name: StrPath | None, options: Options, war
     return replace(sizing, format=output.format), output
 
 
+def _as_begun(source: Input, name: StrPath, output: StrPath | None, options: Options) -> Input:
+    """Open the input again as an earlier release read it, if that release began this very job."""
+    path = Destination.parse(
+        default_output(source.info, options.size.label) if output is None else os.fspath(output)
+    ).path
+    if path and source.info.name != PIPE_NAME and was_begun_in_format_1(path, source, options):
+        return open_input(name, replace(options.reading, as_in_format_1=True))
+    return source
+
+
 def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: Options) -> Report:
     with job, using_cores(options.work.cores):
         source = open_input(name, options.reading, job.scratch if options.scoring.reads_twice else None)
+        source = _as_begun(source, name, output_name, options)
         if options.reading.rate and source.info.has_own_timing:
             job.warn(f"{source.info.name} has its own timing, so --fps is ignored")
         sizing, output = plan_upscale(source.info, output_name, options, job.warn)
@@ -95,7 +106,7 @@ def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: O
         log = results.new_log()
 
         clip = source.read(job.warn)
-        clip = restore(clip, source.reading)
+        clip = restore(clip, source.source.info, source.reading)
         clip = upscale(clip, options.method, sizing, job.note)
         job.write(log.noting(clip), output, results.staged, source, "upscaling")
 

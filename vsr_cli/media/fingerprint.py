@@ -1,6 +1,7 @@
 """Tell quickly whether a file or a folder has changed."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,9 +20,10 @@ class Fingerprint:
     modified: str
 
     @classmethod
-    def of(cls, path: Path) -> "Fingerprint":
+    def of(cls, path: Path, members: Sequence[Path] = ()) -> "Fingerprint":
+        """Take the digests. A playlist's `members` count by their sizes and dates, as a folder's files do."""
         try:
-            files = list_files(path, FRAME_SUFFIXES) if path.is_dir() else [path]
+            files = list_files(path, FRAME_SUFFIXES) if path.is_dir() else [path, *members]
             facts = [file.stat() for file in files]
             content = hashlib.sha256(repr([fact.st_size for fact in facts]).encode())
             if not path.is_dir():

@@ -1,13 +1,15 @@
 """Y4M: raw frames behind a one-line header."""
 
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import BinaryIO
 
 from vsr_cli.errors import VsrError
 from vsr_cli.media.av_frames import planar_name
 from vsr_cli.picture.format import Format
-from vsr_cli.picture.frame import Frame
+from vsr_cli.picture.frame import Frame, Timing
 
+_FRAME = b"FRAME\n"
 _SITING_NAMES = {"left": "420mpeg2", "topleft": "420paldv", "center": "420jpeg"}
 PIXEL_FORMATS = (
     *(f"yuv{kind}p{depth}" for kind in ("420", "422", "444") for depth in ("", "10le", "12le", "16le")),
@@ -36,7 +38,30 @@ def write_header(stream: BinaryIO, picture_format: Format, rate: Fraction) -> No
     )
 
 
-def write_frame(stream: BinaryIO, frame: Frame) -> None:
-    stream.write(b"FRAME\n")
-    for plane in frame.planes:
-        stream.write(plane.astype(plane.dtype.newbyteorder("<"), copy=False).tobytes())
+def frame_data(frame: Frame) -> bytes:
+    planes = (plane.astype(plane.dtype.newbyteorder("<"), copy=False).tobytes() for plane in frame.planes)
+    return b"".join([_FRAME, *planes])
+
+
+def frame_size(picture_format: Format) -> int:
+    samples = sum(rows.count * columns.count for rows, columns in picture_format.grids)
+    return len(_FRAME) + samples * (1 + (picture_format.layout.bits > 8))
+
+
+@dataclass
+class Pacer:
+    """Says how often each frame must be written at a fixed rate. Jitter of under a frame changes nothing."""
+
+    rate: Fraction
+    _due: Fraction | None = None
+
+    @property
+    def has_begun(self) -> bool:
+        return self._due is not None
+
+    def copies(self, timing: Timing) -> int:
+        due = timing[0] if self._due is None else self._due
+        periods = (sum(timing, Fraction(0)) - due) * self.rate
+        copies = 1 if abs(periods - 1) < Fraction(3, 4) else max(round(periods), self._due is None)
+        self._due = due + copies / self.rate
+        return copies

@@ -2,12 +2,15 @@
 
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Protocol, TypeVar, cast
 
+import numpy as np
+
+from vsr_cli.arrays import AnyArray
 from vsr_cli.errors import OptionError, VsrError, cause
 
 SHIPPED = Path(__file__).parent / "models"
@@ -36,6 +39,11 @@ def reading_model(path: Path, kind: str) -> Iterator[None]:
 def check_format(path: Path, stored: int, newest: int) -> None:
     if stored > newest:
         raise VsrError(f"{path} is in model format {stored}, from a later release: upgrade vsr")
+
+
+def check_finite(path: Path, weights: Iterable[AnyArray]) -> None:
+    if not all(np.isfinite(each).all() for each in weights):
+        raise VsrError(f"{path} has weights that are not numbers: its training diverged, so train it again")
 
 
 @lru_cache(maxsize=4)

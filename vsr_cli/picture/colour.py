@@ -42,6 +42,10 @@ def _coding(picture_format: Format) -> tuple[int, bool]:
     return matrix, picture_format.colour.full_range
 
 
+def is_convertible(matrix: int) -> bool:
+    return matrix in _RED_AND_BLUE_WEIGHTS
+
+
 def _from_rgb(matrix: int, full_range: bool) -> AnyArray:
     """Return the 4x4 affine map from RGB on 0-255 to float planes."""
     if matrix not in _RED_AND_BLUE_WEIGHTS:

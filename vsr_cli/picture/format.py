@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Literal
 
+from vsr_cli.operators.area import Area
 from vsr_cli.operators.separable import Axis, Grid, centred_grid
 from vsr_cli.picture.orientation import Orientation
 
@@ -92,6 +93,13 @@ class Format:
         """Return the format at another size, with the same matrix even if that was only assumed."""
         colour = replace(self.colour, matrix=self.matrix) if self.layout.model == "yuv" else self.colour
         return replace(self, width=width, height=height, colour=colour)
+
+    def cropped(self, area: Area) -> "Format":
+        """Return the format of a part. Its chroma begins with the sample that covers its corner."""
+        (x, y), (across, down) = self.first_chroma, self.layout.subsampling
+        is_aligned = not (area.left % across or area.top % down)
+        origin = self.chroma_origin if is_aligned else (x - area.left % across, y - area.top % down)
+        return replace(self.resized(area.width, area.height), chroma_origin=origin)
 
     def turned(self, by: Orientation) -> "Format":
         if by == Orientation():

@@ -59,8 +59,7 @@ class Frame:
         return self.with_values(self.converted(target), target)
 
     def cropped(self, area: Area) -> "Frame":
-        """Return a part of the frame. Its corner must lie on a chroma sample."""
-        smaller, planes = self.format.resized(area.width, area.height), []
+        smaller, planes = self.format.cropped(area), []
         for index, (plane, (rows, columns)) in enumerate(zip(self.planes, smaller.grids, strict=True)):
             across, down = smaller.layout.subsampling if index in (1, 2) else (1, 1)
             planes.append(Area(area.left // across, area.top // down, columns.count, rows.count).of(plane))

@@ -1,10 +1,11 @@
 """The eight ways a stored picture can be turned and flipped for display."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vsr_cli.arrays import AnyArray
+from vsr_cli.operators.area import Area
 
 
 @dataclass(frozen=True)
@@ -32,3 +33,9 @@ class Orientation:
     @property
     def inverse(self) -> "Orientation":
         return Orientation(True, self.flip_down, self.flip_across) if self.transpose else self
+
+    def upright_area(self, area: Area, width: int, height: int) -> Area:
+        """Return where an area of the stored picture lies in the upright one, which has this size."""
+        area = Area(area.top, area.left, area.height, area.width) if self.transpose else area
+        left = width - area.left - area.width if self.flip_across else area.left
+        return replace(area, left=left, top=height - area.top - area.height if self.flip_down else area.top)

@@ -19,10 +19,10 @@ def new_file_row(source: str, output: str | None) -> Row:
     return dict.fromkeys(_COLUMNS) | {"input": source, "output": output, "status": "skipped", "warnings": []}
 
 
-def batch_report(source: Path, target: Path, rows: list[Row], seconds: float) -> Report:
+def batch_report(source: Path, target: Path, rows: list[Row], passed_over: list[str], seconds: float) -> Report:
     summary = {status: sum(row["status"] == status for row in rows) for status in STATUSES}
     facts = {"kind": "batch", "schema": SCHEMA, "version": __version__, "source": str(source), "target": str(target)}
-    return facts | {"seconds": round(seconds, 3), "summary": summary, "files": rows}
+    return facts | {"seconds": round(seconds, 3), "summary": summary, "files": rows, "passed_over": passed_over}
 
 
 def check_kind(path: Path) -> Path:

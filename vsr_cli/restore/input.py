@@ -26,6 +26,7 @@ class Input:
     def info(self) -> SourceInfo:
         """What the source holds, counted in restored frames."""
         info, mode = self.source.info, self.reading.deinterlace
+        info = replace(info, format=info.format.cropped(info.crop)) if info.crop else info
         if not (mode == "on" or (mode == "auto" and info.interlaced)):
             return replace(info, interlaced=False)
         rate, frames = info.rate if info.rate_counts_fields else 2 * info.rate, info.frames and 2 * info.frames
@@ -50,17 +51,20 @@ class Input:
         return Clip(clip.format, noting_fields(clip))
 
     def clip(self, warn: Warn) -> Clip:
-        return restore(self.read(warn), self.reading)
+        return restore(self.read(warn), self.source.info, self.reading)
 
     def glimpse(self, warn: Warn) -> Clip:
         """Return frames from about the start, quickly. There may be none."""
-        return restore(self.source.read_near(self.reading.span, warn), self.reading)
+        return restore(self.source.read_near(self.reading.span, warn), self.source.info, self.reading)
 
     def assume_matrix(self, other: Format) -> None:
         """Read a source that has no tag by the other's matrix. Guesses by size would differ between SD and HD."""
         own = self.source.info.format
         if own.layout.model == other.layout.model == "yuv" and own.colour.matrix == UNSPECIFIED:
             self.source.info = replace(self.source.info, format=own.with_matrix(other.matrix))
+
+    def changed(self) -> VsrError:
+        return VsrError(f"{self.info.name} changed while it was being read: put it back, or run the command again")
 
     def no_frames(self) -> VsrError:
         info = self.info
@@ -71,5 +75,5 @@ class Input:
 def open_input(name: StrPath, reading: ReadOptions | None = None, scratch: Callable[[], Path] | None = None) -> Input:
     """Open a video, a still, a folder of frames or `-`. Given `scratch`, a pipe can be read more than once."""
     reading = reading or ReadOptions()
-    source = open_source(os.fspath(name), reading.rate, scratch)
+    source = open_source(os.fspath(name), reading.rate, reading.span.start, reading.as_in_format_1, scratch)
     return Input(source, replace(reading, deinterlace="off") if isinstance(source, ImageSource) else reading)

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from fractions import Fraction
 from itertools import chain, pairwise
 
+from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.options import ReadOptions
 from vsr_cli.picture.frame import Clip, Frame, Span
 from vsr_cli.restore.deinterlace import Deinterlacer
@@ -31,22 +33,34 @@ def _fields_as_flagged(clip: Clip, every_frame: bool) -> Iterator[Frame]:
             yield frame
 
 
-def _within(frames: Iterable[Frame], span: Span) -> Iterator[Frame]:
-    """Yield the frames that begin in the span. Each lasts until the next."""
+def _within(frames: Iterable[Frame], span: Span, longest: Fraction | None) -> Iterator[Frame]:
+    """Yield the frames that begin in the span, each lasting until the next.
+
+    One that lasts over `longest` is a held picture, and is cut where the span begins or ends inside it.
+    """
     for frame, after in pairwise(chain(frames, [None])):
         if not frame or span.ended_by(frame.time):
             return
-        if frame.time >= span.start:
-            yield replace(frame, duration=after.time - frame.time) if after else frame
+        start, end = frame.time, after.time if after else frame.time + frame.duration
+        if longest and end - start > longest:
+            start = max(start, span.start) if end - span.start > longest / 4 else start
+            end = min(end, max(span.end or end, start + longest / 2))
+        if start >= span.start:
+            yield replace(frame, time=start, duration=end - start)
         if after and span.ended_by(after.time):
             return
 
 
-def progressive(clip: Clip, reading: ReadOptions) -> Clip:
-    if reading.deinterlace == "off":
-        return clip
-    return Clip(clip.format, _fields_as_flagged(clip, reading.deinterlace == "on"))
+def whole_frames(clip: Clip, source: SourceInfo, reading: ReadOptions) -> Clip:
+    """Return progressive frames, cropped as they are to be shown."""
+    if reading.deinterlace != "off":
+        clip = Clip(clip.format, _fields_as_flagged(clip, reading.deinterlace == "on"))
+    if area := source.crop:
+        clip = Clip(clip.format.cropped(area), (frame.cropped(area) for frame in clip))
+    return clip
 
 
-def restore(clip: Clip, reading: ReadOptions) -> Clip:
-    return Clip(clip.format, _within(progressive(clip, reading), reading.span))
+def restore(clip: Clip, source: SourceInfo, reading: ReadOptions) -> Clip:
+    clip = whole_frames(clip, source, reading)
+    longest = None if reading.as_in_format_1 else 2 * (1 + source.rate_counts_fields) / source.rate
+    return Clip(clip.format, _within(clip, reading.span, longest))

@@ -1,59 +1,54 @@
 """Run segments on a Dask cluster whose workers share the job's storage."""
 
 import logging
+import os
 import pickle
+import sys
 import warnings
-import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
+from asyncio import CancelledError
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import av
+import cv2
 
 from vsr_cli import version
 from vsr_cli.errors import OptionError, VsrError, Warn, cause
 from vsr_cli.segments.executors import Pending, Workers
 from vsr_cli.segments.task import Task
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 5, 10
+_CONNECT_SECONDS, _WORKER_SECONDS, _ANSWER_SECONDS = 5, 10, 30
+
+# Workers are sent this text and no function: another version of Python would crash on our bytecode.
+_VISIT = "__import__('importlib').import_module('vsr_cli.segments.cluster').visit(*arguments)"
 
 
 @cache
-def _code_checksum() -> int:
-    checksum, package = 0, Path(version.__file__).parent
-    for path in sorted(path for kind in ("py", "onnx", "npz") for path in package.rglob(f"*.{kind}")):
-        checksum = zlib.crc32(path.read_bytes(), checksum)
-    return checksum
+def _code_checksum() -> str:
+    return version.package_checksum("**/*.py", "**/*.onnx", "**/*.npz")
 
 
 def build() -> str:
     """Name the code that makes the frames. Two commits may share a version."""
-    return f"vsr {version.__version__} (build {_code_checksum():08x}, PyAV {av.__version__})"
+    python = "{}.{}".format(*sys.version_info)
+    libraries = f"Python {python}, PyAV {av.__version__}, OpenCV {cv2.__version__}"
+    return f"vsr {version.__version__} (build {_code_checksum()}, {libraries})"
 
 
-def _portable_visit() -> Callable[..., str | None]:
-    """Return a nested function, which Dask sends by value: it runs whichever vsr a worker has, or none."""
-
-    def visit(wanted: str, paths: Sequence[str], task: bytes | None = None) -> str | None:
-        import os
-
-        try:
-            from vsr_cli.segments.cluster import build
-        except ImportError:
-            return f"lacks {wanted}: install that version there"
-        if build() != wanted:
-            return f"has {build()}, and this is {wanted}: install one version everywhere"
-        for path in paths:
-            if not os.access(path, os.R_OK):
-                return f"cannot see {path}: mount the input and the output at the same paths on every worker"
-        if task:
-            pickle.loads(task).run_elsewhere()
-        return None
-
-    return visit
+def visit(wanted: str, paths: Sequence[str], task: bytes | None = None) -> str | None:
+    """Run in a worker: do the task, or return why it cannot be done there."""
+    if build() != wanted:
+        return f"has {build()}, and this is {wanted}: install one version everywhere"
+    for path in paths:
+        if not os.access(path, os.R_OK):
+            return f"cannot see {path}: mount the input and the output at the same paths on every worker"
+    if task:
+        pickle.loads(task).run_elsewhere()
+    return None
 
 
 class Cluster(Workers):
@@ -67,8 +62,16 @@ class Cluster(Workers):
         """Check that every worker has this vsr and sees these paths. One that joins later checks for itself."""
         self._paths = [str(path.absolute()) for path in paths if path]
         with self._explaining():
-            complaints = self._client.run(_portable_visit(), build(), self._paths)
+            visiting = eval, _VISIT, {"arguments": (build(), self._paths)}
+            try:
+                complaints = self._client.run(*visiting, on_error="return", callback_timeout=_ANSWER_SECONDS)
+            except TimeoutError as error:
+                workers = self._client.scheduler_info()["workers"]
+                silent = min(workers, key=lambda address: workers[address]["last_seen"])
+                raise VsrError(f"the worker at {silent} does not answer: restart it, or stop it") from error
         for worker, complaint in complaints.items():
+            if isinstance(complaint, ImportError | AttributeError):
+                complaint = f"lacks {build()}: install that version there"
             if complaint:
                 raise VsrError(f"the worker at {worker} {complaint}")
 
@@ -82,14 +85,17 @@ class Cluster(Workers):
             raise
         except KilledWorker as error:
             raise VsrError("one segment stopped several workers, perhaps for memory: give each more") from error
-        except Exception as error:
+        except ImportError as error:
+            raise VsrError(f"a worker lacks {build()}: install that version there") from error
+        except (Exception, CancelledError) as error:
             reason = cause(error).partition("\n")[0] or type(error).__name__
             raise VsrError(f"the cluster at {self._address} failed ({reason}): see its logs") from error
 
     def _submit(self, task: Task) -> Pending:
         key = f"vsr-{task.work.run}-{task.segment.start}-{id(task)}"
         with self._explaining():
-            future: Pending = self._client.submit(_portable_visit(), build(), self._paths, pickle.dumps(task), key=key)
+            arguments = build(), self._paths, pickle.dumps(task)
+            future: Pending = self._client.submit(partial(eval, _VISIT, {"arguments": arguments}), key=key)
         return future
 
     def _check(self, finished: Any) -> None:
@@ -109,15 +115,16 @@ class Cluster(Workers):
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
     """Dask logs tracebacks of what the job's own errors explain."""
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
+    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "tornado.application", "asyncio"))}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Mismatched versions")
             yield
     finally:
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
 
 
 @contextmanager
@@ -141,8 +148,11 @@ def connected(address: str, warn: Warn) -> Iterator[Cluster]:
                 client.wait_for_workers(1, timeout=_WORKER_SECONDS)
             except TimeoutError as error:
                 raise VsrError(f"the scheduler at {address} has no worker: start one with 'dask worker'") from error
+            except OSError as error:
+                raise VsrError(f"the scheduler at {address} is lost: start it again") from error
             cluster = Cluster(client, address, warn)
             cluster.require([])
             yield cluster
         finally:
-            client.close()
+            with suppress(Exception):  # the scheduler may be lost, and the job's own error says so
+                client.close(timeout=_CONNECT_SECONDS)

@@ -3,6 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Protocol
 
 from vsr_cli.media.ffmpeg import writing
@@ -52,8 +53,9 @@ class Workers(ABC):
         def share_cores(work: WorkFolder, unfinished: int | None) -> None:
             nonlocal told
             if (cores := self._cores_each(unfinished)) != told:
-                with writing(work.path):
-                    work.write(work.cores, str(told := cores))
+                with writing(work.path), suppress(PermissionError):  # Windows, while a worker reads it
+                    work.write(work.cores, str(cores))
+                    told = cores
 
         def poll() -> None:
             nonlocal finished

@@ -21,11 +21,12 @@ from vsr_cli.segments.executors import Executor
 from vsr_cli.segments.index import IndexEntry
 from vsr_cli.segments.processes import local_executor, worker_count
 from vsr_cli.segments.segment import Segment, default_length, divide
-from vsr_cli.segments.stored import Manifest, Record, manifest_text, read_manifest, stored_options
+from vsr_cli.segments.stored import Json, Manifest, Record, manifest_text, read_manifest, stored_options
 from vsr_cli.segments.task import Task
-from vsr_cli.segments.work_folder import WorkFolder
+from vsr_cli.segments.work_folder import WorkFolder, job_folders, work_path
 from vsr_cli.upscaling.sizing import Sizing
 
+_IMPLIED_OPTIONS: Json = {"strength": 1}  # what a job that is older than an option had
 _QUIET_SECONDS = 2  # a shorter first reading gets no progress bar of its own
 
 
@@ -46,22 +47,31 @@ def _reads_alike(source: Input, stored: Manifest) -> bool:
     return first is not None and IndexEntry.of(first).checksum == stored.segments[0].index[0].checksum
 
 
-def _carried_on(work: WorkFolder, fresh: Manifest, source: Input) -> Manifest | str:
-    """Return the unfinished job's manifest, or why it cannot go on."""
-    stored = read_manifest(work.manifest)
-    if stored is None:
-        return "its manifest is damaged"
-    if stored.source.content != fresh.source.content:
+def _difference(stored: Manifest, source: Input, options: Json) -> str | None:
+    """Say why an unfinished job is not this one."""
+    assert source.info.path
+    if stored.source.content != Fingerprint.of(source.info.path, source.info.members * (stored.version > 1)).content:
         return "the input has changed"
-    begun = {"strength": 1} | stored.options
+    begun = _IMPLIED_OPTIONS | stored.options
     if begun["blur"] is None:  # from when `auto` meant what `soft` means now, so either carries on
-        begun["blur"] = "soft" if fresh.options["blur"] == "soft" else "auto"
-    if keys := [key for key, value in begun.items() if fresh.options.get(key) != value]:
-        return f"the settings have changed ({', '.join(keys)})"
-    if stored.source == fresh.source and _reads_alike(source, stored):
-        return stored
-    # Perhaps only copied: reading it again shows which segments still hold.
-    return replace(stored, source=fresh.source, segments=[], warnings=[])
+        begun["blur"] = "soft" if options["blur"] == "soft" else "auto"
+    keys = [key for key, value in begun.items() if options.get(key) != value]
+    return f"the settings have changed ({', '.join(keys)})" if keys else None
+
+
+def _unfinished_job(work: Path, source: Input, options: Options) -> tuple[Path, Manifest] | None:
+    """Find what an earlier run of this very job left."""
+    for folder in job_folders(work):
+        stored = read_manifest(folder / "manifest.json")
+        if stored and not _difference(stored, source, stored_options(options)):
+            return folder, stored
+    return None
+
+
+def was_begun_in_format_1(output: Path, source: Input, options: Options) -> bool:
+    with writing(output):
+        found = _unfinished_job(work_path(output), source, options)
+    return found is not None and found[1].version == 1
 
 
 class SegmentedJob:
@@ -76,25 +86,40 @@ class SegmentedJob:
         self._source, self._work, self._job = source, work, job
         assert source.info.path
         meaning = options.method.method.name, asdict(options.method.parameters), output.encoding
-        fresh = Manifest(Fingerprint.of(source.info.path), stored_options(options), *meaning)
+        self._fingerprint = Fingerprint.of(source.info.path, source.info.members)
+        self._manifest = Manifest(self._fingerprint, stored_options(options), *meaning)
         with writing(work.path):
-            self._earlier = _carried_on(work, fresh, source) if work.has_records() else None
-        self._manifest = self._earlier if isinstance(self._earlier, Manifest) else fresh
+            self._earlier = _unfinished_job(work.path, source, options)
+        if self._earlier:
+            stored = self._earlier[1]
+            found = Fingerprint.of(source.info.path, source.info.members * (stored.version > 1))
+            # If it was perhaps only copied, reading it again shows which segments still hold.
+            is_same = stored.source == found and _reads_alike(source, stored)
+            self._manifest = stored if is_same else replace(stored, source=found, segments=[], warnings=[])
         if encoding := self._manifest.encoding:
             output = replace(output, encoding=encoding, format=replace(output.format, layout=encoding.layout))
         self.options = replace(options, method=_as_begun(options.method, self._manifest))
         self.sizing, self.output = replace(sizing, format=output.format), output
         self._expected, self._shown, self.resumed_frames = source.expected_frames, 0, 0
 
-    def _start_afresh(self) -> None:
+    def _make_room(self) -> None:
+        """Set aside another job's segments, and take up this one's."""
         job, work = self._job, self._work
-        if self._earlier:
-            if not any(self._source.clip(job.warn)):  # a mistyped time must not cost the work
+        if self._earlier and self._earlier[0] == work.path:
+            return
+        if work.has_records():
+            if not any(self._source.clip(job.warn)):
                 raise self._source.no_frames()
-            job.warn(f"starting afresh, not from the unfinished job in {work.path.name}: {self._earlier}")
+            if other := read_manifest(work.manifest):
+                job.warn(work.set_aside(_difference(other, self._source, self._manifest.options) or "asked"))
+            else:
+                job.warn(f"starting afresh, not from the unfinished job in {work.path.name}: its manifest is damaged")
         with writing(work.path):
-            work.discard_records()
-            work.write(work.manifest, manifest_text(self._manifest), durably=True)
+            if self._earlier:
+                work.take_up(self._earlier[0])
+            else:
+                work.discard_records()
+                work.write(work.manifest, manifest_text(self._manifest), durably=True)
 
     def _first_reading(self, length: int, is_shown: bool) -> Iterator[Segment]:
         manifest, began = self._manifest, time.monotonic()
@@ -132,7 +157,7 @@ class SegmentedJob:
         def task(segment: Segment) -> Task:
             truths = dict(enumerate(true_flows[segment.start : segment.stop], segment.start))
             options = replace(self.options, method=self.options.method.portable())
-            return Task(segment, self._work, self._source, options, self.sizing, self.output, truths)
+            return Task(segment, self._work, self._source, self._fingerprint, options, self.sizing, self.output, truths)
 
         def show(done: int) -> None:
             while self._shown < before + done:
@@ -147,8 +172,7 @@ class SegmentedJob:
         """Run what is left, and hand every segment to the sink. Return the frames' rows and the motion's files."""
         job, manifest, resources, header = self._job, self._manifest, self.options.work, sink.header
         affordable = partial(worker_count, self.output.format, bool(self.options.method.method.solve), resources.cores)
-        if manifest is not self._earlier:
-            self._start_afresh()
+        self._make_room()
         length = resources.segment_frames or default_length(self.output.format)
         for message in manifest.warnings:
             job.warn(message)

@@ -1,4 +1,4 @@
-"""The files of an unfinished job, in format 1. Every name and its order here is fixed, whatever the code calls it."""
+"""The files of an unfinished job, in formats 1 and 2. Every name and its order is fixed, whatever the code calls it."""
 
 import hashlib
 import json
@@ -20,7 +20,7 @@ from vsr_cli.segments.index import IndexEntry
 from vsr_cli.segments.segment import Segment
 from vsr_cli.upscaling.window_plan import WindowPlan
 
-FORMAT = 1
+FORMAT = 2
 Json = dict[str, Any]
 
 
@@ -30,6 +30,7 @@ class Manifest:
 
     `options` are as the user gave them. `method`, `parameters` and `encoding` are what they meant when the job
     began, which another release might read differently. `segments` is empty until the input has been read through.
+    A job keeps the `version` of the format that it began in, which also says how its input is read.
     """
 
     source: Fingerprint
@@ -39,6 +40,7 @@ class Manifest:
     encoding: Encoding | None
     warnings: list[str] = field(default_factory=list)
     segments: list[Segment] = field(default_factory=list)
+    version: int = FORMAT
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ def manifest_text(manifest: Manifest) -> str:
     job["warnings"] = manifest.warnings
     job["segments"] = [_segment(segment) | {"key": segment_key(segment)} for segment in manifest.segments]
     content = json.dumps(job, default=str, separators=(",", ":"))
-    return f'{{"format":{FORMAT},"sha256":"{hashlib.sha256(content.encode()).hexdigest()}","job":{content}}}'
+    return f'{{"format":{manifest.version},"sha256":"{hashlib.sha256(content.encode()).hexdigest()}","job":{content}}}'
 
 
 def read_manifest(path: Path) -> Manifest | None:
@@ -149,7 +151,14 @@ def read_manifest(path: Path) -> Manifest | None:
             encoding = coded and Encoding(coded["codec"], coded["pixel_format"], coded["options"])
             segments = [*map(_read_segment, job["segments"])]
             return Manifest(
-                source, job["options"], job["method"], job["parameters"], encoding, job["warnings"], segments
+                source,
+                job["options"],
+                job["method"],
+                job["parameters"],
+                encoding,
+                job["warnings"],
+                segments,
+                stored["format"],
             )
     return None
 

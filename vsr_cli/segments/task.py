@@ -9,6 +9,7 @@ from pathlib import Path
 
 from vsr_cli.errors import VsrError
 from vsr_cli.media.ffmpeg import writing
+from vsr_cli.media.fingerprint import Fingerprint
 from vsr_cli.media.write.encode import VideoEncoder
 from vsr_cli.media.write.output import Output
 from vsr_cli.media.write.sinks import open_part, write
@@ -32,6 +33,7 @@ class Task:
     segment: Segment
     work: WorkFolder
     source: Input
+    fingerprint: Fingerprint
     options: Options
     sizing: Sizing
     output: Output
@@ -44,12 +46,16 @@ class Task:
             made = Path(tempfile.mkdtemp(dir=self.work.scratch))
         log = FrameLog(made if self.options.scoring.save_flow else None, self.true_flows, segment.start)
         with open_part(self.output, made, segment.start, info) as part:
-            clip = prepared(read_indexed(self.source, segment.windows[0].first, segment.index), self.sizing)
+            clip = prepared(
+                read_indexed(self.source, segment.windows[0].first, segment.index, self.fingerprint), self.sizing
+            )
             clip = solve_windows(segment.dealt(clip), self.options.method, self.sizing, segment.frames)
             if write(log.noting(clip), part, name, on_frame) != len(segment.frames):
-                raise VsrError(f"{info.name} changed while it was being read: run the command again")
+                raise self.source.changed()
         if segment.following and log.wants_flow:
-            log.lead_to(*prepared(read_indexed(self.source, segment.stop, [segment.following]), self.sizing))
+            log.lead_to(
+                *prepared(read_indexed(self.source, segment.stop, [segment.following], self.fingerprint), self.sizing)
+            )
         if isinstance(part, VideoEncoder) and part.packets != (done := len(segment.frames)):
             raise VsrError(f"the encoder gave {part.packets} of {done} frames for {name}: try another --codec")
         with writing(name):
@@ -66,7 +72,8 @@ class Task:
             nonlocal due
             if time.monotonic() >= due:
                 due = time.monotonic() + _SIGNAL_SECONDS
-                with writing(self.output.name):
+                # Windows refuses a file that is being replaced or read. The next signal will do.
+                with writing(self.output.name), suppress(PermissionError):
                     self.work.write(self._progress_file, str(done))
                     set_cores(int(self.work.cores.read_text()))
 

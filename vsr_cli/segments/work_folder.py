@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -72,6 +73,24 @@ class WorkFolder:
         shutil.rmtree(self.done)
         self.done.mkdir()
 
+    def set_aside(self, reason: str) -> str:
+        """Keep an unfinished job in a folder of its own, to make room for another. Return the warning to give."""
+        with writing(self.path):
+            kept = next(path for number in count(1) if not (path := self.path / f"kept-{number}").exists())
+            kept.mkdir()
+            _move_job(self.path, kept)
+            self.done.mkdir()
+        return (
+            f"{reason} since an unfinished job, whose finished segments are kept in {_shown(kept)}:"
+            " its own command carries on from them, and deleting that folder removes them"
+        )
+
+    def take_up(self, kept: Path) -> None:
+        """Make a job that was set aside the one in hand."""
+        shutil.rmtree(self.done)
+        _move_job(kept, self.path)
+        kept.rmdir()
+
     def _record_path(self, segment: Segment) -> Path:
         return self.done / f"{segment.start + 1:06d}.json"
 
@@ -99,7 +118,22 @@ class WorkFolder:
         return None
 
 
-def _place(output: Path) -> Path:
+def _move_job(old: Path, new: Path) -> None:
+    for name in ("manifest.json", "done"):
+        with suppress(FileNotFoundError):
+            (old / name).replace(new / name)
+
+
+def _shown(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def job_folders(work: Path) -> list[Path]:
+    """Return the folders of the unfinished jobs that have a finished segment: the one in hand, then those set aside."""
+    return [folder for folder in (work, *sorted(work.glob("kept-*"))) if any(folder.glob("done/*.json"))]
+
+
+def work_path(output: Path) -> Path:
     output = output.resolve()
     name = output.name
     if len(raw := os.fsencode(name)) > _LONGEST_NAME:
@@ -120,7 +154,7 @@ def _remove(paths: Iterator[Path]) -> None:
 def held_work_folder(output: Path) -> Iterator[WorkFolder]:
     """Lock the output's work folder. It goes when the job is done, or fails with nothing to carry on from."""
     with writing(output):
-        work = WorkFolder(_place(output), secrets.token_hex(4))
+        work = WorkFolder(work_path(output), secrets.token_hex(4))
         work.path.mkdir(exist_ok=True)
         # The system lets go of the lock however the process ends.
         lock = FileLock(work.path / "lock", blocking=False)
@@ -137,8 +171,7 @@ def held_work_folder(output: Path) -> Iterator[WorkFolder]:
         yield work
     except BaseException as error:
         if is_kept := work.has_records():
-            place = work.path.name if work.path.parent == Path.cwd() else work.path
-            error.add_note(f"The finished part is kept in {place}: the same command carries on.")
+            error.add_note(f"The finished part is kept in {_shown(work.path)}: the same command carries on.")
         raise
     finally:
         _remove(iter([work.scratch] if is_kept else [work.scratch, work.done, work.manifest]))

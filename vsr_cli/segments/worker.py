@@ -4,18 +4,19 @@ import os
 import pickle
 import queue
 import signal
-import sys
 import threading
 import traceback
+from importlib import import_module
+from typing import BinaryIO
 
 from vsr_cli.errors import VsrError
-from vsr_cli.machine import keep_freed_memory
+from vsr_cli.machine import fill_closed_streams, keep_freed_memory
 
 
-def _listen(tasks: "queue.SimpleQueue[bytes]") -> None:
+def _listen(pipe: BinaryIO, tasks: "queue.SimpleQueue[bytes]") -> None:
     try:
         while True:
-            tasks.put(pickle.load(sys.stdin.buffer))
+            tasks.put(pickle.load(pipe))
     finally:
         os._exit(0)  # the pipe closes however the job ends
 
@@ -33,9 +34,13 @@ def _outcome(task: bytes) -> Exception | None:
 def main() -> None:
     keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the job answers Ctrl-C, and stops its workers
-    replies, tasks = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
+    fill_closed_streams()
+    pipe, replies, tasks = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
+    # On Windows, loading NumPy hangs while a thread waits on standard input (NumPy issue 24290).
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    import_module("vsr_cli.segments.task")
     os.dup2(2, 1)  # an encoder's chatter must not reach the replies
-    threading.Thread(target=_listen, args=(tasks,), daemon=True).start()
+    threading.Thread(target=_listen, args=(pipe, tasks), daemon=True).start()
     while True:
         pickle.dump(_outcome(tasks.get()), replies)
         replies.flush()

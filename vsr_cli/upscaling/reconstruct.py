@@ -9,6 +9,7 @@ import numpy as np
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.chroma import precompensate
 from vsr_cli.camera.model import Camera
+from vsr_cli.errors import VsrError
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.parameters import Parameters, TemporalParameters
 from vsr_cli.motion.flow import consecutive_flows, resize_flow
@@ -51,7 +52,10 @@ def _solve_plane(window: Window, options: MethodOptions) -> Reconstruction:
     solve, parameters = options.method.solve, options.parameters
     assert solve
     counts = tile_counts(plane_shape(window.frames), len(window.frames), window.camera.scale, parameters)
-    return solve_in_tiles(window, lambda tile: solve(tile, parameters), counts)
+    solved = solve_in_tiles(window, lambda tile: solve(tile, parameters), counts)
+    if not all(np.isfinite(frame.sum()) for frame in solved.frames):
+        raise VsrError(f"{options.method.name} gave values that are not numbers: check its model and its --set values")
+    return solved
 
 
 def _solve_window(

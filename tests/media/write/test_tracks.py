@@ -117,10 +117,10 @@ def test_tags_in_a_legacy_code_page_do_not_stop_the_job(tmp_path):
 def test_a_track_that_breaks_late_costs_only_itself(film, monkeypatch):
     real_mux = video_sink.mux
 
-    def mux(picture, picture_format, codec, contents, *rest):
+    def mux(picture, contents, *rest):
         if any(track.codec == "ac3" for track in contents.tracks):
             raise FfmpegError("bad packet")
-        real_mux(picture, picture_format, codec, contents, *rest)
+        real_mux(picture, contents, *rest)
 
     monkeypatch.setattr(video_sink, "mux", mux)
     output, warnings = quick(film, "out.mkv")

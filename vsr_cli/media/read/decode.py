@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 import av
 from av.container import InputContainer
 from av.filter import Graph
 
-from vsr_cli.errors import cause
 from vsr_cli.media.av_frames import filter_graph
+from vsr_cli.media.ffmpeg import packets_of
 from vsr_cli.media.quantiser import LOSSLESS_CODECS, declared_step, inferred_step
+from vsr_cli.media.read.clock import MendedClock
 from vsr_cli.media.read.probe import frame_rate, has_clock_jumps, is_untimed
 from vsr_cli.media.read.timeline import Timeline
 from vsr_cli.picture.frame import FieldOrder
@@ -27,6 +29,7 @@ class _Coded:
 
     size: int
     seek_point: int | None
+    shift: Fraction
 
 
 @dataclass(frozen=True)
@@ -39,13 +42,14 @@ class TimedFrame:
     quantiser_step: float | None
     seek_point: int | None
     flagged: FieldOrder | None
+    pixel_aspect: Fraction | None
 
 
 class Decoder:
-    """One pass over a stream. Times are the file's own."""
+    """One pass over a stream. Times are the file's own, as a `clock` mends them if there is one."""
 
-    def __init__(self, container: InputContainer, stream: av.VideoStream) -> None:
-        self._container, self._stream = container, stream
+    def __init__(self, container: InputContainer, stream: av.VideoStream, clock: MendedClock | None = None) -> None:
+        self._container, self._stream, self._clock = container, stream, clock
         self._codec = stream.codec_context
         has_alpha = any(key.lower() == "alpha_mode" and value == "1" for key, value in stream.metadata.items())
         if has_alpha and self._codec.name in _ALPHA_DECODERS:
@@ -56,13 +60,16 @@ class Decoder:
         self._key_frame_step: float | None = None
         self._top_first: Graph | None = None
         self.time_base = Fraction(stream.time_base or 1 / frame_rate(stream))
-        self._timeline = Timeline(self.time_base, frame_rate(stream), has_clock_jumps(container))
+        self._timeline = Timeline(self.time_base, frame_rate(stream), has_clock_jumps(container) and not clock)
         self._damaged_at: list[Fraction] = []
-        self._now = self._data_end = Fraction(0)
+        self._now = self._data_end = self._shift = self.held_until = Fraction(0)
         self._started = self._finished = False
         self._read_error: str | None = None
         self._seeks_by_bytes = has_clock_jumps(container) or is_untimed(container)
         self._key_frames: tuple[int | None, int | None] = None, None
+
+    def skip_to_key_frames(self) -> None:
+        self._codec.skip_frame = "NONKEY"
 
     def seek(self, seek_point: int) -> None:
         if self._seeks_by_bytes:
@@ -82,15 +89,19 @@ class Decoder:
         return self._key_frames[0]
 
     def _packets(self) -> Iterator["av.Packet[av.VideoStream] | None"]:
-        try:
-            for packet in self._container.demux():
-                if (stamp := packet.dts if packet.pts is None else packet.pts) is not None:
-                    self._data_end = max(self._data_end, (stamp + (packet.duration or 0)) * packet.time_base)
-                if packet.stream_index == self._stream.index and packet.size:
-                    packet.opaque = _Coded(packet.size, self._seek_point(packet))  # type: ignore[arg-type]
-                    yield packet  # type: ignore[misc]
-        except av.FFmpegError as error:
-            self._read_error = cause(error)
+        for packet in packets_of(self._container, partial(setattr, self, "_read_error")):
+            stamp = packet.dts if packet.pts is None else packet.pts
+            end = Fraction(0) if stamp is None else (stamp + (packet.duration or 0)) * packet.time_base
+            self._data_end = max(self._data_end, end)
+            if packet.stream_index != self._stream.index:
+                continue
+            if self._clock and packet.pos is not None:
+                self._shift = self._clock.shift_at(packet.stream_index, packet.pos)
+            if packet.size:
+                packet.opaque = _Coded(packet.size, self._seek_point(packet), self._shift)
+                yield packet
+            else:  # stands for the frame before, shown again
+                self.held_until = end + self._shift
         self._finished = True
         yield None
 
@@ -105,14 +116,15 @@ class Decoder:
             for frame in decoded:
                 # AVI stores decoding order only, and FFmpeg's guesses at the display times are unreliable.
                 stamp = frame.dts if self._container.format.name == "avi" else frame.best_effort_timestamp
-                self._now, duration = self._timeline.place(stamp, frame.duration)
+                coded = (
+                    frame.opaque if isinstance(frame.opaque, _Coded) else _Coded(0, self._key_frames[0], self._shift)
+                )
+                self._now, duration = self._timeline.place(stamp, frame.duration, coded.shift)
                 self._started = True
                 if frame.is_corrupt:
                     self._damaged_at.append(self._now)
-                seek_point = frame.opaque.seek_point if isinstance(frame.opaque, _Coded) else self._key_frames[0]
-                yield TimedFrame(
-                    frame, self._now, duration, self._quantiser_step(frame), seek_point, self._flagged(frame)
-                )
+                facts = self._quantiser_step(frame), coded.seek_point, self._flagged(frame)
+                yield TimedFrame(frame, self._now, duration, *facts, self._codec.sample_aspect_ratio)
 
     def _flagged(self, frame: av.VideoFrame) -> FieldOrder | None:
         """PyAV does not show a frame's field order, but a filter can select by it."""

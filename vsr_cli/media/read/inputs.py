@@ -4,13 +4,20 @@ import io
 import shutil
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 from typing import cast
 
+import av
+
 from vsr_cli.errors import VsrError, cause
-from vsr_cli.media.ffmpeg import writing
+from vsr_cli.media.ffmpeg import open_container, writing
+from vsr_cli.media.read.decode import Decoder
 from vsr_cli.media.read.image_source import ImageSource
+from vsr_cli.media.read.playlists import is_playlist
+from vsr_cli.media.read.probe import picture_stream
 from vsr_cli.media.read.source import Source
 from vsr_cli.media.read.video_source import VideoSource
 from vsr_cli.media.stills import READABLE_SUFFIXES, read_header
@@ -29,22 +36,26 @@ def _rereadable(pipe: io.BufferedReader, scratch: Callable[[], Path] | None) -> 
     return copy
 
 
-def open_source(name: str, rate: Fraction | None = None, scratch: Callable[[], Path] | None = None) -> Source:
+def open_source(
+    name: str, rate: Fraction | None, start: Fraction, as_in_format_1: bool, scratch: Callable[[], Path] | None
+) -> Source:
     """Open a video, a still, a folder of frames or `-`. `rate` paces inputs that have no timing of their own.
 
     Given `scratch`, a pipe is first copied into the folder it returns, so that it can be read more than once.
     """
     if name == PIPE:
-        if sys.stdin.isatty():
-            raise VsrError(f"{PIPE_NAME} is a terminal: pipe Y4M into it, or name a file")
+        if sys.stdin is None or sys.stdin.isatty():
+            raise VsrError(
+                f"{PIPE_NAME} is {'a terminal' if sys.stdin else 'closed'}: pipe Y4M into it, or name a file"
+            )
         pipe = _rereadable(cast(io.BufferedReader, sys.stdin.buffer), scratch)
-        return VideoSource(pipe, PIPE_NAME, rate)
+        return VideoSource(pipe, PIPE_NAME, rate, start, as_in_format_1)
     path = Path(name)
     try:
         if name and path.is_dir():
             return ImageSource(path, name, rate)
         if path.is_fifo():
-            return VideoSource(_rereadable(path.open("rb"), scratch), PIPE_NAME, rate)
+            return VideoSource(_rereadable(path.open("rb"), scratch), PIPE_NAME, rate, start, as_in_format_1)
         with path.open("rb") as file:
             if not file.read(1):
                 raise VsrError(f"{name} is empty: copy or download it again")
@@ -55,4 +66,14 @@ def open_source(name: str, rate: Fraction | None = None, scratch: Callable[[], P
         raise VsrError(f"{name} is a HEIF photograph, which vsr cannot read: export it as PNG or JPEG")
     if suffix in READABLE_SUFFIXES and read_header(path).codec != "gif":
         return ImageSource(path, name, rate)
-    return VideoSource(path, name, rate)
+    return VideoSource(path, name, rate, start, as_in_format_1)
+
+
+def holds_video(path: Path) -> bool:
+    """Say whether a file of any name has moving pictures."""
+    with suppress(OSError, VsrError, av.FFmpegError):
+        if path.is_file() and path.suffix.lower() not in _TILED_PHOTO_SUFFIXES and not is_playlist(path):
+            with open_container(path) as container:
+                frames = islice(Decoder(container, picture_stream(container, "")).frames(), 2)
+                return sum(not timed.frame.is_corrupt for timed in frames) == 2
+    return False

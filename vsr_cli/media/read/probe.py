@@ -1,21 +1,18 @@
 """Find the picture in a video file, and read what describes it."""
 
 import re
-from contextlib import suppress
 from fractions import Fraction
-from pathlib import Path
 
 import av
 import numpy as np
 from av.container import InputContainer
-from av.stream import Disposition
+from av.stream import Disposition, Stream
 from av.video.reformatter import ColorRange
 
 from vsr_cli.errors import VsrError
 from vsr_cli.media.av_frames import layout_of
-from vsr_cli.media.ffmpeg import FfmpegError, file_url, run_ffmpeg
 from vsr_cli.media.read.source import DEFAULT_RATE
-from vsr_cli.picture.format import CHROMA_LOCATIONS, MATRIX_RGB, UNSPECIFIED, Colour, Format
+from vsr_cli.picture.format import MATRIX_RGB, UNSPECIFIED, Colour, Format
 from vsr_cli.picture.orientation import Orientation
 
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would render a text file as video
@@ -30,8 +27,15 @@ _UNCARRIED_SIDE_DATA = {
 }
 
 
-def picture_stream(container: InputContainer, name: str) -> av.VideoStream:
-    """Return the film itself: not its cover or thumbnails, and the default or else the largest of several."""
+def _seconds(stream: Stream) -> float | None:
+    if stream.duration and stream.time_base:
+        return float(stream.duration * stream.time_base)
+    stated = re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", ""))  # Matroska's way
+    return 3600 * int(stated[1]) + 60 * int(stated[2]) + float(stated[3]) if stated else None
+
+
+def picture_stream(container: InputContainer, name: str, weighs_length: bool = True) -> av.VideoStream:
+    """Return the film itself: not its cover, thumbnails or stills, and the default or else the largest of several."""
     stills = Disposition.attached_pic | Disposition.timed_thumbnails
     streams = [stream for stream in container.streams.video if not stream.disposition & stills]
     if not streams or container.format.name in _TEXT_FORMATS:
@@ -39,7 +43,17 @@ def picture_stream(container: InputContainer, name: str) -> av.VideoStream:
     decodable = [stream for stream in streams if stream.codec_context is not None]
     if not decodable:
         raise VsrError(f"{name} uses a video codec that FFmpeg cannot decode: convert it first")
-    return max(decodable, key=lambda s: (bool(s.disposition & Disposition.default), s.width * s.height))
+    longest = max(_seconds(stream) or 0 for stream in decodable)
+
+    def merit(stream: av.VideoStream) -> tuple[bool, bool, int]:
+        is_brief = stream.frames == 1 or (_seconds(stream) or longest) < longest / 4
+        return (
+            not (weighs_length and is_brief),
+            bool(stream.disposition & Disposition.default),
+            stream.width * stream.height,
+        )
+
+    return max(decodable, key=merit)
 
 
 def frame_rate(stream: av.VideoStream) -> Fraction:
@@ -54,7 +68,8 @@ def has_clock_jumps(container: InputContainer) -> bool:
 
 def is_untimed(container: InputContainer) -> bool:
     """Say whether the file is a bare stream, without timestamps."""
-    return bool(container.format.flags & av.format.Flags.no_timestamps.value)  # type: ignore[operator]
+    is_images = container.format.name.endswith("_pipe")
+    return is_images or bool(container.format.flags & av.format.Flags.no_timestamps.value)  # type: ignore[operator]
 
 
 def side_data(frame: av.VideoFrame, kind: str) -> bytes | None:
@@ -68,16 +83,6 @@ def uncarried_metadata(frame: av.VideoFrame) -> tuple[str, ...]:
 def orientation(frame: av.VideoFrame) -> Orientation:
     matrix = side_data(frame, "DISPLAYMATRIX")
     return Orientation.from_display_matrix(matrix) if matrix else Orientation()
-
-
-def chroma_location(path: Path, stream_index: int) -> str | None:
-    """Ask the ffmpeg program for the chroma siting, which PyAV does not expose."""
-    with suppress(FfmpegError):
-        show = ("-map", f"0:{stream_index}", "-frames:v", "1", "-vf", "showinfo=checksum=0", "-f", "null", "-")
-        log = run_ffmpeg("-i", file_url(path), *show, log_level="info")
-        if found := re.search(rf"fmt:\w+ cl:({'|'.join(CHROMA_LOCATIONS)}) ", log):
-            return found[1]
-    return None
 
 
 def _mastering_display(data: bytes | None) -> str | None:

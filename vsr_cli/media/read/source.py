@@ -1,11 +1,13 @@
 """What every kind of input offers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import Literal, Protocol
 
 from vsr_cli.errors import Warn
+from vsr_cli.media.read.listing import Listing
+from vsr_cli.operators.area import Area
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Clip, Span
 
@@ -18,6 +20,7 @@ class SourceInfo:
 
     `frames` is an estimate, or None for a pipe. `time_base` divides every frame's time. Times count from `origin`,
     the moment on the file's own clock at which a player starts. `uncarried` names metadata that no output can keep.
+    `crop` is the part that the container says to show, and `members` are the files that a playlist leads to.
     """
 
     name: str
@@ -34,6 +37,9 @@ class SourceInfo:
     stream_index: int | None = None
     origin: Fraction = Fraction(0)
     uncarried: tuple[str, ...] = ()
+    listing: Listing = field(default_factory=Listing)
+    crop: Area | None = None
+    members: tuple[Path, ...] = ()
 
     def frames_in(self, span: Span) -> int | None:
         """Estimate how many frames the span holds."""

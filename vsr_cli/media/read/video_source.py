@@ -3,67 +3,107 @@
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
-from itertools import chain, dropwhile, islice
+from itertools import chain, dropwhile, islice, pairwise
 from pathlib import Path
 
 import av
-import numpy as np
 from av.container import InputContainer
 
 from vsr_cli.errors import VsrError, Warn, cause
-from vsr_cli.media.av_frames import build_frame, conformed, layout_of, read_planes
+from vsr_cli.media.av_frames import layout_of
 from vsr_cli.media.ffmpeg import open_container
 from vsr_cli.media.read import probe
+from vsr_cli.media.read.clock import MendedClock
+from vsr_cli.media.read.conform import changes, conformed_planes
 from vsr_cli.media.read.decode import Decoder, TimedFrame
+from vsr_cli.media.read.listing import Listing, list_streams
+from vsr_cli.media.read.playlists import playlist_members
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.y4m import header_siting
-from vsr_cli.picture.colour import convert, to_float, to_samples
-from vsr_cli.picture.format import Format, Layout
+from vsr_cli.operators.area import Area
+from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Clip, Frame, Span
-from vsr_cli.progress import ignore
 
 _SEEK_MARGIN = 1  # seconds; an open GOP's first frames need the GOP before
 _LONGEST_GOP = 600
 
 
 class VideoSource:
-    """A `Source` that FFmpeg decodes."""
+    """A `Source` that FFmpeg decodes. A broadcast is described as it is at the time `start`.
 
-    def __init__(self, file: Path | io.BufferedReader, name: str, rate: Fraction | None) -> None:
-        self._file = file.absolute() if isinstance(file, Path) else file
+    `as_in_format_1` reads as the release that stored jobs in that format did, so that they keep their frames.
+    """
+
+    def __init__(
+        self, file: Path | io.BufferedReader, name: str, rate: Fraction | None, start: Fraction, as_in_format_1: bool
+    ) -> None:
+        self._file, self._name, self._is_current = (
+            file.absolute() if isinstance(file, Path) else file,
+            name,
+            not as_in_format_1,
+        )
+        members = playlist_members(file, name) if isinstance(file, Path) else ()
         siting = None if isinstance(file, Path) else header_siting(file.peek(256), name)
-        container = self._open(name)
+        container = self._open()
         try:
-            stream = probe.picture_stream(container, name)
+            stream = probe.picture_stream(container, name, weighs_length=self._is_current)
             decoder = Decoder(container, stream)
             frames = decoder.frames()
             if (first := next(frames, None)) is None:
                 raise VsrError(f"{name} has no frame that can be decoded: it is damaged or encrypted")
             if re.search(r"f(16|32)[lb]e$", first.frame.format.name):
                 raise VsrError(f"{name} holds floating-point samples: save it with 8 or 16 bits")
-            if isinstance(file, Path) and layout_of(first.frame.format.name).subsampling != (1, 1):
-                siting = probe.chroma_location(file, stream.index)
-            self._stored = probe.stored_format(stream, first.frame, siting)
+            self._index, listing = (
+                stream.index,
+                list_streams(file, stream.index) if isinstance(file, Path) else Listing(),
+            )
+            if layout_of(first.frame.format.name).subsampling != (1, 1):
+                siting = siting or listing.chroma_location
+            self._programme = {each.index for each in container.streams} - listing.foreign_to(stream.index)
+            self._set_clock(container, stream, first.time, rate)
+            self._stored, self._aspect = probe.stored_format(stream, first.frame, siting), first.pixel_aspect
             if first.frame.format.has_palette or stream.codec_context.name == "gif":
                 shown = chain([first], frames) if container.format.name == "gif" else [first]
                 self._stored = _without_unused_alpha(self._stored, shown)
-            self._set_clock(container, stream, first.time, rate)
-            self.info = self._describe(name, container, stream, decoder, first)
+            if start and self._mends and (later := self._key_frame_from(start)):
+                aspect = later.pixel_aspect if later.pixel_aspect != self._aspect else self._stored.pixel_aspect
+                self._stored = replace(
+                    probe.stored_format(stream, later.frame, siting), pixel_aspect=aspect or Fraction(1)
+                )
+                first, self._aspect = later, later.pixel_aspect
+            self.info = replace(self._describe(container, stream, decoder, first, listing), members=members)
             self._pipe = None if isinstance(file, Path) else (decoder, chain([first], frames))
         finally:
             if isinstance(file, Path):
                 container.close()
 
-    def _open(self, name: str) -> InputContainer:
+    @contextmanager
+    def _decoder(self, is_timed: bool = True) -> Iterator[Decoder]:
+        with ExitStack() as files:
+            container, clock = files.enter_context(self._open()), None
+            if is_timed and self._mends:
+                clock = MendedClock(files.enter_context(self._open()), self._programme)
+            stream = container.streams[self._index]
+            assert isinstance(stream, av.VideoStream)
+            yield Decoder(container, stream, clock)
+
+    def _key_frame_from(self, start: Fraction) -> TimedFrame | None:
+        with self._decoder() as decoder:
+            decoder.skip_to_key_frames()
+            return next((timed for timed in decoder.frames() if timed.time - self._origin >= start), None)
+
+    def _open(self) -> InputContainer:
         try:
             if isinstance(self._file, Path):
                 return open_container(self._file)
             return av.open(self._file, "r", format="yuv4mpegpipe")
         except av.FFmpegError as error:
-            raise VsrError(f"{name} cannot be read ({cause(error)}): it is not a video, or is incomplete") from error
+            raise VsrError(
+                f"{self._name} cannot be read ({cause(error)}): it is not a video, or is incomplete"
+            ) from error
 
     def _set_clock(
         self, container: InputContainer, stream: av.VideoStream, first: Fraction, rate: Fraction | None
@@ -73,21 +113,30 @@ class VideoSource:
         self._delay = first - (stream.start_time or 0) * (stream.time_base or 0) if is_avi else Fraction(0)
         # Sound may begin before zero with samples that only prime its decoder.
         file_start = max(Fraction(container.start_time or 0, av.time_base), Fraction(0))
+        if self._is_current and len(self._programme) < len(container.streams):  # each programme has its own clock
+            own = (container.streams[index] for index in self._programme)
+            starts = [each.start_time * each.time_base for each in own if each.start_time and each.time_base]
+            file_start = min(starts, default=first)
+        self._mends = self._is_current and probe.has_clock_jumps(container)
         self._origin = first - self._delay if first - self._delay < file_start + Fraction(1, 10**6) else file_start
         self._seekable = not probe.has_clock_jumps(container) and stream.start_time is not None and not self._delay
         self._untimed = probe.is_untimed(container)
         self._stretch = probe.frame_rate(stream) / rate if rate and self._untimed else Fraction(1)
 
     def _describe(
-        self, name: str, container: InputContainer, stream: av.VideoStream, decoder: Decoder, first: TimedFrame
+        self, container: InputContainer, stream: av.VideoStream, decoder: Decoder, first: TimedFrame, listing: Listing
     ) -> SourceInfo:
         rate = probe.frame_rate(stream)
         count = stream.frames or round((container.duration or 0) * (stream.average_rate or rate) / av.time_base)
+        upright = self._stored.turned(probe.orientation(first.frame))
+        left, right, top, bottom = listing.crops.get(stream.index, (0, 0, 0, 0))
+        shown = Area(left, top, self._stored.width - left - right, self._stored.height - top - bottom)
+        is_cropped = self._is_current and any((left, right, top, bottom)) and min(shown.shape) > 0
         return SourceInfo(
-            name=name,
+            name=self._name,
             path=self._file if isinstance(self._file, Path) else None,
             kind="still" if stream.codec_context.name == "dpx" else "video",
-            format=self._stored.turned(probe.orientation(first.frame)),
+            format=upright,
             rate=rate / self._stretch,
             time_base=decoder.time_base * self._stretch,
             frames=count or None,
@@ -98,45 +147,42 @@ class VideoSource:
             stream_index=stream.index,
             origin=self._origin,
             uncarried=probe.uncarried_metadata(first.frame),
+            listing=listing,
+            crop=upright.orientation.upright_area(shown, upright.width, upright.height) if is_cropped else None,
         )
 
     def _decoded(self, start: Fraction, warn: Warn) -> Iterator[Frame]:
         if self._pipe:
-            yield from self._reporting_losses(*self._pipe, warn)
+            yield from self._frames(*self._pipe, start, warn)
             return
-        target = self._origin + start - _SEEK_MARGIN
         if self._seekable and start > _SEEK_MARGIN:
-            with self._open(self.info.name) as container:
-                stream, first = container.streams[self.info.stream_index or 0], None
-                assert isinstance(stream, av.VideoStream)
-                decoder = Decoder(container, stream)
-                frames = decoder.frames()
+            with self._decoder() as decoder:
+                frames, first = decoder.frames(), None
                 with suppress(av.FFmpegError):
-                    container.seek(int(target / decoder.time_base), stream=stream)
+                    decoder.seek(int((self._origin + start - _SEEK_MARGIN) / decoder.time_base))
                     first = next(frames, None)
                 if first and first.frame.best_effort_timestamp is not None and first.time <= self._origin + start:
-                    yield from self._reporting_losses(decoder, chain([first], frames), warn)
+                    yield from self._frames(decoder, chain([first], frames), start, warn)
                     return
-        with self._open(self.info.name) as container:
-            decoder = Decoder(container, probe.picture_stream(container, self.info.name))
-            yield from self._reporting_losses(decoder, decoder.frames(), warn)
+        with self._decoder() as decoder:
+            yield from self._frames(decoder, decoder.frames(), start, warn)
 
-    def _reporting_losses(self, decoder: Decoder, frames: Iterable[TimedFrame], warn: Warn) -> Iterator[Frame]:
+    def _frames(self, decoder: Decoder, frames: Iterable[TimedFrame], start: Fraction, warn: Warn) -> Iterator[Frame]:
         try:
-            for timed in frames:
-                yield self._frame(timed, warn)
+            for timed, after in pairwise(chain(frames, [None])):
+                assert timed
+                if not after and self._is_current:
+                    timed = replace(timed, duration=max(timed.duration, decoder.held_until - timed.time))
+                if (frame := self._frame(timed)).time >= start:
+                    for change in changes(timed, self._stored, self._aspect):
+                        warn(f"{self._name} {change}")
+                yield frame
         finally:
             for loss in decoder.losses(self._origin):
-                warn(f"{self.info.name} is damaged: {loss}")
+                warn(f"{self._name} is damaged: {loss}")
 
-    def _conformed(self, frame: av.VideoFrame, warn: Warn) -> av.VideoFrame:
-        if (frame.width, frame.height) == (self._stored.width, self._stored.height):
-            return conformed(frame, self._stored)
-        warn(f"{self.info.name} changes size to {frame.width}x{frame.height}: fitted to the first, {self._stored.size}")
-        return _fitted(frame, self._stored)
-
-    def _frame(self, timed: TimedFrame, warn: Warn) -> Frame:
-        upright, stored = self.info.format, read_planes(self._conformed(timed.frame, warn), self._stored.layout)
+    def _frame(self, timed: TimedFrame) -> Frame:
+        upright, stored = self.info.format, conformed_planes(timed.frame, self._stored, self._is_current)
         time, duration = (timed.time - self._delay - self._origin) * self._stretch, timed.duration * self._stretch
         periods = duration * self.info.rate / (1 + self.info.rate_counts_fields)
         facts = timed.quantiser_step, timed.seek_point, timed.flagged, periods > Fraction(5, 4)
@@ -146,12 +192,12 @@ class VideoSource:
         return Clip(self.info.format, self._decoded(span.start, warn))
 
     def _after_seeking(self, seek: Callable[[Decoder], None], from_key_frame: bool) -> Iterator[Frame]:
-        with self._open(self.info.name) as container, suppress(av.FFmpegError):
-            seek(decoder := Decoder(container, probe.picture_stream(container, self.info.name)))
+        with self._decoder(is_timed=False) as decoder, suppress(av.FFmpegError):
+            seek(decoder)
             frames = decoder.frames()
             if from_key_frame:
                 frames = dropwhile(lambda timed: not timed.frame.key_frame, islice(frames, _LONGEST_GOP))
-            yield from (self._frame(timed, ignore) for timed in frames)
+            yield from map(self._frame, frames)
 
     def read_near(self, span: Span, warn: Warn) -> Clip:
         """Where times cannot be sought exactly, go to a key frame nearby, and call its time the span's start."""
@@ -172,20 +218,3 @@ def _without_unused_alpha(stored: Format, frames: Iterable[TimedFrame]) -> Forma
     if any(timed.frame.to_ndarray(format="rgba")[..., 3].min() < 255 for timed in frames):
         return stored
     return replace(stored, layout=replace(stored.layout, alpha=False))
-
-
-def _fitted(frame: av.VideoFrame, stored: Format) -> av.VideoFrame:
-    """Resize a frame. A new shape gets black bars, unless pixels are not square and may have changed shape too."""
-    zoom = min(stored.width / frame.width, stored.height / frame.height)
-    width, height = (max(4, int(side * zoom / 4) * 4) for side in (frame.width, frame.height))
-    if stored.pixel_aspect != 1 or (width > 0.9 * stored.width and height > 0.9 * stored.height):
-        return conformed(frame, stored)
-    inner, grey = replace(stored, width=width, height=height), replace(stored, layout=Layout("gray"))
-    grey = replace(grey, colour=replace(stored.colour, full_range=True))
-    black = to_float([np.zeros((stored.height, stored.width), np.uint8)], grey)
-    canvas = to_samples(convert(black, grey, stored), stored)
-    top, left = (stored.height - height) // 8 * 4, (stored.width - width) // 8 * 4
-    for plane, part in zip(canvas, read_planes(conformed(frame, inner), stored.layout), strict=True):
-        row, column = top * len(part) // height, left * part.shape[1] // width
-        plane[row : row + len(part), column : column + part.shape[1]] = part
-    return build_frame(canvas, stored)

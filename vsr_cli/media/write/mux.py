@@ -1,6 +1,8 @@
 """Join the encoded picture with the source's other tracks."""
 
+import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -8,8 +10,9 @@ from pathlib import Path
 from av.stream import Disposition
 
 from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
+from vsr_cli.media.read.contents import COPY, Contents, Track
 from vsr_cli.media.write.containers import AVI, MKV, MOV, MP4, WEBM, Container
-from vsr_cli.media.write.tracks import COPY, Contents, Track, extract_cover
+from vsr_cli.media.write.tracks import codec_arguments, extract_cover, source_arguments
 from vsr_cli.picture.format import Format
 
 # Tags that describe the old encoding, and would be false of the new one.
@@ -44,16 +47,36 @@ def _trimming(track: Track, position: int) -> list[str]:
     return [f"-bsf:{position}", filters]
 
 
-def _source_input(contents: Contents, placement: Placement) -> list[str]:
-    if not contents.clock_jumps:
-        return ["-copyts", "-itsoffset", _seconds(-placement.origin), "-i", file_url(contents.path)]
-    # ffmpeg mends clock jumps only without -copyts, and then counts from the earliest stream in use.
-    starts = [track.start for track in (contents.picture, *contents.tracks) if track.start is not None]
-    return ["-itsoffset", _seconds(min(starts, default=0) - placement.origin), "-i", file_url(contents.path)]
+def _mending(track: Track) -> list[str]:
+    """Return input options that shift each packet as its place in the file demands. Some have no place of their own."""
+    if not any(shift for _, shift in track.shifts):
+        return []
+
+    def shift_by_place(shifts: Sequence[tuple[int, Fraction]]) -> str:
+        if len(shifts) == 1:
+            return f"{float(shifts[0][1]):.6f}"
+        earlier, later = shifts[: len(shifts) // 2], shifts[len(shifts) // 2 :]
+        return f"if(lt(ld(0),{later[0][0]}),{shift_by_place(earlier)},{shift_by_place(later)})"
+
+    shift = f"(st(0,max(ld(0),POS));{shift_by_place(track.shifts)})/TB"
+    return [f"setts=pts='if(eq(PTS,NOPTS),PTS,PTS+{shift})':dts='if(eq(DTS,NOPTS),DTS,DTS+{shift})'"]
+
+
+def _source_inputs(contents: Contents, placement: Placement, scratch: Path) -> list[str]:
+    """The source is input 1, and a file for each track that has its own follows."""
+    offset, arguments = ["-itsoffset", _seconds(-placement.origin)], ["-copyts"]
+    for track in contents.tracks:
+        for mending in _mending(track):
+            (script := scratch / f"clock-{track.index}").write_text(mending)  # too long for a command line
+            arguments += [f"-/bsf:{track.index}", str(script.absolute())]
+    arguments += [*offset, *source_arguments(contents)]
+    return arguments + [word for path in contents.own_files.values() for word in (*offset, "-i", file_url(path))]
 
 
 def _carrying(contents: Contents, container: Container, placement: Placement, scratch: Path) -> list[str]:
     arguments = ["-map_metadata", "1", "-map_chapters", "1" if container.chapters else "-1"]
+    if date := contents.metadata.get("creation_time"):  # one that is stated twice is read as a list
+        arguments += ["-metadata", f"creation_time={date.partition(';')[0]}"]
     arguments += ["-disposition:0", _disposition(contents.picture.disposition)]
     for key, value in contents.picture.metadata.items():
         if not _STALE_TAG.match(key) and not (key == "timecode" and placement.starts_late):
@@ -61,7 +84,10 @@ def _carrying(contents: Contents, container: Container, placement: Placement, sc
     attached = [track for track in contents.tracks if track.kind == "cover" and container is MKV]
     mapped = sorted((t for t in contents.tracks if t not in attached), key=lambda track: track.kind == "attachment")
     for position, track in enumerate(mapped, 1):
-        arguments += ["-map", f"1:{track.index}", *track.codec_arguments(position)]
+        own = list(contents.own_files).index(track.index) + 2 if track.index in contents.own_files else None
+        arguments += ["-map", f"{own}:0" if own else f"1:{track.index}", *codec_arguments(track, position)]
+        for key, value in track.metadata.items() if own else ():
+            arguments += [f"-metadata:s:{position}", f"{key}={value}"]
         arguments += [f"-disposition:{position}", _disposition(track.disposition), *_trimming(track, position)]
         if container in (MP4, MOV) and (title := track.metadata.get("title")):
             arguments += [f"-metadata:s:{position}", f"handler_name={title}"]  # where players look for it
@@ -86,33 +112,47 @@ def _container_flags(container: Container, codec: str, contents: Contents | None
     return flags + ["-tag:0", "hvc1"] * (codec == "libx265")
 
 
+@dataclass(frozen=True)
+class EncodedPicture:
+    """A file that holds the picture alone, and what the output must say of it. `scratch` is for other files."""
+
+    path: Path
+    format: Format
+    codec: str
+    rate: Fraction
+    scratch: Path
+
+
+def _stating_rate(picture: EncodedPicture, container: Container) -> list[str]:
+    """Unless told, H.264 and Matroska give the rate of the clock's ticks as that of the frames."""
+    rate = picture.rate.limit_denominator(65535)
+    arguments = ["-r:0", str(rate)] * (container in (MKV, WEBM))
+    return arguments + ["-bsf:0", f"h264_metadata=tick_rate={2 * rate}"] * picture.codec.startswith("libx264")
+
+
 def mux(
-    picture: Path,
-    picture_format: Format,
-    codec: str,
+    picture: EncodedPicture,
     contents: Contents | None,
     placement: Placement,
     container: Container,
-    destination: Path,
+    destination: Path | None,
 ) -> None:
-    """Write the finished file. The picture is copied, never encoded again."""
-    colour, aspect = picture_format.colour, picture_format.pixel_aspect
+    """Write the finished file, or only rehearse that if there is no destination. The picture is copied."""
+    colour, aspect, scratch = picture.format.colour, picture.format.pixel_aspect, picture.scratch
     inputs = ["-itsoffset", _seconds(placement.picture_start - placement.origin)]
     for option, value in (("-mastering_display", colour.mastering_display), ("-content_light", colour.content_light)):
         inputs += [option, value] if value else []
-    inputs += ["-i", file_url(picture)]
-    output = ["-map", "0:0", "-c:0", "copy", *_container_flags(container, codec, contents)]
+    inputs += ["-i", file_url(picture.path)]
+    output = ["-map", "0:0", "-c:0", "copy", *_stating_rate(picture, container)]
+    output += _container_flags(container, picture.codec, contents) if destination else []
     if aspect != 1:
-        shape = aspect * picture_format.width / picture_format.height
+        shape = aspect * picture.format.width / picture.format.height
         output += ["-aspect:0", f"{shape.numerator}:{shape.denominator}"]
-    limit = ["-t", _seconds(placement.duration)] if placement.duration else []
-    pacing = []
     if contents:
-        inputs += _source_input(contents, placement)
-        output += _carrying(contents, container, placement, destination.parent)
-        if contents.clock_jumps:  # reading the old picture too keeps the jumps where the decoder saw them
-            pacing = ["-map", f"1:{contents.picture.index}", "-c", "copy", *limit, "-f", "null", "-"]
-    run_ffmpeg(*inputs, *output, *limit, "-f", container.muxer, file_url(destination), *pacing)
+        inputs += _source_inputs(contents, placement, scratch)
+        output += _carrying(contents, container, placement, scratch)
+    output += ["-t", _seconds(placement.duration)] if placement.duration else []
+    run_ffmpeg(*inputs, *output, "-f", container.muxer, file_url(destination) if destination else os.devnull)
 
 
 def write_gif(picture: Path, last_duration: Fraction, loops: int | None, destination: Path) -> None:

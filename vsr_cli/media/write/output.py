@@ -1,11 +1,12 @@
 """Where a result goes, and how it is encoded."""
 
 import os
+import sys
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
-from vsr_cli.errors import OptionError, Warn
+from vsr_cli.errors import OptionError, VsrError, Warn
 from vsr_cli.media import stills, y4m
 from vsr_cli.media.read.inputs import PIPE, PIPE_NAME
 from vsr_cli.media.read.source import SourceInfo
@@ -35,6 +36,8 @@ class Destination:
     @classmethod
     def parse(cls, name: str) -> "Destination":
         if name == PIPE:
+            if sys.stdout is None:
+                raise VsrError("standard output is closed: name a file with -o")
             return cls("standard output", None, Y4M)
         path, suffix = Path(name), Path(name).suffix.lower()
         if suffix in BY_SUFFIX or suffix in stills.WRITABLE:

@@ -11,14 +11,15 @@ from typing import BinaryIO, Protocol, TypeVar
 from vsr_cli.errors import OptionError, Warn
 from vsr_cli.media import y4m
 from vsr_cli.media.ffmpeg import writing
+from vsr_cli.media.read.contents import read_contents, surveyed
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.stills import is_own_png, write_still
 from vsr_cli.media.write.containers import Y4M
 from vsr_cli.media.write.output import Output
-from vsr_cli.media.write.tracks import plan_tracks, read_contents
+from vsr_cli.media.write.tracks import plan_tracks
 from vsr_cli.media.write.video_sink import VideoSink, open_encoder
+from vsr_cli.media.y4m import Pacer
 from vsr_cli.picture.frame import Clip, Frame, Span, Timing
-from vsr_cli.progress import ignore
 
 
 class FrameWriter(Protocol):
@@ -80,33 +81,37 @@ class ImageSink:
 
 
 class Y4mSink:
+    """Y4M, with frames repeated or dropped to keep their pace. A part has no `warn`, and keeps each frame once."""
+
     header = 0
 
-    def __init__(self, output: Output, staged: Path | None, rate: Fraction, warn: Warn) -> None:
-        self._output, self._rate, self._warn = output, rate, warn
+    def __init__(self, output: Output, staged: Path | None, rate: Fraction, warn: Warn | None) -> None:
+        self._output, self._warn, self._pacer = output, warn, Pacer(rate)
         self._stream: BinaryIO = staged.open("wb") if staged else sys.stdout.buffer
         self._is_file = staged is not None
-        self._due: Fraction | None = None
 
-    def _begin_frame(self, time: Fraction) -> None:
-        if self._due is None:
-            y4m.write_header(self._stream, self._output.format, self._rate)
-            self._due = time
-        if abs(time - self._due) * self._rate > Fraction(1, 2):
-            self._warn(f"Y4M has one frame rate, so the input's uneven timing is lost in {self._output.name}")
-        self._due += 1 / self._rate
+    def _write(self, data: bytes, timing: Timing) -> None:
+        if not self._pacer.has_begun:
+            y4m.write_header(self._stream, self._output.format, self._pacer.rate)
+        copies = self._pacer.copies(timing)
+        if self._warn and copies != 1:
+            rate = f"{float(self._pacer.rate):.5g}"
+            self._warn(
+                f"{self._output.name} has one frame rate, {rate}: uneven frames are repeated or dropped to keep it"
+            )
+        for _ in range(copies if self._warn else 1):
+            self._stream.write(data)
 
     def write(self, frame: Frame) -> None:
-        self._begin_frame(frame.time)
-        y4m.write_frame(self._stream, frame)
+        self._write(y4m.frame_data(frame), (frame.time, frame.duration))
 
     def adopt(self, parts: Sequence[Path], timings: Sequence[Timing]) -> None:
-        for time, _ in timings:
-            self._begin_frame(time)
+        size, remaining = y4m.frame_size(self._output.format), iter(timings)
         for part in parts:
             with part.open("rb") as file:
                 file.readline()  # its own header
-                shutil.copyfileobj(file, self._stream)
+                while data := file.read(size):
+                    self._write(data, next(remaining))
 
     def finish(self) -> None:
         self._stream.flush()
@@ -138,7 +143,9 @@ def open_sink(
     """Open an output, having found which of the source's tracks it can carry. Leaving it completes and checks it."""
 
     def opened() -> Sink:
-        if contents := read_contents(source):
+        if contents := read_contents(source, span.end):
+            if output.container and output.container.audio_encoders:
+                contents = surveyed(contents, source, span.end)
             contents = plan_tracks(contents, output.container, span.start > 0, scratch, warn)
         for name in source.uncarried:
             warn(f"{name} cannot be carried over, and is left out")
@@ -159,7 +166,7 @@ def open_part(
     def opened() -> FrameWriter:
         path = folder / f"{frames_before + 1:06d}.part"
         if output.container is Y4M:
-            return Y4mSink(output, path, source.rate, ignore)  # the whole is judged when it is joined
+            return Y4mSink(output, path, source.rate, None)
         return open_encoder(output, path, source) if output.container else ImageSink(output, folder, frames_before)
 
     return _completing(output.name, opened)

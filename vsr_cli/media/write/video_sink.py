@@ -9,15 +9,16 @@ from PIL import Image
 
 from vsr_cli.errors import VsrError, Warn, is_disk_full
 from vsr_cli.media.ffmpeg import FfmpegError, open_container
+from vsr_cli.media.read.contents import COPY, Contents, Track
 from vsr_cli.media.read.probe import picture_stream
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.write.containers import GIF
-from vsr_cli.media.write.encode import VideoEncoder, choose_time_base
+from vsr_cli.media.write.encode import VideoEncoder, choose_time_base, fitting_time_base
 from vsr_cli.media.write.encoding import Encoding
 from vsr_cli.media.write.join import join
-from vsr_cli.media.write.mux import Placement, mux, write_gif
+from vsr_cli.media.write.mux import EncodedPicture, Placement, mux, write_gif
 from vsr_cli.media.write.output import Output
-from vsr_cli.media.write.tracks import Contents
+from vsr_cli.media.write.tracks import write_steady_sound
 from vsr_cli.picture.frame import Frame, Span, Timing
 
 _GIF_FASTEST_RATE = 50
@@ -47,41 +48,50 @@ class VideoSink:
         self._staged, self._source, self._contents = staged, source, contents
         self._origin, self._span, self._warn = source.origin, span, warn
         self._picture_file = staged.with_name("picture")
-        self._count, self._start, self._last = 0, Fraction(0), (Fraction(0), Fraction(0))
+        self._timings: list[Timing] = []
+        self._parts: Sequence[Path] = ()
         self._encoder = open_encoder(output, self._picture_file, source)
-        self._format, self.header, self._is_encoding = self._encoder.format, self._encoder.header, True
+        self._format, self.header = self._encoder.format, self._encoder.header
         if self._format.size != output.format.size:
             warn(f"{encoding.codec} needs even sides, so the edge is repeated to make {self._format.size}")
         if container is GIF and source.rate > _GIF_FASTEST_RATE:
             warn(f"viewers slow down a GIF of more than {_GIF_FASTEST_RATE} frames a second: write .mp4 or .webm")
 
     def write(self, frame: Frame) -> None:
-        if not self._count:
-            self._start = frame.time
-        self._count, self._last = self._count + 1, (frame.time, frame.duration)
+        self._timings.append((frame.time, frame.duration))
         self._encoder.write(frame)
 
     def adopt(self, parts: Sequence[Path], timings: Sequence[Timing]) -> None:
         self._encoder.abandon()
-        self._count, self._start, self._last = len(timings), timings[0][0], timings[-1]
-        self._is_encoding = False
-        if len(parts) == 1:
-            self._picture_file = parts[0]
-        else:
-            join(parts, timings, self._picture_file, self._encoder.muxer, self._encoder.time_base)
+        self._parts, self._timings = parts, list(timings)
+
+    def _joined(self) -> Path:
+        """Return the whole picture as one file, on a clock that is fine enough for its quickest frames."""
+        parts, time_base = self._parts or [self._picture_file], self._encoder.time_base
+        fitting = fitting_time_base(self._timings, time_base)
+        if fitting != time_base and not self._container.timestamps:
+            self._warn(
+                f"{self._name} has one frame rate, so it is {float(1 / fitting):.4g}, and slower frames are held"
+            )
+        if len(parts) == 1 and fitting == time_base:
+            return parts[0]
+        join(parts, self._timings, joined := self._staged.with_name("joined"), self._encoder.muxer, fitting)
+        return joined
 
     def finish(self) -> None:
-        if self._is_encoding:
+        if not self._parts:
             self._encoder.finish()
         if self._container is GIF:
-            write_gif(self._picture_file, self._last[1], self._loops(), self._staged)
+            write_gif(self._joined(), self._timings[-1][1], self._loops(), self._staged)
         else:
-            self._add_tracks()
+            self._add_tracks(
+                EncodedPicture(self._joined(), self._format, self._codec, self._source.rate, self._staged.parent)
+            )
         with open_container(self._staged) as container:
             stream = picture_stream(container, self._name)
             count = sum(packet.size > 0 and not packet.is_discard for packet in container.demux(stream))
-        if count != self._count:
-            raise VsrError(f"{self._name} came out with {count} of {self._count} frames, and was not kept: try .mkv")
+        if count != (expected := len(self._timings)):
+            raise VsrError(f"{self._name} came out with {count} of {expected} frames, and was not kept: try .mkv")
 
     def abandon(self) -> None:
         self._encoder.abandon()
@@ -94,36 +104,44 @@ class VideoSink:
             return image.info.get("loop")
 
     def _placement(self) -> Placement:
-        starts_late = self._span.start > 0
-        zero = self._start if starts_late or not self._container.timestamps else Fraction(0)
-        end = self._span.end and max(self._span.end, sum(self._last, Fraction(0)))
-        return Placement(self._origin + zero, self._origin + self._start, end and end - zero, starts_late)
+        starts_late, start = self._span.start > 0, self._timings[0][0]
+        zero = start if starts_late or not self._container.timestamps else Fraction(0)
+        end = self._span.end and max(self._span.end, sum(self._timings[-1], Fraction(0)))
+        return Placement(self._origin + zero, self._origin + start, end and end - zero, starts_late)
 
-    def _add_tracks(self) -> None:
-        def attempt(contents: Contents | None) -> None:
-            mux(
-                self._picture_file,
-                self._format,
-                self._codec,
-                contents,
-                self._placement(),
-                self._container,
-                self._staged,
-            )
+    def _with_own_files(self, contents: Contents, placement: Placement) -> Contents:
+        files, until = {}, placement.duration and placement.origin + placement.duration
+        for track in contents.tracks:
+            if track.sound.changes and track.encoder != COPY:
+                files[track.index] = self._staged.with_name(f"track-{track.index}")
+                write_steady_sound(contents, track, until, files[track.index])
+        return replace(contents, own_files=files)
+
+    def _add_tracks(self, picture: EncodedPicture) -> None:
+        placement = self._placement()
+        contents = self._contents and self._with_own_files(self._contents, placement)
+
+        def damage(*tracks: Track) -> FfmpegError | None:
+            """Rehearse with no file to write, so that a fault of the disk cannot be taken for a track's."""
+            assert contents
+            try:
+                mux(picture, replace(contents, tracks=tracks), placement, self._container, None)
+            except FfmpegError as error:
+                if error.was_stopped or is_disk_full(error):
+                    raise
+                return error
+            return None
 
         try:
-            attempt(self._contents)
+            mux(picture, contents, placement, self._container, self._staged)
         except FfmpegError as error:
-            if not self._contents or not self._contents.tracks or is_disk_full(error):
+            if not contents or error.was_stopped or is_disk_full(error) or damage():
                 raise
-            # A track broke off after its trial. Hours of work are worth more than that track.
-            kept = replace(self._contents, tracks=())
-            for track in self._contents.tracks:
-                try:
-                    attempt(more := replace(kept, tracks=(*kept.tracks, track)))
-                    kept = more
-                except FfmpegError as failure:
-                    if is_disk_full(failure):
-                        raise
-                    self._warn(f"{track} is left out: it is damaged ({failure})")
-            attempt(kept)
+            # A track may have broken off after its trial. Hours of work are worth more than that track.
+            if not (faults := {track.index: fault for track in contents.tracks if (fault := damage(track))}):
+                raise
+            whole = tuple(track for track in contents.tracks if track.index not in faults)
+            mux(picture, replace(contents, tracks=whole), placement, self._container, self._staged)
+            for track in contents.tracks:
+                if track.index in faults:
+                    self._warn(f"{track} is left out: it is damaged ({faults[track.index]})")

@@ -6,7 +6,7 @@ from pathlib import Path
 from vsr_cli.arrays import Array
 from vsr_cli.methods.fusion.evidence import channel_count
 from vsr_cli.methods.fusion.margins import run_within_margins
-from vsr_cli.methods.model_files import check_format, reading_model
+from vsr_cli.methods.model_files import check_finite, check_format, reading_model
 from vsr_cli.methods.networks.onnx_file import read_kernels, read_model
 from vsr_cli.methods.networks.opencv_network import OpenCvNetwork
 from vsr_cli.methods.networks.residual import Network, reach_of
@@ -33,6 +33,7 @@ class FusionModel:
             if not metadata_for(graph, self.scale).items() <= metadata.items():
                 raise ValueError
             self.kernels = read_kernels(graph)
+            check_finite(path, self.kernels)
             is_usual = Network.suits(self.kernels, channel_count(self.scale), self.scale**2)
         self.network = Network(self.kernels) if is_usual else OpenCvNetwork(data, reach_of(self.kernels))
 
