@@ -4,9 +4,10 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.support import make, moving, run, size_of
+from tests.support import make, moving, run, size_of, tone
 from vsr_cli.jobs.batch_tree import output_names
 
 QUICK = "-m", "lanczos"
@@ -100,3 +101,16 @@ def test_an_empty_output_is_made_again(tree):
 def test_a_wrong_encoding_is_refused_before_any_file(tree, options):
     run("batch", tree, "out", *options, status=2)
     assert not Path("out").exists()
+
+
+def test_videos_are_known_by_content_and_the_rest_is_counted(tmp_path):
+    (source := tmp_path / "mixed").mkdir()
+    make(source / "AVSEQ01.DAT", moving(), "-f vob")
+    make(source / "photo.jpg", moving(), "-frames:v 1")
+    make(source / "song.wav", tone())
+    (source / "list").write_text("ffconcat version 1.0\nfile AVSEQ01.DAT\n")
+    (source / "noise.bin").write_bytes(np.random.default_rng(0).bytes(50_000))
+    for options, made in (((), ["AVSEQ01.DAT.mkv"]), (("--photos", "--crf", 20), ["AVSEQ01.DAT.mkv", "photo.jpg"])):
+        said = run("batch", source, tmp_path / "large", "-m", "lanczos", *options).stdout
+        assert sorted(path.name for path in (tmp_path / "large").iterdir()) == made
+        assert f"Passed over {5 - len(made)} other file(s)" in said

@@ -9,12 +9,13 @@ import vsr_cli
 from tests.support import ROOT, footage, psnr, run
 from vsr_cli.arrays import as_float
 from vsr_cli.methods.fusion.evidence import Evidence, channel_count
-from vsr_cli.methods.fusion.model import FusionModel
+from vsr_cli.methods.fusion.model import FusionModel, metadata_for
 from vsr_cli.methods.fusion.sharing import share_detail
 from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.model_files import SHIPPED
 from vsr_cli.methods.networks import opencv_network, residual
+from vsr_cli.methods.networks.onnx_file import read_kernels, read_model
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.lucas_kanade import match
@@ -196,3 +197,14 @@ def test_black_bars_cost_little_and_stay_black(monkeypatch):
     result = vsr_cli.upscale(np.pad(footage().low, [(0, 0), (40, 40), (0, 0)], constant_values=16))
     assert max(heights) <= 48 + 2 * 12
     assert np.abs(result[:, :50] - 16).max() < 0.1
+
+
+def test_a_model_whose_weights_are_not_numbers_is_refused(tmp_path):
+    data = (SHIPPED / "fusion_x2_small.onnx").read_bytes()
+    graph, metadata = read_model(data)
+    weights = read_kernels(graph)[1].tobytes()
+    spoilt = graph.replace(weights, np.float32("nan").tobytes() + weights[4:])
+    checksums = (each["vsr_sha256"].encode() for each in (metadata, metadata_for(spoilt, 2)))
+    (tmp_path / "nan.onnx").write_bytes(data.replace(graph, spoilt).replace(*checksums))
+    with pytest.raises(vsr_cli.VsrError, match="not numbers"):
+        vsr_cli.upscale(footage().low, settings={"model": tmp_path / "nan.onnx"})

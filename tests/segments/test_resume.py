@@ -13,6 +13,7 @@ import pytest
 import vsr_cli
 from tests.support import ROOT, X264, luma_of, make, moving, run, times_of
 from vsr_cli.media import stills
+from vsr_cli.media.ffmpeg import FfmpegError
 from vsr_cli.media.write import encoding, video_sink
 from vsr_cli.segments.stored import FORMAT, manifest_text, read_manifest
 
@@ -29,13 +30,14 @@ def interrupt(source, output, frame=35, **options):
     return output.with_name(f"{output.name}.vsr-work")
 
 
-def finish(source, output, **options):
+def finish(source, output, keeps=False, **options):
     """Return the report, having checked that the result is that of an unbroken run, and that no work is left."""
     report = vsr_cli.upscale_file(source, output, **OPTIONS | options)
-    vsr_cli.upscale_file(source, unbroken := output.with_stem("unbroken"), **OPTIONS | options, overwrite=True)
+    vsr_cli.upscale_file(source, unbroken := output.with_stem("unbroken"), **OPTIONS | options | {"overwrite": True})
     assert times_of(output) == times_of(unbroken)
     np.testing.assert_array_equal(luma_of(output), luma_of(unbroken))
-    assert not list(output.parent.glob("*vsr-*"))
+    assert [path.name for path in output.parent.glob("*vsr-*/*")] == ["kept-1"] * keeps
+    assert keeps or not list(output.parent.glob("*vsr-*"))
     return report
 
 
@@ -56,11 +58,13 @@ def test_a_job_carries_on_where_it_stopped(film, method):
 @pytest.mark.parametrize(
     ("options", "said"), [({"crf": 20}, "(crf)"), ({"scale": 3}, "(scale)"), ({"end": 1}, "(end)")]
 )
-def test_other_settings_start_afresh(film, options, said):
+def test_a_trial_with_other_settings_keeps_the_finished_segments(film, options, said):
     interrupt(film, output := film.with_name("out.mp4"))
-    report = finish(film, output, **options)
+    report = finish(film, output, keeps=True, **options)
     assert report["resumed_frames"] == 0
     assert f"the settings have changed {said}" in report["warnings"][0]
+    assert "out.mp4.vsr-work/kept-1" in report["warnings"][0]
+    assert finish(film, output, overwrite=True)["resumed_frames"] == 30
 
 
 def test_a_job_keeps_its_encoding_when_the_default_changes(film, monkeypatch):
@@ -74,7 +78,7 @@ def test_a_job_keeps_its_encoding_when_the_default_changes(film, monkeypatch):
 def test_another_input_starts_afresh(film):
     interrupt(film, output := film.with_name("out.mp4"))
     make(film, moving(seconds=2), "-vf hflip", X264)
-    report = finish(film, output)
+    report = finish(film, output, keeps=True)
     assert report["resumed_frames"] == 0
     assert "the input has changed" in report["warnings"][0]
 
@@ -159,7 +163,7 @@ def test_a_job_begun_when_auto_sharpened_carries_on_as_soft(tmp_path, options, r
 
 def test_auto_and_soft_are_different_jobs(film):
     interrupt(film, output := film.with_name("out.mp4"))
-    assert "(blur)" in finish(film, output, blur="soft")["warnings"][0]
+    assert "(blur)" in finish(film, output, keeps=True, blur="soft")["warnings"][0]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -186,3 +190,32 @@ def test_a_live_job_is_guarded_and_a_killed_one_leaves_no_worker(tmp_path, how):
 def test_format_1_is_written_as_it_was_released():
     path = ROOT / "tests/stored/job_1/out.mkv.vsr-work/manifest.json"
     assert manifest_text(read_manifest(path)) == path.read_text()
+
+
+@pytest.mark.parametrize("frame", [5, 50])
+def test_an_input_that_is_replaced_midway_fails_and_keeps_what_was_right(film, frame):
+    original, other = film.read_bytes(), make(film.with_name("other.mp4"), moving(seconds=2), "-vf negate", X264)
+
+    def swap(stage, done, expected):
+        if (stage, done) == ("upscaling", frame):
+            other.replace(film)
+
+    with pytest.raises(vsr_cli.VsrError, match="changed while it was being read"):
+        vsr_cli.upscale_file(film, output := film.with_name("out.mp4"), **OPTIONS, on_progress=swap)
+    assert not output.exists()
+    film.write_bytes(original)
+    assert finish(film, output)["resumed_frames"] == max(frame, 10)
+
+
+def test_a_failure_at_the_end_that_no_track_explains_keeps_the_sound_and_the_work(film, monkeypatch):
+    real_mux = video_sink.mux
+
+    def failing(picture, contents, placement, container, destination):
+        if destination and contents.tracks:
+            raise FfmpegError("Input/output error")
+        real_mux(picture, contents, placement, container, destination)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(video_sink, "mux", failing)
+        assert "Input/output error" in run("upscale", film, "-qm", "lanczos", "--segment-frames", 10, status=1).stderr
+    assert finish(film, film.with_name("in_x2.mp4"))["resumed_frames"] == 50

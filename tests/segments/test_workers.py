@@ -1,7 +1,10 @@
 import contextlib
 import socket
+import subprocess
 import sys
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -9,9 +12,11 @@ import pytest
 from distributed import Client, LocalCluster
 
 import vsr_cli
-from tests.support import luma_of, run
+from tests.support import VSR, X264, luma_of, make, moving, run
 from vsr_cli import machine, parallel
-from vsr_cli.segments import cluster, processes
+from vsr_cli.segments import cluster, processes, resume
+from vsr_cli.segments.executors import Workers
+from vsr_cli.segments.work_folder import WorkFolder
 
 OPTIONS = {"preset": "fast", "segment_frames": 8}
 
@@ -69,10 +74,16 @@ def test_work_keeps_to_its_cores(cores):
     [
         {"jobs/cpu.max": "50000 100000", "jobs/one/cpu.max": "max 100000", "jobs/one/memory.max": "1000"},
         {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000", "memory/memory.limit_in_bytes": "1000"},
+        {"jobs/cpu.max": "50000 100000", "jobs/memory.high": "1000", "jobs/one/memory.max": "2000"},
+        {
+            "cpu/slurm/cpu.cfs_quota_us": "1",
+            "cpu/slurm/cpu.cfs_period_us": "1",
+            "memory/slurm/memory.limit_in_bytes": "1000",
+        },
     ],
 )
 def test_a_containers_limits_count(tmp_path, monkeypatch, files):
-    for name, text in (files | {"membership": "0::/jobs/one\n"}).items():
+    for name, text in (files | {"membership": "5:memory:/slurm/job\n4:cpu,cpuacct:/slurm/job\n0::/jobs/one\n"}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(machine, "_CONTROL_GROUPS", tmp_path)
@@ -102,6 +113,8 @@ def test_a_cluster_outlives_a_worker_and_names_what_is_wrong(film):
         assert f"cannot see {film}" in run("upscale", film, "--scheduler", address, status=1).stderr
         client.run(lambda: setattr(__import__("vsr_cli").version, "__version__", "9.9"))
         assert "has vsr 9.9" in run("upscale", film, "--scheduler", address, status=1).stderr
+        client.run(lambda: setattr(__import__("cv2"), "__version__", "3.0"))
+        assert "OpenCV 3.0" in run("upscale", film, "--scheduler", address, status=1).stderr
         client.run(lambda: sys.modules.update({"vsr_cli.segments.cluster": None}))
         assert "lacks vsr" in run("upscale", film, "--scheduler", address, status=1).stderr
     assert not list(film.parent.glob("*vsr-*"))
@@ -123,3 +136,52 @@ def test_a_scheduler_that_cannot_be_had_is_a_clear_error(film, monkeypatch):
             assert "not an address" in run("upscale", film, "--scheduler", wrong, status=2).stderr
         monkeypatch.setattr(cluster, "find_spec", lambda _: None)
         assert "'.[cluster]'" in run("upscale", film, "--scheduler", address, status=1).stderr
+
+
+def test_a_frozen_worker_is_named(film, monkeypatch):
+    monkeypatch.setattr(cluster, "_ANSWER_SECONDS", 1)
+    with local_cluster(1) as (address, client):
+        ((worker, number),) = client.run(lambda: __import__("os").getpid()).items()
+        psutil.Process(number).suspend()
+        try:
+            assert f"{worker} does not answer" in run("upscale", film, "--scheduler", address, status=1).stderr
+        finally:
+            psutil.Process(number).resume()
+
+
+def test_a_lost_scheduler_is_one_line(tmp_path):
+    source = make(tmp_path / "in.mp4", moving(seconds=60), X264)
+    with local_cluster(1) as (address, client):
+        arguments = "upscale", source, "-qm", "lanczos", "--segment-frames", "2", "--scheduler", address
+        with subprocess.Popen([*VSR, *arguments], stderr=subprocess.PIPE, text=True) as process:
+            while process.poll() is None and not list(tmp_path.glob("*/done/*.json")):
+                time.sleep(0.02)
+            client.cluster.close()
+            said = process.communicate(timeout=60)[1]
+    assert (process.returncode, "Traceback" in said, f"the cluster at {address}" in said) == (1, False, True), said
+
+
+def test_a_progress_file_that_windows_holds_stops_nothing(film, monkeypatch):
+    write, refused = WorkFolder.write, []
+
+    def sometimes(self, path, text, durably=False):
+        if path.name.endswith(("cores", ".progress")) and path not in refused:
+            refused.append(path)
+            raise PermissionError
+        write(self, path, text, durably)
+
+    class Threads(Workers):
+        def _submit(self, task):
+            return pool.submit(task.run_elsewhere)
+
+        def _check(self, finished):
+            finished.result()
+
+        def _cores_each(self, unfinished):
+            return 1
+
+    monkeypatch.setattr(WorkFolder, "write", sometimes)
+    monkeypatch.setattr(resume, "local_executor", lambda *_: contextlib.nullcontext(Threads()))
+    with ThreadPoolExecutor(1) as pool:
+        assert vsr_cli.upscale_file(film, method="lanczos", segment_frames=20)["output"]["frames"] == 50
+    assert len(refused) == 4

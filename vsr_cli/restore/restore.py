@@ -1,5 +1,6 @@
 """The restore stage: from frames as they were stored to progressive frames, within the span that was asked for."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -33,7 +34,7 @@ def _fields_as_flagged(clip: Clip, every_frame: bool) -> Iterator[Frame]:
             yield frame
 
 
-def _within(frames: Iterable[Frame], span: Span, longest: Fraction | None) -> Iterator[Frame]:
+def _within(frames: Iterable[Frame], span: Span, longest: Fraction | None, tick: Fraction) -> Iterator[Frame]:
     """Yield the frames that begin in the span, each lasting until the next.
 
     One that lasts over `longest` is a held picture, and is cut where the span begins or ends inside it.
@@ -43,7 +44,7 @@ def _within(frames: Iterable[Frame], span: Span, longest: Fraction | None) -> It
             return
         start, end = frame.time, after.time if after else frame.time + frame.duration
         if longest and end - start > longest:
-            start = max(start, span.start) if end - span.start > longest / 4 else start
+            start += max(math.ceil((span.start - start) / tick), 0) * tick if end - span.start > longest / 4 else 0
             end = min(end, max(span.end or end, start + longest / 2))
         if start >= span.start:
             yield replace(frame, time=start, duration=end - start)
@@ -63,4 +64,4 @@ def whole_frames(clip: Clip, source: SourceInfo, reading: ReadOptions) -> Clip:
 def restore(clip: Clip, source: SourceInfo, reading: ReadOptions) -> Clip:
     clip = whole_frames(clip, source, reading)
     longest = None if reading.as_in_format_1 else 2 * (1 + source.rate_counts_fields) / source.rate
-    return Clip(clip.format, _within(clip, reading.span, longest))
+    return Clip(clip.format, _within(clip, reading.span, longest, source.time_base))

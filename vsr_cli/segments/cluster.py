@@ -115,7 +115,10 @@ class Cluster(Workers):
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
     """Dask logs tracebacks of what the job's own errors explain."""
-    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "tornado.application", "asyncio"))}
+    levels = {
+        log: log.level
+        for log in map(logging.getLogger, ("distributed", "distributed.client", "tornado.application", "asyncio"))
+    }
     for log in levels:
         log.setLevel(logging.CRITICAL)
     try:

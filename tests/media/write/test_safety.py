@@ -13,6 +13,7 @@ from PIL import Image
 from tests.support import VSR, X264, frames_of, make, moving, quick, read_images, run, size_of, tone
 from vsr_cli.errors import is_disk_full
 from vsr_cli.media.ffmpeg import FfmpegError
+from vsr_cli.media.read.playlists import playlist_members
 from vsr_cli.media.write.encode import VideoEncoder
 from vsr_cli.training.scenes import save_frames
 
@@ -181,3 +182,29 @@ def test_a_reader_that_leaves_early_is_named(clip):
         assert process.stderr.read().decode().splitlines() == [
             "error: standard output was closed before the end: check the program that reads it"
         ]
+
+
+def test_a_playlist_is_followed_only_under_its_own_name_and_to_local_files(clip):
+    for name in ("list.mp4", "list.ffconcat"):
+        clip.with_name(name).write_text("ffconcat version 1.0\nfile in.mp4\nfile 'in.mp4'\n")
+    assert "is a playlist" in run("upscale", clip.with_name("list.mp4"), status=1).stderr
+    assert len(frames_of(quick(clip.with_name("list.ffconcat"), "out.mkv")[0])) == 20
+    assert "is an input" in run("upscale", clip.with_name("list.ffconcat"), "-yo", clip, status=2).stderr
+    clip.with_name("outer.m3u8").write_text("#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\ninner.m3u8\n")
+    clip.with_name("inner.m3u8").write_text("#EXTM3U\n#EXTINF:1,\nunknown://example.invalid/a.ts\n")
+    assert "only local files" in run("upscale", clip.with_name("outer.m3u8"), status=1).stderr
+
+
+@pytest.mark.parametrize("name", ["list.m3u8", "list.mpd"])
+def test_the_parts_of_a_downloaded_stream_are_inputs(tmp_path, name):
+    source = make(tmp_path / name, moving(), X264)
+    assert {path.name for path in playlist_members(source, name)} == {path.name for path in tmp_path.iterdir()} - {name}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="closes descriptors")
+@pytest.mark.parametrize(("closed", "words", "status"), [(2, "IN", 0), (1, "IN", 0), (1, "IN -o -", 1), (0, "-", 1)])
+def test_a_closed_standard_stream_gives_no_traceback(clip, closed, words, status):
+    command = [*VSR, "upscale", "-m", "lanczos", *(clip if word == "IN" else word for word in words.split())]
+    done = subprocess.run(command, preexec_fn=lambda: os.close(closed), capture_output=True, text=True, check=False)
+    assert (done.returncode, clip.with_name("in_x2.mp4").exists()) == (status, not status), done.stderr
+    assert "is closed" in done.stderr or not status

@@ -19,6 +19,13 @@ LONGEST_GAP, LONGEST_OVERLAP = 10, Fraction(1, 10)
 _SETTLING_SECONDS, _SETTLING_BYTES = 3, 32 << 20  # within either, every stream has followed a jump
 
 
+def plausible_pts(packet: "av.Packet[Any]") -> int | None:
+    """FFmpeg guesses a missing display time from the next packet, which may lie beyond a jump."""
+    if packet.pts is None or packet.dts is None:
+        return packet.pts
+    return packet.pts if 0 <= (packet.pts - packet.dts) * packet.time_base <= LONGEST_GAP else None
+
+
 @dataclass(eq=False)
 class _Epoch:
     """A stretch without a jump, and the latest of the file's own times in it so far.
@@ -76,7 +83,8 @@ class MendedClock:
         self._place = max(self._place, packet.pos or 0)
         if (stamp := packet.pts if packet.dts is None else packet.dts) is None:
             return
-        time, start = stamp * packet.time_base, (stamp if packet.pts is None else packet.pts) * packet.time_base
+        shown = plausible_pts(packet)
+        time, start = stamp * packet.time_base, (stamp if shown is None else shown) * packet.time_base
         index, is_sparse = packet.stream_index, packet.stream.type not in ("video", "audio")
         course, end = self._courses.get(index), start + (packet.duration or 0) * packet.time_base
         epoch = self._epoch_for(time, course, is_sparse)

@@ -30,6 +30,7 @@ class Track:
 
     Players discard the first `priming` seconds of a copied track, so that much must lie before time zero.
     `shifts` mend its clock, each from a byte of the file on. `canvas` is the size that bitmap subtitles are drawn on.
+    A track that `is_late` begins after the part of the file in which FFmpeg usually looks for tracks.
     """
 
     index: int
@@ -44,6 +45,9 @@ class Track:
     canvas: str | None = None
     sound: SoundSurvey = field(default_factory=SoundSurvey)
     shifts: Sequence[tuple[int, Fraction]] = ()
+    is_late: bool = False
+    own_file: Path | None = None
+    is_decoded: bool = False
     encoder: str = COPY
 
     def __str__(self) -> str:
@@ -56,8 +60,7 @@ class Track:
 class Contents:
     """A file's picture stream, its other tracks, and those of `other_programmes`.
 
-    `probing` holds the options with which FFmpeg finds all of them. `own_files` hold, by index, the tracks
-    that have had to be rewritten.
+    `probing` holds the options with which FFmpeg finds all of them.
     """
 
     path: Path
@@ -67,7 +70,6 @@ class Contents:
     chapters: int
     metadata: Mapping[str, str]
     probing: Mapping[str, str]
-    own_files: Mapping[int, Path] = field(default_factory=dict)
 
     def open(self) -> InputContainer:
         return open_container(self.path, self.probing)
@@ -109,26 +111,40 @@ def _is_bookkeeping(track: Track, container: InputContainer) -> bool:
     return track.kind == "data" and bool(restates_chapters or "timecode" in track.metadata or "nav" in track.codec)
 
 
-def _probing(path: Path, end: Fraction | None) -> dict[str, str]:
-    """Return the options that find every stream up to a time, if the usual short look misses any."""
+def _probing(path: Path, end: Fraction | None) -> tuple[set[int], dict[str, str]]:
+    """Return the streams before `end` that the usual short look misses, and options that find them if there are any."""
     reach = round(10**6 * (_FOR_EVER if end is None else end + _PROBING_MARGIN))
     options = {"probesize": str(2**62), "analyzeduration": str(reach), "fflags": "+nobuffer", "scan_all_pmts": "1"}
+
+    def begun(container: InputContainer) -> set[tuple[int, int]]:
+        return {
+            (s.index, s.id)
+            for s in container.streams
+            if s.start_time is not None and getattr(s.codec_context, "channels", True)
+        }
+
     with open_container(path) as usual:
         if usual.format.name not in _OPEN_ENDED:
-            return {}
+            return set(), {}
         with open_container(path, options) as thorough:
-            return options if len(thorough.streams) > len(usual.streams) else {}
+            late = {index for index, _ in begun(thorough) - begun(usual)}
+    return late, options if late else {}
 
 
 def read_contents(source: SourceInfo, end: Fraction | None = None) -> Contents | None:
     """List a video file's tracks, as far as a time."""
     if (path := source.path) is None or (index := source.stream_index) is None:
         return None
-    with open_container(path, probing := _probing(path, end)) as container:
+    late, probing = _probing(path, end)
+    with open_container(path, probing) as container:
         primings, picture, foreign = _primings(container), container.streams[index], source.listing.foreign_to(index)
         assert isinstance(picture, av.VideoStream)
         tracks = [_track(each, source.listing, primings.get(each.index, 0), picture) for each in container.streams]
-        others = [track for track in tracks if track.index != index and not _is_bookkeeping(track, container)]
+        others = [
+            replace(track, is_late=track.index in late)
+            for track in tracks
+            if track.index != index and not _is_bookkeeping(track, container)
+        ]
         own, apart = (tuple(t for t in others if (t.index in foreign) == is_foreign) for is_foreign in (False, True))
         return Contents(path, tracks[index], own, apart, len(container.chapters()), dict(container.metadata), probing)
 

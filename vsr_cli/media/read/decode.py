@@ -13,7 +13,7 @@ from av.filter import Graph
 from vsr_cli.media.av_frames import filter_graph
 from vsr_cli.media.ffmpeg import packets_of
 from vsr_cli.media.quantiser import LOSSLESS_CODECS, declared_step, inferred_step
-from vsr_cli.media.read.clock import MendedClock
+from vsr_cli.media.read.clock import MendedClock, plausible_pts
 from vsr_cli.media.read.probe import frame_rate, has_clock_jumps, is_untimed
 from vsr_cli.media.read.timeline import Timeline
 from vsr_cli.picture.frame import FieldOrder
@@ -95,8 +95,10 @@ class Decoder:
             self._data_end = max(self._data_end, end)
             if packet.stream_index != self._stream.index:
                 continue
-            if self._clock and packet.pos is not None:
-                self._shift = self._clock.shift_at(packet.stream_index, packet.pos)
+            if self._clock:
+                packet.pts = plausible_pts(packet)
+                if packet.pos is not None:
+                    self._shift = self._clock.shift_at(packet.stream_index, packet.pos)
             if packet.size:
                 packet.opaque = _Coded(packet.size, self._seek_point(packet), self._shift)
                 yield packet
@@ -116,6 +118,8 @@ class Decoder:
             for frame in decoded:
                 # AVI stores decoding order only, and FFmpeg's guesses at the display times are unreliable.
                 stamp = frame.dts if self._container.format.name == "avi" else frame.best_effort_timestamp
+                if self._clock and self._started:  # a guess might come from the other side of a jump
+                    stamp = frame.pts
                 coded = (
                     frame.opaque if isinstance(frame.opaque, _Coded) else _Coded(0, self._key_frames[0], self._shift)
                 )

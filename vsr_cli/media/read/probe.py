@@ -28,10 +28,9 @@ _UNCARRIED_SIDE_DATA = {
 
 
 def _seconds(stream: Stream) -> float | None:
-    if stream.duration and stream.time_base:
-        return float(stream.duration * stream.time_base)
-    stated = re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", ""))  # Matroska's way
-    return 3600 * int(stated[1]) + 60 * int(stated[2]) + float(stated[3]) if stated else None
+    if stated := re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", "")):  # Matroska's way
+        return 3600 * int(stated[1]) + 60 * int(stated[2]) + float(stated[3])
+    return float(stream.duration * stream.time_base) if stream.duration and stream.time_base else None
 
 
 def picture_stream(container: InputContainer, name: str, weighs_length: bool = True) -> av.VideoStream:

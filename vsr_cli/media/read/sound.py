@@ -36,7 +36,9 @@ class SoundSurvey:
         return len(self.rates) > 1 or len(self.layouts) > 1
 
 
-def _timed(container: InputContainer, shifts: Mapping[int, Shifts]) -> Iterator[tuple["av.Packet[Any]", Fraction]]:
+def timed_packets(
+    container: InputContainer, shifts: Mapping[int, Shifts]
+) -> Iterator[tuple["av.Packet[Any]", Fraction]]:
     """Yield these streams' packets, each with its time on the mended clock."""
     current = dict.fromkeys(shifts, Fraction(0))
     for packet in packets_of(container):
@@ -62,7 +64,7 @@ def survey_sound(
 ) -> dict[int, SoundSurvey]:
     seen = {index: Counter[tuple[int, int, str]]() for index in shifts}
     packets, slack, ends = Counter[int](), dict.fromkeys(shifts, Fraction(0)), dict[int, Fraction]()
-    for packet, time in _timed(container, shifts) if shifts else ():
+    for packet, time in timed_packets(container, shifts) if shifts else ():
         if until is not None and time > until:
             break
         index = packet.stream_index
@@ -83,7 +85,7 @@ def survey_sound(
 def steady_sound(container: InputContainer, index: int, shifts: Shifts, survey: SoundSurvey) -> Iterator[av.AudioFrame]:
     """Yield a track at its highest rate and in its richest layout, timed in samples on the mended clock."""
     rate, kind, resampler, due = survey.rates[-1], None, av.AudioResampler(), -math.inf
-    for packet, time in _timed(container, {index: shifts}):
+    for packet, time in timed_packets(container, {index: shifts}):
         for frame in _decoded(packet, container):
             if kind != (kind := (frame.sample_rate, frame.layout.name, frame.format.name)):
                 resampler = av.AudioResampler("s16", survey.layouts[-1], rate)

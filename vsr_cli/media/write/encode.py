@@ -10,6 +10,7 @@ from pathlib import Path
 
 import av
 import numpy as np
+from av.video.frame import PictureType
 
 from vsr_cli.errors import OptionError, cause
 from vsr_cli.media.av_frames import build_frame, tag
@@ -68,6 +69,8 @@ class VideoEncoder:
         self._pixel_format, self._clock = encoding.pixel_format, Clock(time_base)
         self._count = self.packets = 0
         self._durations: dict[int, int] = {}
+        self._waiting: av.VideoFrame | None = None
+        self._period = 1 / rate / time_base
         self._container = av.open(file_url(path), "w", format=muxer)
         try:
             self._stream = self._open_stream(encoding, rate)
@@ -112,7 +115,9 @@ class VideoEncoder:
         tick, self._durations[tick] = self._clock.place(picture.time, picture.duration)
         frame.pts, frame.time_base = tick, self.time_base
         self._count += 1
-        self._encode(frame)
+        if self._waiting:
+            self._encode(self._waiting)
+        self._waiting = frame
 
     def _encode(self, frame: av.VideoFrame | None) -> None:
         for packet in self._stream.encode(frame):
@@ -123,6 +128,11 @@ class VideoEncoder:
             self.packets += 1
 
     def finish(self) -> None:
+        if last := self._waiting:
+            # MP4 keeps a held ending only if it is decoded last too, as a key frame is.
+            if self._durations[last.pts or 0] > 2 * self._period:
+                last.pict_type = PictureType.I
+            self._encode(last)
         self._encode(None)
         self._container.close()
 

@@ -213,7 +213,7 @@ def encoder_options(encoding: Encoding, picture_format: Format, cores: int) -> d
     if encoding.layout.subsampling != (1, 1):
         options["chroma_sample_location"] = colour.chroma_location
     if encoding.codec in _X26X:
-        is_hevc = encoding.codec == "libx265"
+        is_hevc, options["forced-idr"] = encoding.codec == "libx265", "1"
         keys = ("master-display", "max-cll") if is_hevc else ("mastering-display", "cll")
         values = zip(keys, (colour.mastering_display, colour.content_light), strict=True)
         if parameters := ["log-level=none"] * is_hevc + [f"{key}={value}" for key, value in values if value]:

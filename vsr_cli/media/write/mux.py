@@ -12,7 +12,7 @@ from av.stream import Disposition
 from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
 from vsr_cli.media.read.contents import COPY, Contents, Track
 from vsr_cli.media.write.containers import AVI, MKV, MOV, MP4, WEBM, Container
-from vsr_cli.media.write.tracks import codec_arguments, extract_cover, source_arguments
+from vsr_cli.media.write.tracks import codec_arguments, extract_cover
 from vsr_cli.picture.format import Format
 
 # Tags that describe the old encoding, and would be false of the new one.
@@ -49,7 +49,7 @@ def _trimming(track: Track, position: int) -> list[str]:
 
 def _mending(track: Track) -> list[str]:
     """Return input options that shift each packet as its place in the file demands. Some have no place of their own."""
-    if not any(shift for _, shift in track.shifts):
+    if track.own_file or not any(shift for _, shift in track.shifts):
         return []
 
     def shift_by_place(shifts: Sequence[tuple[int, Fraction]]) -> str:
@@ -62,15 +62,18 @@ def _mending(track: Track) -> list[str]:
     return [f"setts=pts='if(eq(PTS,NOPTS),PTS,PTS+{shift})':dts='if(eq(DTS,NOPTS),DTS,DTS+{shift})'"]
 
 
+def _files(contents: Contents) -> list[Path]:
+    """Return ffmpeg's inputs from number 1 on."""
+    return [contents.path, *(track.own_file for track in contents.tracks if track.own_file)]
+
+
 def _source_inputs(contents: Contents, placement: Placement, scratch: Path) -> list[str]:
-    """The source is input 1, and a file for each track that has its own follows."""
     offset, arguments = ["-itsoffset", _seconds(-placement.origin)], ["-copyts"]
     for track in contents.tracks:
         for mending in _mending(track):
             (script := scratch / f"clock-{track.index}").write_text(mending)  # too long for a command line
             arguments += [f"-/bsf:{track.index}", str(script.absolute())]
-    arguments += [*offset, *source_arguments(contents)]
-    return arguments + [word for path in contents.own_files.values() for word in (*offset, "-i", file_url(path))]
+    return arguments + [word for path in _files(contents) for word in (*offset, "-i", file_url(path))]
 
 
 def _carrying(contents: Contents, container: Container, placement: Placement, scratch: Path) -> list[str]:
@@ -84,7 +87,7 @@ def _carrying(contents: Contents, container: Container, placement: Placement, sc
     attached = [track for track in contents.tracks if track.kind == "cover" and container is MKV]
     mapped = sorted((t for t in contents.tracks if t not in attached), key=lambda track: track.kind == "attachment")
     for position, track in enumerate(mapped, 1):
-        own = list(contents.own_files).index(track.index) + 2 if track.index in contents.own_files else None
+        own = _files(contents).index(track.own_file) + 1 if track.own_file else None
         arguments += ["-map", f"{own}:0" if own else f"1:{track.index}", *codec_arguments(track, position)]
         for key, value in track.metadata.items() if own else ():
             arguments += [f"-metadata:s:{position}", f"{key}={value}"]

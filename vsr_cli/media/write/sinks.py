@@ -146,7 +146,8 @@ def open_sink(
         if contents := read_contents(source, span.end):
             if output.container and output.container.audio_encoders:
                 contents = surveyed(contents, source, span.end)
-            contents = plan_tracks(contents, output.container, span.start > 0, scratch, warn)
+            until = span.end and source.origin + span.end + 1
+            contents = plan_tracks(contents, output.container, span.start > 0, until, scratch, warn)
         for name in source.uncarried:
             warn(f"{name} cannot be carried over, and is left out")
         if output.container is Y4M or staged is None:

@@ -11,8 +11,8 @@ from vsr_cli.errors import Warn, is_disk_full
 from vsr_cli.media.ffmpeg import FfmpegError, file_url, run_ffmpeg
 from vsr_cli.media.read.contents import COPY, Contents, Track
 from vsr_cli.media.read.listing import list_streams
-from vsr_cli.media.read.sound import steady_sound
 from vsr_cli.media.write.containers import MKV, MOV, MP4, WEBM, Container
+from vsr_cli.media.write.rewritten import copy_apart, write_steady_sound
 from vsr_cli.parallel import parallel_map
 
 _COVER_TYPES = {"mjpeg": ("cover.jpg", "image/jpeg"), "png": ("cover.png", "image/png")}
@@ -35,13 +35,7 @@ def codec_arguments(track: Track, position: int) -> list[str]:
         # A container without timestamps needs its gaps filled with silence.
         anchor = ":first_pts=0" * encoder.startswith("pcm_")
         arguments += [f"-filter:{position}", f"atrim=start=0,aresample=async=1:min_hard_comp=0.02{anchor}{layouts}"]
-    return [*arguments, f"-s:{position}", track.canvas] if track.canvas else arguments
-
-
-def source_arguments(contents: Contents) -> list[str]:
-    """Return the arguments that open the source. It is sought back to its start, as probing keeps nothing."""
-    probing = [word for key, value in contents.probing.items() for word in (f"-{key}", value)]
-    return [*probing, "-i", file_url(contents.path)]
+    return arguments
 
 
 def _can_copy_sound(track: Track, container: Container, picture: Track, is_cut: bool) -> bool:
@@ -55,10 +49,10 @@ def _can_copy_sound(track: Track, container: Container, picture: Track, is_cut: 
 def _encoders(track: Track, container: Container, picture: Track, is_cut: bool) -> Iterator[str]:
     """Yield the ways to carry a track, best first."""
     if track.kind == "audio":
-        yield from [COPY] * _can_copy_sound(track, container, picture, is_cut)
+        yield from [COPY] * (_can_copy_sound(track, container, picture, is_cut) and not track.is_decoded)
         yield from container.audio_encoders
     elif track.kind == "subtitle" and container.subtitle_encoders:
-        yield from ("dvdsub",) if track.canvas else (COPY, *container.subtitle_encoders)
+        yield from (COPY, *container.subtitle_encoders)
     elif container in (MKV, MP4, MOV) and (track.kind == "data" or (track.kind == "video" and not is_cut)):
         yield from [COPY] * (track.tag != _MEANINGLESS_ALONE)
 
@@ -67,7 +61,8 @@ def _fits(track: Track, contents: Contents, container: Container, scratch: Path)
     """Try a moment of the track for real: only the muxer knows all that it takes."""
     trial = scratch / f"trial-{track.index}"
     try:
-        arguments = ["-t", "1", *source_arguments(contents), "-map", f"0:{track.index}", *codec_arguments(track, 0)]
+        file, index = (track.own_file, 0) if track.own_file else (contents.path, track.index)
+        arguments = ["-t", "1", "-i", file_url(file), "-map", f"0:{index}", *codec_arguments(track, 0)]
         run_ffmpeg(*arguments, "-f", container.muxer, file_url(trial))
         return track.kind != "data" or not track.tag or list_streams(trial).tags.get(0) == track.tag
     except FfmpegError as error:
@@ -78,8 +73,15 @@ def _fits(track: Track, contents: Contents, container: Container, scratch: Path)
         trial.unlink(missing_ok=True)
 
 
-def plan_tracks(contents: Contents, container: Container | None, is_cut: bool, scratch: Path, warn: Warn) -> Contents:
-    """Return the contents that will be carried, and warn of what is converted or left out."""
+def plan_tracks(
+    contents: Contents, container: Container | None, is_cut: bool, until: Fraction | None, scratch: Path, warn: Warn
+) -> Contents:
+    """Return the contents that will be carried, and warn of what is converted or left out.
+
+    Nothing is needed after the time `until`, on the source's clock.
+    """
+    apart = [track for track in contents.tracks if track.kind != "video" and (track.is_late or track.canvas)]
+    copies = copy_apart(contents, apart, until, scratch) if apart and container and container.audio_encoders else {}
 
     def carried(track: Track) -> Track | None:
         if container is None:
@@ -88,6 +90,13 @@ def plan_tracks(contents: Contents, container: Container | None, is_cut: bool, s
             return track if container is MKV else None
         if track.kind == "cover":
             return track if container in (MKV, MP4) and track.codec in _COVER_TYPES else None
+        track = copies.get(track.index, track)
+        is_unreachable = track.is_late and not track.own_file
+        is_converted = track.kind == "audio" and not _can_copy_sound(track, container, contents.picture, is_cut)
+        if track.sound.rates and (is_unreachable or (is_converted and track.sound.changes)):
+            track = write_steady_sound(contents, track, until, scratch)
+        elif is_unreachable:
+            return None
         ways = (replace(track, encoder=encoder) for encoder in _encoders(track, container, contents.picture, is_cut))
         return next((way for way in ways if _fits(way, contents, container, scratch)), None)
 
@@ -113,13 +122,3 @@ def extract_cover(contents: Contents, track: Track, scratch: Path) -> tuple[Path
         assert isinstance(stream, av.VideoStream)
         path.write_bytes(bytes(next(container.demux(stream))))
     return path, track.metadata.get("filename", name), media_type
-
-
-def write_steady_sound(contents: Contents, track: Track, until: Fraction | None, path: Path) -> None:
-    """Write a track that changes midway as plain samples of one kind, on the mended clock."""
-    with contents.open() as source, av.open(file_url(path), "w", format="nut") as file:
-        stream = file.add_stream("pcm_s16le", track.sound.rates[-1], layout=track.sound.layouts[-1])
-        for frame in steady_sound(source, track.index, track.shifts, track.sound):
-            if until is not None and (frame.time or 0) > until:
-                break
-            file.mux(stream.encode(frame))

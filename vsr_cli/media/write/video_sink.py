@@ -9,7 +9,7 @@ from PIL import Image
 
 from vsr_cli.errors import VsrError, Warn, is_disk_full
 from vsr_cli.media.ffmpeg import FfmpegError, open_container
-from vsr_cli.media.read.contents import COPY, Contents, Track
+from vsr_cli.media.read.contents import Contents, Track
 from vsr_cli.media.read.probe import picture_stream
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.write.containers import GIF
@@ -18,7 +18,6 @@ from vsr_cli.media.write.encoding import Encoding
 from vsr_cli.media.write.join import join
 from vsr_cli.media.write.mux import EncodedPicture, Placement, mux, write_gif
 from vsr_cli.media.write.output import Output
-from vsr_cli.media.write.tracks import write_steady_sound
 from vsr_cli.picture.frame import Frame, Span, Timing
 
 _GIF_FASTEST_RATE = 50
@@ -109,17 +108,8 @@ class VideoSink:
         end = self._span.end and max(self._span.end, sum(self._timings[-1], Fraction(0)))
         return Placement(self._origin + zero, self._origin + start, end and end - zero, starts_late)
 
-    def _with_own_files(self, contents: Contents, placement: Placement) -> Contents:
-        files, until = {}, placement.duration and placement.origin + placement.duration
-        for track in contents.tracks:
-            if track.sound.changes and track.encoder != COPY:
-                files[track.index] = self._staged.with_name(f"track-{track.index}")
-                write_steady_sound(contents, track, until, files[track.index])
-        return replace(contents, own_files=files)
-
     def _add_tracks(self, picture: EncodedPicture) -> None:
-        placement = self._placement()
-        contents = self._contents and self._with_own_files(self._contents, placement)
+        placement, contents = self._placement(), self._contents
 
         def damage(*tracks: Track) -> FfmpegError | None:
             """Rehearse with no file to write, so that a fault of the disk cannot be taken for a track's."""
