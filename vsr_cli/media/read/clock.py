@@ -64,7 +64,7 @@ class MendedClock:
         self._packets = (packet for packet in packets_of(container) if packet.stream_index in streams)
         self._epochs: list[_Epoch] = []
         self._courses: dict[int, _Course] = {}
-        self._place = -1
+        self._place, self._reached = -1, dict[int, int]()
 
     def _epoch_for(self, time: Fraction, course: _Course | None, is_sparse: bool) -> _Epoch:
         own = course.epochs[-1] if course else None
@@ -81,6 +81,7 @@ class MendedClock:
 
     def _note(self, packet: "av.Packet[Any]") -> None:
         self._place = max(self._place, packet.pos or 0)
+        self._reached[packet.stream_index] = max(self._reached.get(packet.stream_index, 0), packet.pos or 0)
         if (stamp := packet.pts if packet.dts is None else packet.dts) is None:
             return
         shown = plausible_pts(packet)
@@ -118,7 +119,7 @@ class MendedClock:
 
     def shift_at(self, stream: int, place: int) -> Fraction:
         """Return the seconds to add to a stream's packet that begins at this byte."""
-        self._read_while(lambda: self._place <= place)
+        self._read_while(lambda: self._reached.get(stream, -1) < place)
         if not (course := self._courses.get(stream)):
             return Fraction(0)
         return self._settled_shift(course.epochs[bisect_right(course.places, place) - 1])

@@ -20,6 +20,7 @@ Shifts = Sequence[tuple[int, Fraction]]
 _DECODED_EVERY = 8  # packets; a change that lasts a third of a second is seen
 _LEAST_SIGHTINGS = 2  # a damaged packet may claim anything
 _AUDIBLE_GAP = Fraction(1, 20)
+_ADTS_SYNC, _ADTS_KIND = 0xFFF, 0xFDC0  # the header's first bits, and those for profile, rate and channels
 _DV_RATES = 32000, 44100, 48000
 
 
@@ -48,20 +49,32 @@ def timed_packets(
             yield packet, packet.pts * packet.time_base + current[index]
 
 
-def _decoded(packet: "av.Packet[Any]", container: InputContainer) -> list[av.AudioFrame]:
-    with suppress(av.FFmpegError):
-        frames: list[av.AudioFrame] = packet.decode()
-        # FFmpeg reads a tape's rate once. Each packet lasts one picture, which tells the truth.
-        if container.format.name == "dv" and frames:
-            counted = frames[0].samples * frame_rate(container.streams.video[0])
-            frames[0].sample_rate = min(_DV_RATES, key=lambda rate: abs(rate - counted))
-        return frames
-    return []
+class _SoundDecoder:
+    """Decodes sound packets at their true rate, which FFmpeg reads only once for AAC and for a tape."""
+
+    def __init__(self, container: InputContainer) -> None:
+        self._tape_rate = frame_rate(container.streams.video[0]) if container.format.name == "dv" else None
+        self._by_header: dict[tuple[int, int], Any] = {}
+
+    def decode(self, packet: "av.Packet[Any]") -> list[av.AudioFrame]:
+        codec, header = packet.stream.codec_context, int.from_bytes(bytes(packet)[:4])
+        if codec.name == "aac" and header >> 20 == _ADTS_SYNC:
+            if (key := (packet.stream_index, header & _ADTS_KIND)) not in self._by_header:
+                self._by_header[key] = av.CodecContext.create("aac", "r")
+            codec = self._by_header[key]
+        with suppress(av.FFmpegError):
+            frames: list[av.AudioFrame] = codec.decode(packet)
+            if self._tape_rate and frames:  # each packet lasts one picture
+                counted = frames[0].samples * self._tape_rate
+                frames[0].sample_rate = min(_DV_RATES, key=lambda rate: abs(rate - counted))
+            return frames
+        return []
 
 
 def survey_sound(
     container: InputContainer, shifts: Mapping[int, Shifts], until: Fraction | None
 ) -> dict[int, SoundSurvey]:
+    decoder = _SoundDecoder(container)
     seen = {index: Counter[tuple[int, int, str]]() for index in shifts}
     packets, slack, ends = Counter[int](), dict.fromkeys(shifts, Fraction(0)), dict[int, Fraction]()
     for packet, time in timed_packets(container, shifts) if shifts else ():
@@ -72,7 +85,7 @@ def survey_sound(
         ends[index] = time + (packet.duration or 0) * packet.time_base
         packets[index] += 1
         if packets[index] % _DECODED_EVERY == 1 or container.format.name == "dv":
-            frames = _decoded(packet, container)
+            frames = decoder.decode(packet)
             seen[index].update((frame.layout.nb_channels, frame.sample_rate, frame.layout.name) for frame in frames)
     surveys = {}
     for index, sightings in seen.items():
@@ -84,13 +97,16 @@ def survey_sound(
 
 def steady_sound(container: InputContainer, index: int, shifts: Shifts, survey: SoundSurvey) -> Iterator[av.AudioFrame]:
     """Yield a track at its highest rate and in its richest layout, timed in samples on the mended clock."""
+    decoder = _SoundDecoder(container)
     rate, kind, resampler, due = survey.rates[-1], None, av.AudioResampler(), -math.inf
     for packet, time in timed_packets(container, {index: shifts}):
-        for frame in _decoded(packet, container):
+        for frame in decoder.decode(packet):
             if kind != (kind := (frame.sample_rate, frame.layout.name, frame.format.name)):
                 resampler = av.AudioResampler("s16", survey.layouts[-1], rate)
             frame.pts = None
             for steady in resampler.resample(frame):
-                steady.pts = int(round(time * rate) if time * rate > due + _AUDIBLE_GAP * rate / 2 else due)
+                # A packet with no place of its own has a guessed time, which may assume the earlier rate.
+                follows_gap = time * rate > due + _AUDIBLE_GAP * rate / 2 and (packet.pos is not None or due < 0)
+                steady.pts = int(round(time * rate) if follows_gap else due)
                 steady.time_base, due = Fraction(1, rate), steady.pts + steady.samples
                 yield steady
