@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import csc, curvelet, estimates, jobs, methods, multiview, sadmm, sequential
+from benchmarks import csc, curvelet, estimates, jobs, methods, multiview, sadmm, scan, sequential
 from benchmarks.footage import Table
 from vsr_cli.parallel import core_count
 
@@ -26,6 +26,7 @@ def _benchmarks(options: argparse.Namespace) -> dict[str, Callable[[], Table]]:
         "blur_error": estimates.blur_error,
         "soft_scenes": estimates.soft_scenes,
         "noise_error": estimates.noise_error,
+        "scan": partial(scan.confusion, options.videos),
         "iteration_time": sequential.iteration_time,
         "motion_error": sequential.motion_error,
         "seams": sequential.seams,
@@ -52,6 +53,7 @@ def main() -> None:
     parser.add_argument("--blur", default="bicubic", help="with which the sets are reduced")
     parser.add_argument("--only", metavar="A,B", help="the methods, presets or METHOD:PRESET pairs to rank")
     parser.add_argument("--stills", type=Path, help="a folder of images, such as Set5, in place of generated ones")
+    parser.add_argument("--videos", type=Path, help="a folder of sharp videos, in place of a generated one")
     parser.add_argument("--plots", type=Path, default=Path("docs"), help="where plots go")
     options = parser.parse_args()
     benchmarks = _benchmarks(options)

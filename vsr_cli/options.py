@@ -16,6 +16,7 @@ from vsr_cli.media.write.encoding import EncoderOptions
 from vsr_cli.methods.method import Method
 from vsr_cli.methods.parameters import Parameters, TemporalParameters, is_path
 from vsr_cli.methods.registry import find_method
+from vsr_cli.operators.area import Area
 from vsr_cli.parallel import MOST_CORES
 from vsr_cli.picture.frame import Span
 from vsr_cli.scale import DEFAULT_SCALE, LARGEST_SCALE, LARGEST_SIDE
@@ -24,9 +25,9 @@ Choice = TypeVar("Choice", bound=str)
 Seconds = str | float | Fraction
 StrPath = str | os.PathLike[str]
 Given = Mapping[str, Any]
-Deinterlace = Literal["auto", "on", "off"]
+Deinterlace = Literal["auto", "on", "off", "tff", "bff", "telecine"]
 
-_LOUDEST_NOISE = 64
+_LOUDEST_NOISE, _SMALLEST_AREA = 64, 8
 _ESTIMATED_BLURS: tuple[Literal["auto", "soft"], ...] = "auto", "soft"
 
 
@@ -56,6 +57,15 @@ def parse_noise(value: str | float) -> float:
     if not 0 <= noise <= _LOUDEST_NOISE:
         raise OptionError(f"--noise {value} is not allowed: give a deviation from 0 to {_LOUDEST_NOISE}")
     return noise
+
+
+def parse_area(option: str, value: object) -> Area:
+    text = ",".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
+    if not re.fullmatch(r"\s*[0-9]+\s*(,\s*[0-9]+\s*){3}", text):
+        raise OptionError(f"{option} {text} is not X,Y,W,H: give four whole numbers, from the top left")
+    if min((area := Area(*map(int, text.split(",")))).shape) < _SMALLEST_AREA:
+        raise OptionError(f"{option} {text} is too small: give at least {_SMALLEST_AREA} pixels a side")
+    return area
 
 
 def _parse_time(option: str, value: Seconds) -> Fraction:
@@ -148,12 +158,19 @@ class ReadOptions:
     span: Span = field(default_factory=Span)
     rate: Fraction | None = None
     deinterlace: Deinterlace = "auto"
+    field_rate: str = "double"
+    crop: Area | Literal["auto"] | None = None
     as_in_format_1: bool = False
 
     @classmethod
     def parse(cls, given: Given) -> "ReadOptions":
         span, rate = parse_span(given.get("start"), given.get("end")), parse_rate(given.get("fps"))
-        return cls(span, rate, choose("--deinterlace", given.get("deinterlace", "auto"), get_args(Deinterlace)))
+        mode = choose("--deinterlace", given.get("deinterlace", "auto"), get_args(Deinterlace))
+        field_rate, crop = (
+            choose("--field-rate", given.get("field_rate", "double"), ("double", "single")),
+            given.get("crop"),
+        )
+        return cls(span, rate, mode, field_rate, crop if crop in (None, "auto") else parse_area("--crop", crop))
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,20 @@ from vsr_cli.cli.grouped import GroupedCommand
 from vsr_cli.quality.figures import caveats, ranking
 
 _SIZES = "scale", "width", "height"
-_CARRIED = *_SIZES, "preset", "blur", "noise", "strength", "start", "end", "fps", "deinterlace", "jobs"
+_CARRIED = (
+    *_SIZES,
+    "preset",
+    "blur",
+    "noise",
+    "strength",
+    "start",
+    "end",
+    "fps",
+    "deinterlace",
+    "field_rate",
+    "crop",
+    "jobs",
+)
 
 
 def _upscale_command(given: Mapping[str, Any], method: str, scale: float) -> str:
@@ -26,7 +39,7 @@ def _upscale_command(given: Mapping[str, Any], method: str, scale: float) -> str
     if scale != 2 and not chosen.keys() & _SIZES:  # the reference set it
         chosen["scale"] = scale
     for key, value in ({"method": method} | chosen).items():
-        words += [f"--{key}", f"{value:g}" if isinstance(value, float) else str(value)]
+        words += [f"--{key.replace('_', '-')}", f"{value:g}" if isinstance(value, float) else str(value)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 

@@ -33,6 +33,10 @@ def _lines(found: Mapping[str, Any]) -> Iterator[str]:
     yield held["path"]
     yield f"  picture   {', '.join(filter(None, traits))}"
     yield f"  colour    {', '.join(filter(None, tags))}"
+    if found["crop"]:
+        yield f"  crop      {','.join(map(str, found['crop']))}"
+    for stretch in found["scan"][:_SCENES_SHOWN]:
+        yield f"  scan      {stretch['finding']}" + f", from {stretch['time']:.2f} s" * (len(found["scan"]) > 1)
     for track in held["tracks"] + [f"{held['chapters']} chapter(s)"] * bool(held["chapters"]):
         yield f"  also      {track}"
     yield f"\n{len(scenes)} scene(s), {len(found['cuts'])} cut(s)"

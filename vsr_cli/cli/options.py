@@ -91,11 +91,19 @@ reading_options = all_of(
     reading_option("--fps", metavar="RATE", help="The rate of a folder of frames.  [default: 25]"),
     reading_option(
         "--deinterlace",
-        type=click.Choice(["auto", "on", "off"]),
+        type=click.Choice(["auto", "on", "off", "tff", "bff", "telecine"]),
         default="auto",
-        metavar="WHEN",
-        help="auto (default: where frames are flagged), on or off.",
+        metavar="HOW",
+        help="auto (default: read from the picture), on, off, tff, bff or telecine.",
     ),
+    reading_option(
+        "--field-rate",
+        type=click.Choice(["double", "single"]),
+        default="double",
+        metavar="RATE",
+        help="double (default: a frame for each field), or single for half as many.",
+    ),
+    reading_option("--crop", metavar="X,Y,W,H", help="Keep only this part; auto removes black bars."),
 )
 reference_option = scoring_option("--reference", type=click.Path(), help="Ground truth to score against.")
 report_option = scoring_option(

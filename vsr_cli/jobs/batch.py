@@ -36,7 +36,12 @@ def _enlarge(
     video, output, new_folders = Path(row["input"]), Path(row["output"]), []
 
     if is_photo(video):  # the options for a video's length, encoder and cluster mean nothing to it
-        options = replace(options, reading=ReadOptions(), encoder=EncoderOptions(), work=WorkOptions(options.work.jobs))
+        options = replace(
+            options,
+            reading=ReadOptions(crop=options.reading.crop),
+            encoder=EncoderOptions(),
+            work=WorkOptions(options.work.jobs),
+        )
 
     def progress(stage: str, done: int, expected: int | None) -> None:
         on_share(done / expected if stage == "upscaling" and expected else 0)

@@ -1,7 +1,7 @@
 """What a file holds, what vsr estimates of its camera, and what `upscale` would do."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from fractions import Fraction
 from itertools import groupby
 from statistics import fmean
@@ -12,6 +12,8 @@ from vsr_cli.jobs.upscale_file import plan_upscale
 from vsr_cli.media.read.contents import read_contents
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.options import MethodOptions, Options, StrPath
+from vsr_cli.quality.frame_log import FrameLog
+from vsr_cli.restore.findings import stretches
 from vsr_cli.restore.input import Input, open_input
 from vsr_cli.upscaling.cameras import survey
 from vsr_cli.upscaling.sizing import Sizing
@@ -21,9 +23,9 @@ from vsr_cli.upscaling.windows import Windowing
 SCHEMA = 1
 
 
-def _scenes(job: Job, source: Input, options: MethodOptions, sizing: Sizing) -> list[dict[str, Any]]:
+def _scenes(job: Job, source: Input, options: MethodOptions, sizing: Sizing, log: FrameLog) -> list[dict[str, Any]]:
     scenes = []
-    surveyed = survey(source.clip(job.warn), options, sizing)
+    surveyed = survey(log.noting(source.clip(job.warn)), options, sizing)
     for _, windows in groupby(surveyed, lambda window: window[0].scene):
         starts, cameras, sigmas = [], [], []
         for plan, frames in windows:
@@ -58,7 +60,7 @@ def inspect_file(job: Job, name: StrPath, options: Options) -> dict[str, Any]:
     source, method = open_input(name, options.reading), options.method
     info, low = source.info, source.info.format
     sizing, output = plan_upscale(info, None, options, job.warn)
-    if not (scenes := _scenes(job, source, method, sizing)):
+    if not (scenes := _scenes(job, source, method, sizing, log := FrameLog(None, {}))):
         raise source.no_frames()
     frames = sum(scene["frames"] for scene in scenes)
     window = min(Windowing.plan(method, low, sizing).length, frames) if method.method.solve else 1
@@ -70,6 +72,8 @@ def inspect_file(job: Job, name: StrPath, options: Options) -> dict[str, Any]:
         "input": describe(info.name, low, frames, info.codec) | _holdings(info, options.reading.span.end),
         "scenes": scenes,
         "cuts": [scene["frame"] for scene in scenes[1:]],
+        "scan": stretches(log.rows),
+        "crop": list(astuple(crop)) if (crop := source.restoring.crop) else None,
         "plan": plan,
         "warnings": job.warnings,
     }

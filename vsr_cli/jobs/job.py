@@ -95,7 +95,7 @@ class Job(Staging, Messages):
         """
         frames = list(rows)
         report = {"schema": SCHEMA, "version": __version__, "method": None, "preset": None, "parameters": {}}
-        report |= dict.fromkeys(("scale", "strength", "input", "output", "reference", "baseline")) | facts
+        report |= dict.fromkeys(("scale", "strength", "input", "output", "reference", "baseline", "scan")) | facts
         report |= {"seconds": self.seconds, "resumed_frames": self.resumed_frames}
         report |= {"warnings": self.warnings, "summary": means(frames), "frames": frames}
         self.write_reports(report, frames, publish_outputs)

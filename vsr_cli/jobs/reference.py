@@ -1,5 +1,7 @@
 """Open ground truth, and check that it matches what it is to judge."""
 
+from dataclasses import replace
+
 from vsr_cli.errors import VsrError, Warn
 from vsr_cli.options import ReadOptions
 from vsr_cli.picture.frame import Span
@@ -30,7 +32,7 @@ def open_reference(name: str, source: Input) -> Input:
     reading = ReadOptions(
         source.reading.span, source.info.rate, "off" if source.reading.deinterlace == "off" else "auto"
     )
-    truth = open_input(name, reading)
+    truth = open_input(name, replace(reading, field_rate=source.reading.field_rate))
     truth.assume_matrix(source.info.format)
     return truth
 

@@ -14,8 +14,8 @@ from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.fingerprint import Fingerprint
 from vsr_cli.media.write.containers import Y4M
 from vsr_cli.media.write.output import Output
+from vsr_cli.media.write.pacing import Pacer
 from vsr_cli.media.write.sinks import link_into
-from vsr_cli.media.y4m import Pacer
 from vsr_cli.operators.area import Area
 from vsr_cli.options import MethodOptions, Options, ReadOptions
 from vsr_cli.picture.format import Format
@@ -24,6 +24,7 @@ from vsr_cli.quality.frame_log import FrameLog, true_flow_files
 from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE
 from vsr_cli.quality.report import PICTURE_METRICS, Report, Row, means
 from vsr_cli.quality.scoring import consistency, picture_scores
+from vsr_cli.restore.findings import stretches
 from vsr_cli.restore.input import Input, open_input
 from vsr_cli.segments.work_folder import WorkFolder, held_work_folder
 from vsr_cli.upscaling.sizing import Sizing
@@ -81,7 +82,7 @@ class Results:
         if self.output.container is not Y4M:
             yield from zip(results, self._source.clip(self._job.warn), strict=False)
             return
-        pacer, shown = Pacer(self._source.info.rate), list[Frame]()
+        pacer, shown = Pacer(written.info.rate), list[Frame]()
         for source in self._source.clip(self._job.warn):  # one that was dropped is judged by what is shown in its place
             shown = list(islice(results, pacer.copies((source.time, source.duration))))[-1:] or shown
             yield shown[0], source
@@ -139,4 +140,6 @@ class Results:
         facts = options.facts() | {"scale": sizing.scale, "strength": options.strength}
         facts["input"] = describe(info.name, info.format, len(rows), info.codec)
         facts["output"] = describe(output.name, output.format, len(rows), output.codec)
-        return job.report(facts | {"reference": asked.reference, "baseline": baseline}, rows, rename)
+        return job.report(
+            facts | {"reference": asked.reference, "baseline": baseline, "scan": stretches(rows)}, rows, rename
+        )

@@ -1,7 +1,6 @@
 """One sharp still from a burst, from file to file."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -19,7 +18,7 @@ from vsr_cli.media.write.encoding import EncoderOptions
 from vsr_cli.media.write.output import Destination, plan_output
 from vsr_cli.motion.transforms import Transform, zoom
 from vsr_cli.operators.area import Area
-from vsr_cli.options import Options
+from vsr_cli.options import Options, parse_area
 from vsr_cli.picture.colour import Plane, convert, to_samples
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Frame
@@ -33,18 +32,13 @@ from vsr_cli.upscaling.sizing import resolve_size
 from vsr_cli.upscaling.stacking import Stack
 
 MOST_FRAMES, MOST_PIXELS = 300, 400_000_000
-_SMALLEST_REGION = 8
 _STACKED = "stack"
 
 
 def _parse_region(text: str | None, name: str, frame: Format) -> Area:
     if text is None:
         return Area(0, 0, frame.width, frame.height)
-    if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*){3}", text):
-        raise OptionError(f"--region {text} is not X,Y,W,H: give four whole numbers, from the top left")
-    area = Area(*map(int, text.split(",")))
-    if min(area.shape) < _SMALLEST_REGION:
-        raise OptionError(f"--region {text} is too small to follow: give at least {_SMALLEST_REGION} pixels a side")
+    area = parse_area("--region", text)
     if area.left + area.width > frame.width or area.top + area.height > frame.height:
         raise OptionError(f"--region {text} reaches outside {name}, which is {frame.size}")
     return area

@@ -16,6 +16,7 @@ from vsr_cli.options import Options, Seconds, StrPath
 from vsr_cli.parallel import using_cores
 from vsr_cli.progress import Progress
 from vsr_cli.quality.report import Report
+from vsr_cli.restore.findings import noting_scan
 from vsr_cli.restore.input import Input, open_input
 from vsr_cli.restore.restore import restore
 from vsr_cli.segments.cluster import connected
@@ -42,6 +43,8 @@ def upscale_file(
     end: Seconds | None = None,
     fps: str | float | Fraction | None = None,
     deinterlace: str = "auto",
+    field_rate: str = "double",
+    crop: str | tuple[int, int, int, int] | None = None,
     codec: str | None = None,
     crf: float | None = None,
     pix_fmt: str | None = None,
@@ -106,7 +109,7 @@ def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: O
         log = results.new_log()
 
         clip = source.read(job.warn)
-        clip = restore(clip, source.source.info, source.reading)
+        clip = noting_scan(restore(clip, source.restoring), job.note)
         clip = upscale(clip, options.method, sizing, job.note)
         job.write(log.noting(clip), output, results.staged, source, "upscaling")
 

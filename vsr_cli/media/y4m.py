@@ -1,13 +1,12 @@
 """Y4M: raw frames behind a one-line header."""
 
-from dataclasses import dataclass
 from fractions import Fraction
 from typing import BinaryIO
 
 from vsr_cli.errors import VsrError
 from vsr_cli.media.av_frames import planar_name
 from vsr_cli.picture.format import Format
-from vsr_cli.picture.frame import Frame, Timing
+from vsr_cli.picture.frame import Frame
 
 _FRAME = b"FRAME\n"
 _SITING_NAMES = {"left": "420mpeg2", "topleft": "420paldv", "center": "420jpeg"}
@@ -46,22 +45,3 @@ def frame_data(frame: Frame) -> bytes:
 def frame_size(picture_format: Format) -> int:
     samples = sum(rows.count * columns.count for rows, columns in picture_format.grids)
     return len(_FRAME) + samples * (1 + (picture_format.layout.bits > 8))
-
-
-@dataclass
-class Pacer:
-    """Says how often each frame must be written at a fixed rate. Jitter of under a frame changes nothing."""
-
-    rate: Fraction
-    _due: Fraction | None = None
-
-    @property
-    def has_begun(self) -> bool:
-        return self._due is not None
-
-    def copies(self, timing: Timing) -> int:
-        due = timing[0] if self._due is None else self._due
-        periods = (sum(timing, Fraction(0)) - due) * self.rate
-        copies = 1 if abs(periods - 1) < Fraction(3, 4) else max(round(periods), self._due is None)
-        self._due = due + copies / self.rate
-        return copies

@@ -13,6 +13,10 @@ from vsr_cli.picture.colour import Plane, convert, float_plane, to_float, to_sam
 from vsr_cli.picture.format import Format
 
 FieldOrder = Literal["tff", "bff"]
+Cadence = Literal["progressive", "interlaced", "shifted", "telecine"]
+Scan = Literal["progressive", "tff", "bff", "shifted", "telecine", "soft telecine"]
+Weave = Literal["frame", "tff first", "tff second", "tff across", "bff first", "bff second", "bff across"]
+"""How a frame is made from a stored one: as it is, from one field, or from its first and the field before that."""
 Timing = tuple[Fraction, Fraction]
 """When a frame is first shown and for how long, in seconds."""
 
@@ -23,6 +27,8 @@ class Frame:
 
     Reading notes the codec's mean `quantiser_step` for luma, in 8-bit levels; the `seek_point` from which decoding
     comes to this frame again; and the field order that the file has `flagged`, if it calls the frame interlaced.
+    Restoring notes the `scan` that it found and the `weave` that undid it. In a frame that was filled in from one
+    field, `real_rows` is the first of every other row that was filmed.
     Upscaling notes the `source` frame. A method adds the `scene`, the `camera` and the `flow` to the next frame.
     """
 
@@ -34,6 +40,9 @@ class Frame:
     seek_point: int | None = None
     flagged: FieldOrder | None = None
     repeats_field: bool = False
+    scan: Scan | None = None
+    weave: Weave = "frame"
+    real_rows: int | None = None
     source: "Frame | None" = None
     scene: int | None = None
     camera: Camera | None = None
@@ -63,7 +72,8 @@ class Frame:
         for index, (plane, (rows, columns)) in enumerate(zip(self.planes, smaller.grids, strict=True)):
             across, down = smaller.layout.subsampling if index in (1, 2) else (1, 1)
             planes.append(Area(area.left // across, area.top // down, columns.count, rows.count).of(plane))
-        return replace(self, planes=tuple(planes), format=smaller)
+        real_rows = None if self.real_rows is None else (self.real_rows + area.top) % 2
+        return replace(self, planes=tuple(planes), format=smaller, real_rows=real_rows)
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,7 @@ class FrameLog:
             self.lead_to(frame.source)
             self._last = frame
         self.rows.append(row := new_row(self._first + len(self.rows), float(frame.time)))
+        row |= {"scan": frame.scan, "flagged": frame.flagged}
         if frame.camera:
             row |= {"scene": frame.scene, "blur": str(frame.camera.blur), "noise": frame.camera.noise}
         return frame

@@ -13,7 +13,7 @@ Row = dict[str, Any]
 SCHEMA = 1
 PICTURE_METRICS = ("psnr", "psnr_y", "ssim_y", "cc")
 METRICS = (*PICTURE_METRICS, "epe", "angular_error", "consistency_psnr", "flicker")
-COLUMNS = ("frame", "time", *METRICS, "scene", "blur", "noise")
+COLUMNS = ("frame", "time", *METRICS, "scene", "blur", "noise", "scan", "flagged")
 
 
 def new_row(frame: int, time: float) -> Row:

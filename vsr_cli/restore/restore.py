@@ -2,36 +2,29 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import chain, pairwise
+from itertools import chain, dropwhile, pairwise
 
-from vsr_cli.media.read.source import SourceInfo
+from vsr_cli.operators.area import Area
 from vsr_cli.options import ReadOptions
 from vsr_cli.picture.frame import Clip, Frame, Span
-from vsr_cli.restore.deinterlace import Deinterlacer
+from vsr_cli.restore.scan import as_flagged, rescanned
+
+_CONTEXT_SECONDS = 2
 
 
-def _with_neighbours(frames: Iterable[Frame]) -> Iterator[tuple[Frame | None, Frame, Frame | None]]:
-    before = None
-    for frame, after in pairwise(chain(frames, [None])):
-        assert frame
-        yield before, frame, after
-        before = frame
+@dataclass(frozen=True)
+class Restoring:
+    """What `restore` is to do. `crop` is the part to keep. A stored frame lasts `period`, in steps of `tick`."""
 
+    reading: ReadOptions
+    crop: Area | None
+    period: Fraction
+    tick: Fraction
 
-def _fields_as_flagged(clip: Clip, every_frame: bool) -> Iterator[Frame]:
-    """Make a frame of each field of the frames flagged as interlaced, or of all. Soft pulldown is film, and stays."""
-    deinterlacer, has_begun = Deinterlacer(clip.format), False
-    for before, frame, after in _with_neighbours(clip):
-        before, has_begun = before if has_begun else None, has_begun or every_frame or bool(frame.flagged)
-        is_film = any(other and other.repeats_field and not other.flagged for other in (before, after))
-        if every_frame or (frame.flagged and not is_film):
-            half = frame.duration / 2
-            for later, planes in enumerate(deinterlacer.fields(before, frame, after, frame.flagged or "tff")):
-                yield replace(frame, planes=planes, time=frame.time + later * half, duration=half)
-        else:
-            yield frame
+    def cropped(self, frame: Frame) -> Frame:
+        return frame.cropped(self.crop) if self.crop else frame
 
 
 def _within(frames: Iterable[Frame], span: Span, longest: Fraction | None, tick: Fraction) -> Iterator[Frame]:
@@ -52,16 +45,18 @@ def _within(frames: Iterable[Frame], span: Span, longest: Fraction | None, tick:
             return
 
 
-def whole_frames(clip: Clip, source: SourceInfo, reading: ReadOptions) -> Clip:
-    """Return progressive frames, cropped as they are to be shown."""
-    if reading.deinterlace != "off":
-        clip = Clip(clip.format, _fields_as_flagged(clip, reading.deinterlace == "on"))
-    if area := source.crop:
-        clip = Clip(clip.format.cropped(area), (frame.cropped(area) for frame in clip))
-    return clip
+def restore(clip: Clip, restoring: Restoring) -> Clip:
+    reading, crop = restoring.reading, restoring.crop
+    if reading.as_in_format_1:
+        clip = clip if reading.deinterlace == "off" else as_flagged(clip, reading.deinterlace == "on")
+    elif reading.deinterlace != "off":
+        clip = rescanned(from_about(clip, reading.span.start), reading, restoring.period)
+    frames = _within(clip, reading.span, None if reading.as_in_format_1 else 2 * restoring.period, restoring.tick)
+    return Clip(clip.format.cropped(crop) if crop else clip.format, map(restoring.cropped, frames))
 
 
-def restore(clip: Clip, source: SourceInfo, reading: ReadOptions) -> Clip:
-    clip = whole_frames(clip, source, reading)
-    longest = None if reading.as_in_format_1 else 2 * (1 + source.rate_counts_fields) / source.rate
-    return Clip(clip.format, _within(clip, reading.span, longest, source.time_base))
+def from_about(clip: Clip, time: Fraction) -> Clip:
+    """Pass over the frames that end long before a time."""
+    early = time - _CONTEXT_SECONDS
+    pairs = dropwhile(lambda pair: pair[1] is not None and pair[1].time < early, pairwise(chain(clip, [None])))
+    return Clip(clip.format, (frame for frame, _ in pairs if frame))

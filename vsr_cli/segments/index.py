@@ -4,17 +4,19 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
 from vsr_cli.media.fingerprint import Fingerprint
-from vsr_cli.picture.frame import Clip, Frame
+from vsr_cli.picture.frame import Clip, Frame, Scan, Weave
 from vsr_cli.progress import ignore
 from vsr_cli.restore.input import Input
-from vsr_cli.restore.restore import whole_frames
+from vsr_cli.restore.restore import from_about
+from vsr_cli.restore.scan import as_flagged
+from vsr_cli.restore.weave import Neighbours, Weaver, with_neighbours
 
-_LONGEST_SEARCH = 2400  # frames: two long groups of pictures, in fields
+_LONGEST_SEARCH = 2400  # frames: two long groups of pictures, even in fields
 
 
 def _checksum(frame: Frame) -> int:
@@ -32,25 +34,34 @@ class IndexEntry:
     duration: Fraction
     seek_point: int | None
     checksum: int
+    weave: Weave = "frame"
+    scan: Scan | None = None
 
     @classmethod
     def of(cls, frame: Frame) -> "IndexEntry":
-        return cls(frame.time, frame.duration, frame.seek_point, _checksum(frame))
+        return cls(frame.time, frame.duration, frame.seek_point, _checksum(frame), frame.weave, frame.scan)
 
     def timed(self, frame: Frame) -> Frame:
-        return replace(frame, time=self.time, duration=self.duration)
+        return replace(frame, time=self.time, duration=self.duration, scan=self.scan)
 
 
-def _by_seeking(source: Input, index: Sequence[IndexEntry]) -> Iterator[Frame]:
-    """Yield the indexed frames as far as they are found. A twin of a frame serves as well as itself."""
-    if index[0].seek_point is None:
-        return
-    frames = iter(whole_frames(source.source.read_from(index[0].seek_point), source.source.info, source.reading))
+def _by_checksum(source: Input, stored: Clip, index: Sequence[IndexEntry]) -> Iterator[Frame]:
+    """Yield the indexed frames as far as they are found, each woven as the first reading decided.
+
+    A twin of a frame serves as well as itself.
+    """
+    reading, weaver = source.reading, Weaver(stored.format)
+    if reading.as_in_format_1 and reading.deinterlace != "off":
+        stored = as_flagged(stored, reading.deinterlace == "on")
+    remaining, tried = with_neighbours(stored), list[Neighbours]()
     for entry in index:
-        matches = (frame for frame in islice(frames, _LONGEST_SEARCH) if _checksum(frame) == entry.checksum)
-        if not (frame := next(matches, None)):
+        for neighbours in chain(tried, islice(remaining, _LONGEST_SEARCH)):
+            if _checksum(frame := source.restoring.cropped(weaver.make(neighbours, entry.weave))) == entry.checksum:
+                tried = [neighbours] * entry.weave.endswith(("first", "across"))  # its second field is yet to come
+                yield frame
+                break
+        else:
             return
-        yield frame
 
 
 def _by_counting(source: Input, first: int, index: Sequence[IndexEntry], original: Fingerprint) -> Iterator[Frame]:
@@ -65,13 +76,21 @@ def _by_counting(source: Input, first: int, index: Sequence[IndexEntry], origina
 
 
 def read_indexed(source: Input, first: int, index: Sequence[IndexEntry], original: Fingerprint) -> Clip:
-    """Return the indexed frames, from number `first` on: by seeking if that finds them, or else by counting."""
+    """Return the indexed frames, from number `first` on: by seeking if that finds them, or else by reading through."""
+
+    def places() -> Iterator[Clip]:
+        if first and index[0].seek_point is not None:
+            yield source.source.read_from(index[0].seek_point)
+        yield from_about(source.read(ignore), index[0].time)
 
     def frames() -> Iterator[Frame]:
         found = 0
-        for frame in _by_seeking(source, index) if first else ():
-            found += 1
-            yield frame
-        yield from _by_counting(source, first + found, index[found:], original) if found < len(index) else ()
+        for stored in places():
+            for frame in _by_checksum(source, stored, index[found:]):
+                found += 1
+                yield frame
+            if found == len(index):
+                return
+        yield from _by_counting(source, first + found, index[found:], original)
 
     return Clip(source.info.format, map(IndexEntry.timed, index, frames()))

@@ -15,7 +15,8 @@ from vsr_cli.media.write.sinks import Sink
 from vsr_cli.methods.registry import find_method
 from vsr_cli.options import MethodOptions, Options
 from vsr_cli.progress import Messages, ignore
-from vsr_cli.quality.report import Row
+from vsr_cli.quality.report import COLUMNS, Row
+from vsr_cli.restore.findings import noting_scan
 from vsr_cli.restore.input import Input
 from vsr_cli.segments.executors import Executor
 from vsr_cli.segments.index import IndexEntry
@@ -26,7 +27,11 @@ from vsr_cli.segments.task import Task
 from vsr_cli.segments.work_folder import WorkFolder, job_folders, work_path
 from vsr_cli.upscaling.sizing import Sizing
 
-_IMPLIED_OPTIONS: Json = {"strength": 1}  # what a job that is older than an option had
+_IMPLIED_OPTIONS: Json = {
+    "strength": 1,
+    "field_rate": "double",
+    "crop": None,
+}  # what a job that is older than an option had
 _QUIET_SECONDS = 2  # a shorter first reading gets no progress bar of its own
 
 
@@ -129,7 +134,13 @@ class SegmentedJob:
                 manifest.warnings.append(message)
             self._job.warn(message)
 
-        for segment in divide(self._source.clip(warn), self.options.method, self.sizing, length, self._job.note):
+        for segment in divide(
+            noting_scan(self._source.clip(warn), self._job.note),
+            self.options.method,
+            self.sizing,
+            length,
+            self._job.note,
+        ):
             manifest.segments.append(segment)
             if is_shown and segment.following and time.monotonic() - began > _QUIET_SECONDS:
                 self._job.progress("planning", segment.stop, self._expected)
@@ -199,7 +210,9 @@ class SegmentedJob:
         timings = [timing for segment in manifest.segments for timing in segment.timings]
         with writing(self.output.name):
             sink.adopt([file for file in files if file.suffix != ".flo"], timings)
-        return [row for record in whole for row in record.rows], [file for file in files if file.suffix == ".flo"]
+        return [dict.fromkeys(COLUMNS) | row for record in whole for row in record.rows], [
+            file for file in files if file.suffix == ".flo"
+        ]
 
 
 def _frame_number(name: str) -> int:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import zlib
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.errors import VsrError
 from vsr_cli.media.fingerprint import Fingerprint
 from vsr_cli.media.write.encoding import Encoding
+from vsr_cli.operators.area import Area
 from vsr_cli.options import Options
 from vsr_cli.picture.levels import Levels
 from vsr_cli.quality.report import Row
@@ -67,6 +68,10 @@ def stored_options(options: Options) -> Json:
     stored |= {"method": method.name, "preset": method.preset, "blur": str(method.blur), "strength": method.strength}
     stored |= {"noise": method.noise, "set": {key: str(value) for key, value in method.settings.items()}}
     stored |= {"chroma": method.chroma, "fps": reading.rate, "deinterlace": reading.deinterlace}
+    stored |= {
+        "field_rate": reading.field_rate,
+        "crop": astuple(reading.crop) if isinstance(reading.crop, Area) else reading.crop,
+    }
     stored |= {"segment_frames": options.work.segment_frames, "save_flow": bool(options.scoring.save_flow)}
     stored |= {"reference_flow": flow and Fingerprint.of(flow).content}
     stored |= {key: Fingerprint.of(Path(path).expanduser()).content for key, path in method.files.items()}
@@ -92,11 +97,16 @@ def _read_shot(stored: Json) -> WindowPlan:
 
 
 def _mark(entry: IndexEntry) -> Json:
-    return {"time": entry.time, "duration": entry.duration, "bookmark": entry.seek_point, "checksum": entry.checksum}
+    stored = {"time": entry.time, "duration": entry.duration, "bookmark": entry.seek_point, "checksum": entry.checksum}
+    return stored | {"weave": entry.weave, "scan": entry.scan} if entry.scan else stored  # format 1 has no scan
 
 
 def _read_mark(stored: Json) -> IndexEntry:
-    return IndexEntry(Fraction(stored["time"]), Fraction(stored["duration"]), stored["bookmark"], stored["checksum"])
+    timing, verdict = (
+        (Fraction(stored["time"]), Fraction(stored["duration"])),
+        (stored.get("weave", "frame"), stored.get("scan")),
+    )
+    return IndexEntry(*timing, stored["bookmark"], stored["checksum"], *verdict)
 
 
 def _segment(segment: Segment) -> Json:

@@ -60,7 +60,7 @@ class ImageSource:
         return replace(still, planes=planes, format=wanted, duration=duration, seek_point=number)
 
     def _frames(self, span: Span) -> Iterator[Frame]:
-        first = 0 if self._own_pace else math.ceil(span.start * self.info.rate)
+        first = 0 if self._own_pace else max(math.ceil(span.start * self.info.rate) - 1, 0)
         time = first / self.info.rate
         for number in range(first, len(self._pages)):
             if span.ended_by(time):

@@ -9,7 +9,7 @@ from vsr_cli.errors import Warn
 from vsr_cli.media.read.listing import Listing
 from vsr_cli.operators.area import Area
 from vsr_cli.picture.format import Format
-from vsr_cli.picture.frame import Clip, Span
+from vsr_cli.picture.frame import Clip, FieldOrder, Span
 
 DEFAULT_RATE = Fraction(25)
 
@@ -21,6 +21,8 @@ class SourceInfo:
     `frames` is an estimate, or None for a pipe. `time_base` divides every frame's time. Times count from `origin`,
     the moment on the file's own clock at which a player starts. `uncarried` names metadata that no output can keep.
     `crop` is the part that the container says to show, and `members` are the files that a playlist leads to.
+    `flagged` is what the file says of its first frame. Restoring adds whether it is truly `interlaced`, and the part
+    that is `kept` by --crop, with the width and height of the whole.
     """
 
     name: str
@@ -31,6 +33,7 @@ class SourceInfo:
     time_base: Fraction
     frames: int | None
     codec: str
+    flagged: FieldOrder | None = None
     interlaced: bool = False
     rate_counts_fields: bool = False
     has_own_timing: bool = False
@@ -39,6 +42,7 @@ class SourceInfo:
     uncarried: tuple[str, ...] = ()
     listing: Listing = field(default_factory=Listing)
     crop: Area | None = None
+    kept: tuple[Area, int, int] | None = None
     members: tuple[Path, ...] = ()
 
     def frames_in(self, span: Span) -> int | None:
@@ -56,7 +60,10 @@ class Source(Protocol):
         """Return upright frames that cover the span. Those before and after it are context for `restore`."""
 
     def read_near(self, span: Span, warn: Warn) -> Clip:
-        """Return frames from about the span's start, without reading all that comes before. There may be none."""
+        """Return frames from about the span's start, without reading all that comes before. There may be none.
+
+        A pipe keeps them for `read`, so only a few may be taken.
+        """
 
     def read_from(self, seek_point: int) -> Clip:
         """Return the frames from a seek point on. Their times mean nothing."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
-from itertools import chain, dropwhile, islice, pairwise
+from itertools import chain, dropwhile, islice, pairwise, tee
 from pathlib import Path
 
 import av
@@ -75,7 +75,9 @@ class VideoSource:
                 )
                 first, self._aspect = later, later.pixel_aspect
             self.info = replace(self._describe(container, stream, decoder, first, listing), members=members)
-            self._pipe = None if isinstance(file, Path) else (decoder, chain([first], frames))
+            self._pipe: tuple[Decoder, Iterator[TimedFrame]] | None = None
+            if not isinstance(file, Path):
+                self._pipe = decoder, chain([first], frames)
         finally:
             if isinstance(file, Path):
                 container.close()
@@ -141,7 +143,7 @@ class VideoSource:
             time_base=decoder.time_base * self._stretch,
             frames=count or None,
             codec=stream.codec_context.codec.canonical_name,
-            interlaced=bool(first.flagged),
+            flagged=first.flagged,
             rate_counts_fields=first.duration * rate > Fraction(3, 2),
             has_own_timing=not self._untimed,
             stream_index=stream.index,
@@ -202,7 +204,11 @@ class VideoSource:
     def read_near(self, span: Span, warn: Warn) -> Clip:
         """Where times cannot be sought exactly, go to a key frame nearby, and call its time the span's start."""
         info = self.info
-        if self._seekable or self._pipe or not info.frames:
+        if self._pipe:
+            decoder, (kept, taken) = self._pipe[0], tee(self._pipe[1])
+            self._pipe = decoder, kept
+            return Clip(info.format, map(self._frame, taken))
+        if self._seekable or not span.start or not info.frames:
             return self.read(span, warn)
         period = (1 + info.rate_counts_fields) / info.rate
         place = span.start * self._stretch, span.start / period / info.frames

@@ -3,7 +3,6 @@
 import math
 import os
 import zlib
-from collections.abc import Sequence
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -18,10 +17,9 @@ from vsr_cli.media.ffmpeg import file_url
 from vsr_cli.media.write.encoding import Encoding, encoder_options
 from vsr_cli.parallel import core_count
 from vsr_cli.picture.format import Format
-from vsr_cli.picture.frame import Frame, Timing
+from vsr_cli.picture.frame import Frame
 
 _FINEST_CLOCK = {"mpeg4": 65535}
-_MOST_HALVINGS = 3
 _FIXED_RATE_CODECS = ("mpeg1video", "mpeg2video")
 
 
@@ -30,17 +28,6 @@ def choose_time_base(codec: str, has_timestamps: bool, rate: Fraction, source_ti
     if not has_timestamps or codec in _FIXED_RATE_CODECS:
         return 1 / rate
     return Fraction(1, min(source_time_base.denominator, _FINEST_CLOCK.get(codec, 10**7)))
-
-
-def fitting_time_base(timings: Sequence[Timing], time_base: Fraction) -> Fraction:
-    """Return the tick, halved as often as it takes for crowded frames not to push later ones out of step."""
-    for _ in range(_MOST_HALVINGS):
-        clock = Clock(time_base)
-        lags = (clock.place(*timing)[0] - (timing[0] - timings[0][0]) / time_base for timing in timings)
-        if max(lags) <= 1:
-            break
-        time_base /= 2
-    return time_base
 
 
 class Clock:

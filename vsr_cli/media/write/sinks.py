@@ -16,9 +16,9 @@ from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.stills import is_own_png, write_still
 from vsr_cli.media.write.containers import Y4M
 from vsr_cli.media.write.output import Output
+from vsr_cli.media.write.pacing import Pacer, fixed_rate
 from vsr_cli.media.write.tracks import plan_tracks
 from vsr_cli.media.write.video_sink import VideoSink, open_encoder
-from vsr_cli.media.y4m import Pacer
 from vsr_cli.picture.frame import Clip, Frame, Span, Timing
 
 
@@ -106,6 +106,7 @@ class Y4mSink:
         self._write(y4m.frame_data(frame), (frame.time, frame.duration))
 
     def adopt(self, parts: Sequence[Path], timings: Sequence[Timing]) -> None:
+        self._pacer = Pacer(fixed_rate(timings, self._pacer.rate))
         size, remaining = y4m.frame_size(self._output.format), iter(timings)
         for part in parts:
             with part.open("rb") as file:
@@ -146,8 +147,7 @@ def open_sink(
         if contents := read_contents(source, span.end):
             if output.container and output.container.audio_encoders:
                 contents = surveyed(contents, source, span.end)
-            until = span.end and source.origin + span.end + 1
-            contents = plan_tracks(contents, output.container, span.start > 0, until, scratch, warn)
+            contents = plan_tracks(contents, output.container, source, span, scratch, warn)
         for name in source.uncarried:
             warn(f"{name} cannot be carried over, and is left out")
         if output.container is Y4M or staged is None:

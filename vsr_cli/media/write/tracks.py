@@ -11,9 +11,12 @@ from vsr_cli.errors import Warn, is_disk_full
 from vsr_cli.media.ffmpeg import FfmpegError, file_url, run_ffmpeg
 from vsr_cli.media.read.contents import COPY, Contents, Track
 from vsr_cli.media.read.listing import list_streams
+from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.write.containers import MKV, MOV, MP4, WEBM, Container
 from vsr_cli.media.write.rewritten import copy_apart, write_steady_sound
+from vsr_cli.media.write.subtitles import BITMAP_CODECS, cropped_subtitles
 from vsr_cli.parallel import parallel_map
+from vsr_cli.picture.frame import Span
 
 _COVER_TYPES = {"mjpeg": ("cover.jpg", "image/jpeg"), "png": ("cover.png", "image/png")}
 _BITS_PER_CHANNEL = {"aac": 96_000, "libopus": 80_000}
@@ -74,13 +77,12 @@ def _fits(track: Track, contents: Contents, container: Container, scratch: Path)
 
 
 def plan_tracks(
-    contents: Contents, container: Container | None, is_cut: bool, until: Fraction | None, scratch: Path, warn: Warn
+    contents: Contents, container: Container | None, source: SourceInfo, span: Span, scratch: Path, warn: Warn
 ) -> Contents:
-    """Return the contents that will be carried, and warn of what is converted or left out.
-
-    Nothing is needed after the time `until`, on the source's clock.
-    """
-    apart = [track for track in contents.tracks if track.kind != "video" and (track.is_late or track.canvas)]
+    """Return the contents that will be carried, and warn of what is converted or left out."""
+    is_cut, until = span.start > 0, span.end and source.origin + span.end + 1
+    moved = {track.index for track in contents.tracks if source.kept and track.codec in BITMAP_CODECS}
+    apart = [t for t in contents.tracks if t.kind != "video" and (t.is_late or t.canvas or t.index in moved)]
     copies = copy_apart(contents, apart, until, scratch) if apart and container and container.audio_encoders else {}
 
     def carried(track: Track) -> Track | None:
@@ -91,6 +93,11 @@ def plan_tracks(
         if track.kind == "cover":
             return track if container in (MKV, MP4) and track.codec in _COVER_TYPES else None
         track = copies.get(track.index, track)
+        if source.kept and track.index in moved and track.own_file:
+            try:
+                track = replace(track, own_file=cropped_subtitles(track.own_file, *source.kept))
+            except FfmpegError as error:
+                warn(f"{track} cannot be moved to suit the crop ({error}), and may be drawn out of place")
         is_unreachable = track.is_late and not track.own_file
         is_converted = track.kind == "audio" and not _can_copy_sound(track, container, contents.picture, is_cut)
         if track.sound.rates and (is_unreachable or (is_converted and track.sound.changes)):
@@ -105,8 +112,9 @@ def plan_tracks(
     for track, outcome in zip(contents.tracks, outcomes, strict=True):
         if outcome is None:
             warn(f"{track} is left out: the output cannot hold it{advice}")
-        elif outcome.encoder != COPY:
-            warn(f"{track} is converted with {outcome.encoder} to suit the output")
+        elif outcome.encoder != COPY or (track.index in moved and track.codec != "dvd_subtitle"):
+            encoder = "dvdsub" if outcome.encoder == COPY else outcome.encoder
+            warn(f"{track} is converted with {encoder} to suit the output")
     for track in contents.other_programmes:
         warn(f"{track} is left out: it belongs to another programme")
     if contents.chapters and not (container and container.chapters):

@@ -13,14 +13,16 @@ from vsr_cli.media.read.contents import Contents, Track
 from vsr_cli.media.read.probe import picture_stream
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.write.containers import GIF
-from vsr_cli.media.write.encode import VideoEncoder, choose_time_base, fitting_time_base
+from vsr_cli.media.write.encode import VideoEncoder, choose_time_base
 from vsr_cli.media.write.encoding import Encoding
 from vsr_cli.media.write.join import join
 from vsr_cli.media.write.mux import EncodedPicture, Placement, mux, write_gif
 from vsr_cli.media.write.output import Output
+from vsr_cli.media.write.pacing import fitting_time_base, fixed_rate, usual_rate
 from vsr_cli.picture.frame import Frame, Span, Timing
 
 _GIF_FASTEST_RATE = 50
+_EXACT_ENOUGH = Fraction(1, 1000)
 
 
 def open_encoder(output: Output, path: Path, source: SourceInfo) -> VideoEncoder:
@@ -67,11 +69,14 @@ class VideoSink:
     def _joined(self) -> Path:
         """Return the whole picture as one file, on a clock that is fine enough for its quickest frames."""
         parts, time_base = self._parts or [self._picture_file], self._encoder.time_base
-        fitting = fitting_time_base(self._timings, time_base)
-        if fitting != time_base and not self._container.timestamps:
-            self._warn(
-                f"{self._name} has one frame rate, so it is {float(1 / fitting):.4g}, and slower frames are held"
-            )
+        if self._container.timestamps:
+            fitting = fitting_time_base(self._timings, time_base, _EXACT_ENOUGH)
+        else:
+            fitting = fitting_time_base(self._timings, 1 / fixed_rate(self._timings, self._source.rate), None)
+            if any(abs(duration - fitting) > fitting / 4 for _, duration in self._timings[:-1]):
+                self._warn(
+                    f"{self._name} has one frame rate, {float(1 / fitting):.5g}: slower frames are held to keep it"
+                )
         if len(parts) == 1 and fitting == time_base:
             return parts[0]
         join(parts, self._timings, joined := self._staged.with_name("joined"), self._encoder.muxer, fitting)
@@ -84,7 +89,13 @@ class VideoSink:
             write_gif(self._joined(), self._timings[-1][1], self._loops(), self._staged)
         else:
             self._add_tracks(
-                EncodedPicture(self._joined(), self._format, self._codec, self._source.rate, self._staged.parent)
+                EncodedPicture(
+                    self._joined(),
+                    self._format,
+                    self._codec,
+                    usual_rate(self._timings, self._source.rate),
+                    self._staged.parent,
+                )
             )
         with open_container(self._staged) as container:
             stream = picture_stream(container, self._name)

@@ -1,0 +1,77 @@
+"""Measure how far apart in time the four fields of two consecutive frames look.
+
+Each field is reduced to a thumbnail on one shared lattice. Two fields of one moment then differ only by the picture's
+finest vertical detail, and two of different moments by their motion as well.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from vsr_cli.arrays import Array, as_float
+from vsr_cli.picture.frame import Frame
+
+_THUMBNAIL_WIDTH, _BLOCK = 200, 8
+_TOP_TAPS, _BOTTOM_TAPS = as_float([1, 6, 1]) / 8, as_float([1, 1, 0]) / 2
+_QUIET, _QUIET_FOR_STEP = 1.5, 0.02  # squared levels of change that noise makes, and a codec for each squared step
+_BLOCKS_FOR_HALF_TRUST = 1.5
+
+
+@dataclass(frozen=True)
+class Distances:
+    """Squared differences between fields, as shares of the larger one between fields of like parity.
+
+    `within` is for the earlier frame and the later; `across` from the earlier's bottom to the later's top, and from
+    its top to the later's bottom; `like` for the tops and the bottoms. `change` is `like` in squared levels.
+    `trust` runs from 0, where nothing moves, to 1.
+    """
+
+    within: tuple[float, float] = (0, 0)
+    across: tuple[float, float] = (0, 0)
+    like: tuple[float, float] = (0, 0)
+    change: tuple[float, float] = (0, 0)
+    trust: float = 0
+
+
+def _thumbnails(frame: Frame) -> tuple[Array, Array]:
+    layout = frame.format.layout
+    stored = frame.format.orientation.inverse.upright(frame.planes[layout.model == "rgb"])
+    (rows, columns), factor = stored.shape, max(round(stored.shape[1] / _THUMBNAIL_WIDTH), 2)
+    width, height = max(columns // factor, 1), rows // 4
+    narrow = as_float(
+        cv2.resize(stored[: 4 * height, : width * factor], (width, 4 * height), interpolation=cv2.INTER_AREA)
+    )
+    narrow *= np.float32(255 / layout.peak)
+    fields = (cv2.filter2D(narrow[parity::2], -1, taps) for parity, taps in enumerate((_TOP_TAPS, _BOTTOM_TAPS)))
+    top, bottom = (as_float(cv2.resize(each, (width, height), interpolation=cv2.INTER_AREA)[1:-1]) for each in fields)
+    return top, bottom
+
+
+def _by_block(one: Array, other: Array) -> Array:
+    difference, size = one - other, [max(side // _BLOCK, 1) for side in one.shape[::-1]]
+    return as_float(cv2.resize(difference * difference, size, interpolation=cv2.INTER_AREA)).ravel()
+
+
+class FieldMeter:
+    """Follows one clip, and compares each frame with the one before."""
+
+    def __init__(self) -> None:
+        self._before: tuple[Array, Array, Array] | None = None
+
+    def measure(self, frame: Frame) -> Distances:
+        top, bottom = _thumbnails(frame)
+        before, self._before = self._before, (top, bottom, within := _by_block(top, bottom))
+        if before is None:
+            return Distances()
+        old_top, old_bottom, old_within = before
+        pairs = (old_bottom, top), (old_top, bottom), (old_top, top), (old_bottom, bottom)
+        blocks = np.array([old_within, within, *(_by_block(*pair) for pair in pairs)], float)
+        # Every block that moves counts alike, so that neither still ones nor one of great contrast can decide.
+        motion, quiet = blocks[4:].max(axis=0), _QUIET + _QUIET_FOR_STEP * (frame.quantiser_step or 0) ** 2
+        moves = np.square(motion / (motion + quiet))
+        sums = (blocks * (moves / (motion + quiet))).sum(axis=1)
+        a, b, c, d, e, f = (sums / max(*sums[4:], 1e-9)).tolist()
+        tops, bottoms = blocks[4:].mean(axis=1).tolist()
+        moving = float(np.square(moves).sum())
+        return Distances((a, b), (c, d), (e, f), (tops, bottoms), moving / (moving + _BLOCKS_FOR_HALF_TRUST))
