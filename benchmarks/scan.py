@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from itertools import islice, product
 from pathlib import Path
 from statistics import mode
-from typing import cast
 
 import numpy as np
 
 from benchmarks.footage import Table, write_video
+from vsr_cli.arrays import as_float
 from vsr_cli.jobs.batch_tree import VIDEO_SUFFIXES
 from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
 from vsr_cli.media.folders import list_files
@@ -44,8 +44,10 @@ def _moving_frames(path: Path) -> list[Frame]:
     return frames
 
 
-def _store(frames: Sequence[Frame], scan: Scan, encoder: str, flags: str, path: Path) -> Path:
-    moments, order = field_moments(scan, len(frames)), cast(FieldOrder, "bff" if scan == "bff" else "tff")
+def _store(frames: Sequence[Frame], scan: Scan, encoder: str, flags: str, path: Path) -> bool:
+    """Write the file, and say whether the usual change between frames is more than the codec's error."""
+    order: FieldOrder = "bff" if scan == "bff" else "tff"
+    moments = field_moments(scan, len(frames))
     planes = [
         stored_as(np.stack(plane), moments, order) for plane in zip(*(each.planes for each in frames), strict=True)
     ]
@@ -57,7 +59,9 @@ def _store(frames: Sequence[Frame], scan: Scan, encoder: str, flags: str, path: 
     given = f"-f rawvideo -s {frames[0].format.size} -r {'30000/1001' if scan == 'telecine' else 25} -i".split()
     coding = f"-vf setfield={stated} -c:v {encoder} {'-flags +ilme+ildct' * (stated != 'prog')}".split()
     run_ffmpeg(*given, file_url(raw), *coding, file_url(path))
-    return path
+    decoded = as_float([frame.luma() for frame in open_input(path, ReadOptions(deinterlace="off")).read(ignore)])
+    changes = np.square(np.diff([frame.luma() for frame in frames], axis=0)).mean(axis=(1, 2))
+    return bool(np.median(changes) > np.square(decoded - planes[0]).mean())
 
 
 def _idet(path: Path) -> str:
@@ -78,14 +82,21 @@ def _ours(path: Path) -> str:
 
 
 def confusion(folder: Path | None) -> Table:
-    """Each clip is stored in every scan at three qualities, which take the three kinds of flag in turn."""
+    """Each clip is stored in every scan at three qualities, which take the three kinds of flag in turn.
+
+    A case that hardly moves is left out, unless it is progressive: that must never be taken for anything else.
+    """
     found = {(reader, scan): Counter[str]() for reader in ("vsr", "idet") for scan in _SCANS}
     with tempfile.TemporaryDirectory() as scratch:
         made = () if folder else [write_video(Path(scratch, "clip.mp4"), 480, 272, _FRAMES, crf=0)]
         for number, clip in enumerate(made or list_files(folder or Path(), VIDEO_SUFFIXES)):
             frames = _moving_frames(clip)
             for scan, (quality, encoder) in product(_SCANS, enumerate(_ENCODERS)):
-                path = _store(frames, scan, encoder, _FLAGS[(number + quality) % 3], Path(scratch, "stored.ts"))
+                moves = _store(
+                    frames, scan, encoder, _FLAGS[(number + quality) % 3], path := Path(scratch, "stored.ts")
+                )
+                if not moves and scan != "progressive":
+                    continue
                 found["vsr", scan][_ours(path)] += 1
                 found["idet", scan][_idet(path)] += 1
     yield "Stored as", *(f"Read as {scan}" for scan in _SCANS), "Mixed"

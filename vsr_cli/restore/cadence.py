@@ -26,10 +26,10 @@ _CYCLES: dict[Cadence, tuple[tuple[int, int], ...]] = {
 _ORDERS: tuple[FieldOrder, ...] = "tff", "bff"
 
 # Costs are in frames' worth of evidence: one that plainly contradicts a cadence costs it 2.
-_WORST_MISFIT, _EDIT, _CHANGE = 2, 1.5, 5
+_WORST_MISFIT, _EDIT, _CHANGE = 2, 1.5, 8
 _DOUBT = {"progressive": 0, "interlaced": 2.5, "shifted": 3, "telecine": 2}
 _FLAGS_WORTH = 1.5
-_CLEAR_ORDER = 0.5  # how much further apart the outer fields look than the inner ones, in plainly interlaced video
+_CLEAR_ORDER = 0.3  # how much further apart the outer fields look than the inner ones, in plainly interlaced video
 _LAG, _BATCH = 32, 8
 _BYTES_HELD, _LONGEST_WAIT = 150_000_000, 300
 

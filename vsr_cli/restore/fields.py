@@ -4,7 +4,9 @@ Each field is reduced to a thumbnail on one shared lattice. Two fields of one mo
 finest vertical detail, and two of different moments by their motion as well.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cache
 
 import cv2
 import numpy as np
@@ -13,7 +15,7 @@ from vsr_cli.arrays import Array, as_float
 from vsr_cli.picture.frame import Frame
 
 _THUMBNAIL_WIDTH, _BLOCK = 200, 8
-_TOP_TAPS, _BOTTOM_TAPS = as_float([1, 6, 1]) / 8, as_float([1, 1, 0]) / 2
+_SIGMA = 3  # rows; less would let through the detail that aliases in a field, which swamps slow motion
 _QUIET, _QUIET_FOR_STEP = 1.5, 0.02  # squared levels of change that noise makes, and a codec for each squared step
 _BLOCKS_FOR_HALF_TRUST = 1.5
 
@@ -34,6 +36,14 @@ class Distances:
     trust: float = 0
 
 
+@cache
+def _taps(sigma: float) -> Array:
+    """Return one Gaussian about an even row, as the top field's rows sample it and as the bottom's do."""
+    reach = math.ceil(2 * sigma)
+    bells = np.exp(-0.5 * np.square((2 * np.arange(-reach, reach + 1) + np.array([[0], [1]])) / sigma))
+    return as_float(bells / bells.sum(axis=1, keepdims=True))
+
+
 def _thumbnails(frame: Frame) -> tuple[Array, Array]:
     layout = frame.format.layout
     stored = frame.format.orientation.inverse.upright(frame.planes[layout.model == "rgb"])
@@ -43,8 +53,8 @@ def _thumbnails(frame: Frame) -> tuple[Array, Array]:
         cv2.resize(stored[: 4 * height, : width * factor], (width, 4 * height), interpolation=cv2.INTER_AREA)
     )
     narrow *= np.float32(255 / layout.peak)
-    fields = (cv2.filter2D(narrow[parity::2], -1, taps) for parity, taps in enumerate((_TOP_TAPS, _BOTTOM_TAPS)))
-    top, bottom = (as_float(cv2.resize(each, (width, height), interpolation=cv2.INTER_AREA)[1:-1]) for each in fields)
+    fields = (cv2.filter2D(narrow[parity::2], -1, taps[:, None]) for parity, taps in enumerate(_taps(_SIGMA)))
+    top, bottom = (as_float(each[2:-2:2]) for each in fields)
     return top, bottom
 
 
@@ -67,11 +77,11 @@ class FieldMeter:
         old_top, old_bottom, old_within = before
         pairs = (old_bottom, top), (old_top, bottom), (old_top, top), (old_bottom, bottom)
         blocks = np.array([old_within, within, *(_by_block(*pair) for pair in pairs)], float)
-        # Every block that moves counts alike, so that neither still ones nor one of great contrast can decide.
+        # The blocks that move most count alike, so that neither noise nor one of great contrast can decide.
         motion, quiet = blocks[4:].max(axis=0), _QUIET + _QUIET_FOR_STEP * (frame.quantiser_step or 0) ** 2
-        moves = np.square(motion / (motion + quiet))
-        sums = (blocks * (moves / (motion + quiet))).sum(axis=1)
-        a, b, c, d, e, f = (sums / max(*sums[4:], 1e-9)).tolist()
+        focus = max(quiet, float(np.quantile(motion, 0.9)))
+        sums = (blocks * (motion**2 / (motion + focus) ** 3)).sum(axis=1)
+        a, b, c, d, e, f = (sums / max(*sums[4:], 1e-30)).tolist()
         tops, bottoms = blocks[4:].mean(axis=1).tolist()
-        moving = float(np.square(moves).sum())
+        moving = float(np.power(motion / (motion + quiet / 3), 4).sum())
         return Distances((a, b), (c, d), (e, f), (tops, bottoms), moving / (moving + _BLOCKS_FOR_HALF_TRUST))

@@ -42,10 +42,11 @@ def picture_stream(container: InputContainer, name: str, weighs_length: bool = T
     decodable = [stream for stream in streams if stream.codec_context is not None]
     if not decodable:
         raise VsrError(f"{name} uses a video codec that FFmpeg cannot decode: convert it first")
+    most = max(stream.frames for stream in decodable)
     longest = max(_seconds(stream) or 0 for stream in decodable)
 
     def merit(stream: av.VideoStream) -> tuple[bool, bool, int]:
-        is_brief = stream.frames == 1 or (_seconds(stream) or longest) < longest / 4
+        is_brief = 0 < stream.frames < most / 10 or (_seconds(stream) or longest) < longest / 4
         return (
             not (weighs_length and is_brief),
             bool(stream.disposition & Disposition.default),
