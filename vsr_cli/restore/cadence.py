@@ -27,8 +27,8 @@ _ORDERS: tuple[FieldOrder, ...] = "tff", "bff"
 
 # Costs are in frames' worth of evidence: one that plainly contradicts a cadence costs it 2.
 _WORST_MISFIT, _EDIT, _CHANGE = 2, 1.5, 8
-_DOUBT = {"progressive": 0, "interlaced": 2.5, "shifted": 3, "telecine": 2}
-_FLAGS_WORTH = 1.5
+_DOUBT = {"progressive": 0, "interlaced": 3, "shifted": 3.5, "telecine": 2.5}
+_FLAGS_WORTH, _FAIR_AND_POOR_FIT = 1, (0.6, 1.6)
 _CLEAR_ORDER = 0.3  # how much further apart the outer fields look than the inner ones, in plainly interlaced video
 _LAG, _BATCH = 32, 8
 _BYTES_HELD, _LONGEST_WAIT = 150_000_000, 300
@@ -46,11 +46,12 @@ def _misfit(found: Distances, order: FieldOrder, gaps: tuple[int, int, int]) -> 
     """Return how badly three gaps explain four fields. Fields of like parity span two gaps."""
     (inner, outer), like = found.across[:: 1 if order == "tff" else -1], found.like[:: 1 if order == "tff" else -1]
     steps = found.within[0], min(inner, outer) if gaps == (0, 1, 0) else inner, found.within[1]
-    if all(gaps):  # noise and wild motion favour neither order, and prove nothing
-        unordered = 2 * max(1 - (outer - inner) / _CLEAR_ORDER, 0)
+    unordered = 2 * max(1 - (outer - inner) / _CLEAR_ORDER, 0)  # as noise, wild motion and rolling stripes are
+    if all(gaps):
         return abs(steps[0] - inner) + abs(steps[2] - inner) + unordered
     spans = zip(like, pairwise(steps), pairwise(gaps), strict=True)
-    return sum(0.5 if g and h else abs(moved - (g - h) * (a - b)) for moved, (a, b), (g, h) in spans)
+    misfit = sum(0.5 if g and h else abs(moved - (g - h) * (a - b)) for moved, (a, b), (g, h) in spans)
+    return misfit if gaps[1] else max(misfit, unordered)
 
 
 class _Paths:
@@ -70,6 +71,7 @@ class _Paths:
             elif gap:
                 self._switching[j, i, gap] = 0 if new.cadence == old.cadence == "progressive" else _CHANGE
             self._seen[j, i, gap] = 8 * _ORDERS.index(new.order) + 4 * old.gaps[1] + 2 * gap + new.gaps[1]
+        self._at_cut = (self._switching > 0) & (np.arange(2) == 1)
         self._costs: AnyArray | None = None
         self._steps = deque[AnyArray]()
 
@@ -84,8 +86,11 @@ class _Paths:
             return
         patterns = product(_ORDERS, product((0, 1), repeat=3))
         misfits = np.array([_misfit(found, order, (a, b, c)) for order, (a, b, c) in patterns])
-        misfits = found.trust * np.minimum(misfits - misfits.min(), _WORST_MISFIT)
-        totals = (self._switching + misfits[self._seen] + self._costs[:, None]).reshape(len(self._costs), -1)
+        trust = found.trust * np.interp(misfits.min(), _FAIR_AND_POOR_FIT, (1, 0))  # what fits nothing is chance
+        misfits = trust * np.minimum(misfits - misfits.min(), _WORST_MISFIT)
+        # A cut dwarfs the gaps on both sides of it, and so looks progressive whatever they are.
+        seen = np.where(self._at_cut, np.minimum(misfits[self._seen], misfits[0b010]), misfits[self._seen])
+        totals = (self._switching + seen + self._costs[:, None]).reshape(len(self._costs), -1)
         self._steps.append(totals.argmin(axis=1))
         self._costs = totals.min(axis=1) - totals.min()
 

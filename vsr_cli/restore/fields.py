@@ -17,7 +17,7 @@ from vsr_cli.picture.frame import Frame
 _THUMBNAIL_WIDTH, _BLOCK = 200, 8
 _SIGMA = 3  # rows; less would let through the detail that aliases in a field, which swamps slow motion
 _QUIET, _QUIET_FOR_STEP = 1.5, 0.02  # squared levels of change that noise makes, and a codec for each squared step
-_BLOCKS_FOR_HALF_TRUST = 1.5
+_BLOCKS_FOR_HALF_TRUST, _DETAIL_SHARE = 1.5, 0.25
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,9 @@ class FieldMeter:
         # The blocks that move most count alike, so that neither noise nor one of great contrast can decide.
         motion, quiet = blocks[4:].max(axis=0), _QUIET + _QUIET_FOR_STEP * (frame.quantiser_step or 0) ** 2
         focus = max(quiet, float(np.quantile(motion, 0.9)))
-        sums = (blocks * (motion**2 / (motion + focus) ** 3)).sum(axis=1)
+        clarity = np.square(motion / (motion + _DETAIL_SHARE * blocks[:4].min(axis=0) + 1e-9))  # stripes hide motion
+        sums = (blocks * (clarity * motion**2 / (motion + focus) ** 3)).sum(axis=1)
         a, b, c, d, e, f = (sums / max(*sums[4:], 1e-30)).tolist()
         tops, bottoms = blocks[4:].mean(axis=1).tolist()
-        moving = float(np.power(motion / (motion + quiet / 3), 4).sum())
+        moving = float(clarity @ np.power(motion / (motion + quiet / 3), 4))
         return Distances((a, b), (c, d), (e, f), (tops, bottoms), moving / (moving + _BLOCKS_FOR_HALF_TRUST))

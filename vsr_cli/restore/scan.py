@@ -54,7 +54,7 @@ def _fields(clip: Clip, mode: Deinterlace) -> Iterator[_Field]:
 def _is_spare(near: Sequence[_Field | None]) -> bool:
     """Say whether the middle field only repeats one of the film frame beside it, as an edit may leave it to."""
     own, changes = near[_REACH], [each.change if each else 0 for each in near]
-    if not own or own.verdict.cadence != "telecine":
+    if not own or own.verdict.cadence not in ("telecine", "shifted"):
         return False
     repeats_earlier = changes[_REACH] < _REPEAT * max(changes[_REACH - 3 : _REACH])
     return repeats_earlier or (bool(near[_REACH + 2]) and changes[_REACH + 2] < _REPEAT * max(changes[_REACH + 3 :]))
@@ -93,10 +93,11 @@ def _with_soft_pulldown(frames: Iterable[Frame]) -> Iterator[Frame]:
         gap = pair[1].time - pair[0].time if pair[0] and pair[1] else Fraction(0)
         return next((str(n) for n in (2, 3) if abs(gap - FILM_PERIOD * 2 * n / 5) < _SOFT_SLACK), "-")
 
+    is_soft = False
     for near in _around(frames, _SOFT_GAPS):
         own, gaps = near[_SOFT_GAPS], "".join(map(fields_between, pairwise(near)))
         assert own
-        is_soft = own.scan == "progressive" and ("2323" in gaps or "3232" in gaps)
+        is_soft = own.scan == "progressive" and any(run[is_soft:] in gaps for run in ("2323", "3232"))
         yield replace(own, scan="soft telecine") if is_soft else own
 
 

@@ -34,15 +34,14 @@ def _moved(subtitle: bytes, area: Area) -> bytes:
     return bytes(data)
 
 
-def cropped_subtitles(own_file: Path, kept: Area, width: int, height: int) -> Path:
+def cropped_subtitles(own_file: Path, codec: str, kept: Area, width: int, height: int) -> Path:
     """Return a file of DVD subtitles for the `kept` part of a picture of this size.
 
     Encoding them again trims each to its text: many discs draw a transparent picture of the whole screen.
     """
     trimmed, moved = (own_file.with_suffix(suffix) for suffix in (".trimmed", ".moved"))
-    run_ffmpeg(
-        "-copyts", "-fix_sub_duration", "-i", file_url(own_file), "-c:s", "dvdsub", "-f", "matroska", file_url(trimmed)
-    )
+    ending = ["-fix_sub_duration"] * (codec != "dvd_subtitle")  # the others end when an empty one begins
+    run_ffmpeg("-copyts", *ending, "-i", file_url(own_file), "-c:s", "dvdsub", "-f", "matroska", file_url(trimmed))
     with open_container(trimmed) as source, av.open(file_url(moved), "w", format="matroska") as file:
         stream = file.add_stream_from_template(source.streams[0], opaque=True)
         header = stream.codec_context.extradata or b""

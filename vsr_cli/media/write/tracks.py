@@ -95,8 +95,8 @@ def plan_tracks(
         track = copies.get(track.index, track)
         if source.kept and track.index in moved and track.own_file:
             try:
-                track = replace(track, own_file=cropped_subtitles(track.own_file, *source.kept))
-            except FfmpegError as error:
+                track = replace(track, own_file=cropped_subtitles(track.own_file, track.codec, *source.kept))
+            except (FfmpegError, av.EOFError) as error:
                 warn(f"{track} cannot be moved to suit the crop ({error}), and may be drawn out of place")
         is_unreachable = track.is_late and not track.own_file
         is_converted = track.kind == "audio" and not _can_copy_sound(track, container, contents.picture, is_cut)
