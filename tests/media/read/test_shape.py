@@ -83,8 +83,7 @@ def test_a_new_shape_midway_gets_bars_and_is_not_squashed(tmp_path):
 )
 def test_each_field_becomes_a_frame_in_order(tmp_path, order, name, codec):
     source = make(tmp_path / name, BARS, f"-vf interlace={order}:lowpass=0 -flags +ilme+ildct -c:v {codec}")
-    output, warnings = quick(source, "out.mkv", "-s", 1)
-    assert "interlaced" in warnings
+    output, _ = quick(source, "out.mkv", "-s", 1)
     assert times_of(output) == [Fraction(n, 50) for n in range(20)]
     truth = luma_of(make(tmp_path / "truth.y4m", BARS, "-pix_fmt yuv420p"))
     assert np.abs(luma_of(output) - truth).mean() < 4

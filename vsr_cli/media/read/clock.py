@@ -88,6 +88,9 @@ class MendedClock:
         time, start = stamp * packet.time_base, (stamp if shown is None else shown) * packet.time_base
         index, is_sparse = packet.stream_index, packet.stream.type not in ("video", "audio")
         course, end = self._courses.get(index), start + (packet.duration or 0) * packet.time_base
+        if course and packet.pos is None and packet.stream.type == "audio":  # its time is only FFmpeg's guess
+            course.end = max(course.end, end)
+            return
         epoch = self._epoch_for(time, course, is_sparse)
         if course is None:
             course = self._courses[index] = _Course([-1], [epoch], time, end)
