@@ -12,7 +12,7 @@ from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.camera.noise import compression_noise
 from vsr_cli.jobs.inspection import inspect_file
 from vsr_cli.jobs.job import Job
-from vsr_cli.media.round_trip import REPEATABLE_X264, compressed
+from vsr_cli.media.write.round_trip import REPEATABLE_X264, compressed
 from vsr_cli.methods.registry import METHODS
 from vsr_cli.options import Options
 from vsr_cli.quality.metrics import psnr

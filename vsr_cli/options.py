@@ -207,7 +207,7 @@ class MethodOptions:
             parameters=method.presets[preset].with_settings(settings, method.name),
             blur=parse_blur(given.get("blur", "auto")),
             noise=None if noise == "auto" else parse_noise(noise),
-            chroma=choose("--chroma", given.get("chroma", "resample"), ("resample", "reconstruct")),
+            chroma=choose("--chroma", given.get("chroma", "auto"), ("auto", "learned", "resample", "reconstruct")),
             strength=parse_strength(given.get("strength", 1)),
         )
 

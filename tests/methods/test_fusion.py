@@ -69,16 +69,27 @@ def test_it_gains_from_the_neighbours_and_matches_the_input(scale, preset):
 
 
 @pytest.mark.parametrize(("scale", "shape"), [(2, (101, 96)), (4, (7, 47)), (3, (1, 1)), (3, (50, 161)), (1, (4, 150))])
-def test_the_fast_network_agrees_with_opencv_in_strips_and_bands(monkeypatch, rng, scale, shape):
-    model, features = (
-        FusionModel(path := SHIPPED / f"fusion_x{scale}.onnx"),
-        as_float(rng.normal(size=(channel_count(scale), *shape))),
-    )
+def test_the_fast_network_agrees_with_plain_convolutions_in_strips(monkeypatch, rng, scale, shape):
+    def convolved(values, taps):
+        return np.array(
+            [sum(ndimage.correlate(*pair, mode="constant") for pair in zip(values, own, strict=True)) for own in taps]
+        )
+
+    model = FusionModel(SHIPPED / f"fusion_x{scale}.onnx")
     monkeypatch.setattr(residual, "_STRIP_VALUES", 1)
+    for part in ("frames", "colour"):
+        head, *paired, tail = model.kernels[part]
+        state = convolved(features := as_float(rng.normal(size=(head.shape[1], *shape))), head)
+        for first, second in zip(paired[::2], paired[1::2], strict=True):
+            state += convolved(convolved(state, first).clip(0), second)
+        np.testing.assert_allclose(model.networks[part].run(features), convolved(state, tail), atol=3e-3)
+
+
+def test_opencv_runs_a_format_1_model_in_bands_as_the_fast_network_does(monkeypatch, rng):
+    model, features = FusionModel(path := ROOT / "tests/stored/fusion_1.onnx"), as_float(rng.normal(size=(29, 101, 96)))
     monkeypatch.setattr(opencv_network, "_BAND_PIXELS", 700)
-    general = opencv_network.OpenCvNetwork(path.read_bytes(), residual.reach_of(model.kernels))
-    assert isinstance(model.network, residual.Network)
-    np.testing.assert_allclose(model.network.run(features), general.run(features), atol=2e-3)
+    general = opencv_network.OpenCvNetwork(path.read_bytes(), residual.reach_of(model.kernels["frames"]))
+    np.testing.assert_allclose(model.networks["frames"].run(features), general.run(features), atol=2e-3)
 
 
 def test_scale_one_cleans_up():
@@ -134,7 +145,7 @@ def test_a_varied_example_is_the_example_of_a_varied_clip():
     class Always:
         random, choice, integers = (lambda _, n: np.zeros(n)), (lambda *_: 0), (lambda *_, size: np.zeros(size, int))
 
-    features, wanted = varied(example(clip.low, clip.truth), 2, Always())
+    features, wanted = varied(example(clip.low, clip.truth), 2, "frames", Always())
     expected = example(*(255 - frames[::-1, ::-1, ::-1].swapaxes(1, 2) for frames in (clip.low, clip.truth)))
     np.testing.assert_allclose(wanted, expected.wanted, atol=0.01)
     assert np.median(np.abs(features - expected.features), axis=(1, 2)).max() < 0.3
@@ -153,7 +164,7 @@ def test_a_views_inverse_undoes_it(view, rng):
         (lambda data: data[:5000], 1, "damaged"),
         (lambda data: data[:5000] + b"1234" + data[5004:], 1, "damaged"),
         (lambda data: b"\xff" * 50, 1, "damaged"),
-        (lambda data: data.replace(b"vsr_format\x12\x011", b"vsr_format\x12\x012"), 1, "later release"),
+        (lambda data: data.replace(b"vsr_format\x12\x012", b"vsr_format\x12\x013"), 1, "later release"),
         (lambda data: (SHIPPED / "fusion_x3.onnx").read_bytes(), 2, "by 3, not 2"),
     ],
 )
@@ -181,10 +192,10 @@ def test_a_model_stored_in_format_1_still_works():
 
 @pytest.mark.parametrize("busy", [np.s_[:, 30:50, 41:66], np.s_[:, :20, 70:], np.s_[:, :0], np.s_[:]])
 def test_flat_margins_are_skipped_and_change_nothing(busy, rng):
-    model, features, sizes = FusionModel(SHIPPED / "fusion_x2.onnx"), np.zeros((29, 90, 101), np.float32), []
+    model, features, sizes = FusionModel(SHIPPED / "fusion_x2.onnx"), np.zeros((31, 90, 101), np.float32), []
     features[busy] = rng.uniform(1, 5, features[busy].shape)
-    whole, run_network = model.network.run(features), model.network.run
-    model.network.run = lambda given: sizes.append(given.size) or run_network(given)
+    whole, run_network = model.networks["frames"].run(features), model.networks["frames"].run
+    model.networks["frames"].run = lambda given: sizes.append(given.size) or run_network(given)
     np.testing.assert_allclose(model.correction(features), whole, atol=1e-3)
     assert sizes[0] < features.size / 3 or features.all()
 
@@ -202,7 +213,7 @@ def test_black_bars_cost_little_and_stay_black(monkeypatch):
 def test_a_model_whose_weights_are_not_numbers_is_refused(tmp_path):
     data = (SHIPPED / "fusion_x2_small.onnx").read_bytes()
     graph, metadata = read_model(data)
-    weights = read_kernels(graph)[1].tobytes()
+    weights = read_kernels(graph)["frames.weight1"].tobytes()
     spoilt = graph.replace(weights, np.float32("nan").tobytes() + weights[4:])
     checksums = (each["vsr_sha256"].encode() for each in (metadata, metadata_for(spoilt, 2)))
     (tmp_path / "nan.onnx").write_bytes(data.replace(graph, spoilt).replace(*checksums))

@@ -135,10 +135,10 @@ enlarging_options = all_of(
     strength_option,
     method_option(
         "--chroma",
-        type=click.Choice(["resample", "reconstruct"]),
-        default="resample",
+        type=click.Choice(["auto", "learned", "resample", "reconstruct"]),
+        default="auto",
         metavar="HOW",
-        help="resample (default), or reconstruct to solve the colour too.",
+        help="auto (default: learned for fusion), learned, resample, or reconstruct to solve it as luma is.",
     ),
     reading_options,
     encoding_options,

@@ -55,14 +55,15 @@ def csc(folder: Path, output: Path, overwrite: bool, quiet: bool, verbose: bool,
 @click.option("--blocks", type=click.IntRange(1, 32), metavar="N", help="A new network's residual blocks.")
 @click.option("--radius", type=click.IntRange(1, 32), metavar="N", help="The most frames on each side.")
 @click.option("--passes", type=click.IntRange(1, 10), metavar="N", help="The most passes.")
-@click.option("--rounds", type=click.IntRange(1), metavar="N", help="Each ends with a checkpoint.")
+@click.option("--parts", metavar="A,B", help="The networks to train; the others come from --start.")
+@click.option("--rounds", type=click.IntRange(1), metavar="N", help="For each part. Each ends with a checkpoint.")
 @click.option("--clips", type=click.IntRange(1), metavar="N", help="Clips generated for each round.")
 @click.option("--rate", type=click.FloatRange(0, 1), metavar="F", help="The highest learning rate.")
 @click.option("--seed", type=click.IntRange(0), metavar="N")
 @options.overwrite_option
 @options.console_options
 def fusion(folder: Path | None, output: Path, overwrite: bool, quiet: bool, verbose: bool, **plan: Any) -> None:
-    """Train a fusion model on generated clips, which also show the sharp images or videos in FOLDER.
+    """Train a fusion model on the sharp videos in FOLDER, and on generated clips that show its images.
 
     The same command resumes an interrupted run. It needs the extra 'train'.
     """
@@ -73,8 +74,6 @@ def fusion(folder: Path | None, output: Path, overwrite: bool, quiet: bool, verb
             )
         from vsr_cli.training.fusion.trainer import train_fusion
 
-        before, after = train_fusion(folder, output, FusionPlan(**plan), overwrite, console.progress, console.warn)
-    if not quiet:
-        click.echo(
-            f"{output}: a first pass gains {after:.2f} dB on held-out clips, and gained {before:.2f} at the start"
-        )
+        gains = train_fusion(folder, output, FusionPlan(**plan), overwrite, console.progress, console.warn)
+    for part, (before, after) in {} if quiet else gains.items():
+        click.echo(f"{output}: on held-out clips, {part} gains {after:.2f} dB, and gained {before:.2f} at the start")

@@ -27,7 +27,7 @@ def upscale(
     settings: Mapping[str, object] | None = None,
     blur: str = "auto",
     noise: str | float = "auto",
-    chroma: str = "resample",
+    chroma: str = "auto",
     strength: float = 1,
 ) -> NDArray[Any]:
     """Enlarge grey frames shaped (T, H, W), or RGB or RGBA frames shaped (T, H, W, C).
@@ -55,7 +55,7 @@ def upscale_frames(
     settings: Mapping[str, object] | None = None,
     blur: str = "auto",
     noise: str | float = "auto",
-    chroma: str = "resample",
+    chroma: str = "auto",
     strength: float = 1,
 ) -> Iterator[NDArray[Any]]:
     """Enlarge frames as they come, in memory that does not grow with their number. The pixels are `upscale`'s.

@@ -37,7 +37,7 @@ def upscale_file(
     settings: Mapping[str, object] | None = None,
     blur: str = "auto",
     noise: str | float = "auto",
-    chroma: str = "resample",
+    chroma: str = "auto",
     strength: float = 1,
     start: Seconds | None = None,
     end: Seconds | None = None,

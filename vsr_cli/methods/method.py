@@ -1,10 +1,10 @@
 """What a method is: a function from a window of frames, its motion and the camera model to enlarged frames."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, TypeVar
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, as_float
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.parameters import Parameters
 from vsr_cli.operators.separable import LANCZOS, Kernel
@@ -12,17 +12,37 @@ from vsr_cli.operators.separable import LANCZOS, Kernel
 ParametersT = TypeVar("ParametersT", bound=Parameters)
 
 
+class FrameFacts(NamedTuple):
+    """How far to trust a frame: the first of every other row, if only those were filmed; and its codec's step."""
+
+    real_rows: int | None = None
+    quantiser_step: float | None = None
+
+
 @dataclass(frozen=True)
 class Window:
     """Consecutive planes of one scene on 0-255, and the flow from each to the next.
 
     Frames in `context` are there only as evidence: what a method returns for them is not used.
+    `facts` has an entry for each frame, or none.
     """
 
     frames: Array
     flows: Array
     camera: Camera
     context: frozenset[int] = frozenset()
+    facts: Sequence[FrameFacts] = ()
+
+    def facts_of(self, index: int) -> FrameFacts:
+        return self.facts[index] if self.facts else FrameFacts()
+
+    def part(self, rows: slice, columns: slice) -> "Window":
+        facts = [
+            each._replace(real_rows=None if each.real_rows is None else (each.real_rows + rows.start) % 2)
+            for each in self.facts
+        ]
+        frames, flows = (as_float(each[..., rows, columns]) for each in (self.frames, self.flows))
+        return replace(self, frames=frames, flows=flows, facts=facts)
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,9 @@ def _as_begun(options: MethodOptions, manifest: Manifest) -> MethodOptions:
     stored = {key: value for key, value in manifest.parameters.items() if key not in options.files}
     own = replace(method.presets[options.preset], **options.files)  # files may be named another way
     blur = "soft" if manifest.options["blur"] is None else options.blur
-    return replace(options, method=method, parameters=replace(own, **stored), blur=blur)
+    return replace(
+        options, method=method, parameters=replace(own, **stored), blur=blur, chroma=manifest.options["chroma"]
+    )
 
 
 def _reads_alike(source: Input, stored: Manifest) -> bool:
@@ -60,6 +62,8 @@ def _difference(stored: Manifest, source: Input, options: Json) -> str | None:
     begun = _IMPLIED_OPTIONS | stored.options
     if begun["blur"] is None:  # from when `auto` meant what `soft` means now, so either carries on
         begun["blur"] = "soft" if options["blur"] == "soft" else "auto"
+    if stored.version == 1 and (begun["chroma"], options["chroma"]) == ("resample", "auto"):  # the default then
+        begun["chroma"] = "auto"
     keys = [key for key, value in begun.items() if options.get(key) != value]
     return f"the settings have changed ({', '.join(keys)})" if keys else None
 

@@ -49,9 +49,15 @@ def _read(path: Path, rng: np.random.Generator, warn: Warn) -> list[Array]:
     return planes
 
 
-def read_pictures(folder: Path, rng: np.random.Generator, warn: Warn, on_file: Callable[[int, int], None]) -> Pictures:
+def read_pictures(
+    folder: Path,
+    rng: np.random.Generator,
+    warn: Warn,
+    on_file: Callable[[int, int], None],
+    files: list[Path] | None = None,
+) -> Pictures:
     """Read files in a seeded order, until there are pictures enough. A file that cannot be used is skipped."""
-    files, groups = files_under(folder), list[list[Array]]()
+    files, groups = files or files_under(folder), list[list[Array]]()
     for done, index in enumerate(rng.permutation(len(files)), 1):
         try:
             groups += filter(None, [_read(files[index], rng, warn)])

@@ -16,7 +16,7 @@ class CscPlan:
 
 @dataclass(frozen=True)
 class FusionPlan:
-    """`channels` and `blocks` are ignored when `start` names a model to go on from."""
+    """`channels` and `blocks` are ignored when `start` names a model to go on from. `parts` are trained in turn."""
 
     scale: int = 2
     channels: int = 32
@@ -28,3 +28,4 @@ class FusionPlan:
     rate: float = 0.01
     seed: int = 0
     start: str | None = None
+    parts: str = "frames,fields,colour"

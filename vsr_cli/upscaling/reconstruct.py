@@ -7,17 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
-from vsr_cli.camera.chroma import precompensate
-from vsr_cli.camera.model import Camera
 from vsr_cli.errors import VsrError
-from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.methods.method import FrameFacts, Reconstruction, Window
 from vsr_cli.methods.parameters import Parameters, TemporalParameters
 from vsr_cli.motion.flow import consecutive_flows, resize_flow
 from vsr_cli.motion.repeats import originals
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.options import MethodOptions
 from vsr_cli.parallel import parallel_map
-from vsr_cli.picture.colour import Plane
 from vsr_cli.picture.frame import Frame
 from vsr_cli.picture.levels import Levels
 from vsr_cli.upscaling.tiles import solve_in_tiles, tile_counts
@@ -74,9 +71,9 @@ def _solve_window(
     frames = observed[0] if len(distinct) == len(places) else observed[0][distinct]
     flows = motion.flows(plan, frames, (plan.first + distinct).tolist())
     context = frozenset(range(len(distinct))) - set(places[wanted].tolist())
-    first = _solve_plane(
-        Window(frames, flows, replace(camera, noise=camera.noise * plan.levels.gain), context), options
-    )
+    facts = [FrameFacts(window[t].real_rows, window[t].quantiser_step) for t in distinct]
+    stretched = replace(camera, noise=camera.noise * plan.levels.gain)
+    first = _solve_plane(Window(frames, flows, stretched, context, facts), options)
     solved, flows = [first.frames], first.flows
     for chroma in observed[1:]:
         shape = plane_shape(chroma)
@@ -100,19 +97,8 @@ def _blend(earlier: _Solved, later: _Solved, share: float) -> _Solved:
     return _Solved(planes, later.flow)
 
 
-def _all_planes(frame: Frame, solved: Sequence[Array], camera: Camera) -> list[Plane]:
-    planes = frame.float_planes()
-    for index, plane in enumerate(planes[: frame.format.layout.colour_planes]):
-        if index < len(solved):
-            rows, columns = plane.grid
-            planes[index] = Plane(solved[index], (rows.refined(camera.scale), columns.refined(camera.scale)))
-        else:
-            planes[index] = Plane(precompensate(plane.values, camera), plane.grid)
-    return planes
-
-
-def reconstruct(windows: Windows, options: MethodOptions, among: range | None) -> Iterator[tuple[Frame, list[Plane]]]:
-    """Yield each frame with its float planes, of which the solved ones are large.
+def reconstruct(windows: Windows, options: MethodOptions, among: range | None) -> Iterator[tuple[Frame, list[Array]]]:
+    """Yield each frame with its solved planes.
 
     Frames that two windows share fade from one result to the other, or are divided.
     """
@@ -127,5 +113,4 @@ def reconstruct(windows: Windows, options: MethodOptions, among: range | None) -
             if options.blends and t >= plan.count - plan.overlap_after:
                 carried[plan.first + t] = solved
                 continue
-            planes = _all_planes(window[t], solved.planes, plan.camera)
-            yield replace(window[t], scene=plan.scene, camera=plan.camera, flow=solved.flow), planes
+            yield replace(window[t], scene=plan.scene, camera=plan.camera, flow=solved.flow), solved.planes

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise, product
 
 import numpy as np
@@ -72,8 +72,7 @@ def solve_in_tiles(
     flows = np.zeros_like(window.flows)
 
     def solve_tile(tile: tuple[Strip, Strip]) -> Reconstruction:
-        area = (..., tile[0].extent(), tile[1].extent())
-        return solve(replace(window, frames=as_float(window.frames[area]), flows=as_float(window.flows[area])))
+        return solve(window.part(tile[0].extent(), tile[1].extent()))
 
     tiles = list(product(strips(rows, counts[0]), strips(columns, counts[1])))
     at_once = _TILES_AT_ONCE if len(frames) < _FEW_FRAMES else 1

@@ -35,8 +35,7 @@ def plan_windows(clip: Clip, options: MethodOptions, sizing: Sizing, note: Warn 
 def solve_windows(windows: Windows, options: MethodOptions, sizing: Sizing, wanted: range | None = None) -> Clip:
     """Enlarge every frame that the windows hold, or only those numbered in `wanted`."""
 
-    def finished(solved: tuple[Frame, list[Plane]]) -> Frame:
-        frame, planes = solved
+    def finished(frame: Frame, planes: list[Plane]) -> Frame:
         values = convert(planes, frame.format, sizing.format, options.method.kernel)
         if (strength := np.float32(options.strength)) != 1:
             plain = frame.converted(sizing.format)
@@ -44,12 +43,13 @@ def solve_windows(windows: Windows, options: MethodOptions, sizing: Sizing, want
         return replace(frame.with_values(values, sizing.format), source=frame)
 
     if not options.method.solve:
-        return Clip(
-            sizing.format, parallel_stream(finished, ((frame, frame.float_planes()) for _, (frame,) in windows))
-        )
+        frames = (frame for _, (frame,) in windows)
+        return Clip(sizing.format, parallel_stream(lambda frame: finished(frame, frame.float_planes()), frames))
+    from vsr_cli.upscaling.chroma import all_planes
     from vsr_cli.upscaling.reconstruct import reconstruct
 
-    return Clip(sizing.format, parallel_stream(finished, reconstruct(windows, options, wanted)))
+    solved = reconstruct(windows, options, wanted)
+    return Clip(sizing.format, parallel_stream(lambda each: finished(each[0], all_planes(*each, options)), solved))
 
 
 def upscale(clip: Clip, options: MethodOptions, sizing: Sizing, note: Warn | None = None) -> Clip:

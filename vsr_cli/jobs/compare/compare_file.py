@@ -14,7 +14,7 @@ from vsr_cli.jobs.compare.trial import Case, Trial, try_method, warm_up
 from vsr_cli.jobs.job import Job, describe
 from vsr_cli.jobs.reference import count_frames, matched_reference, open_reference
 from vsr_cli.machine import available_cores
-from vsr_cli.media.round_trip import compressed
+from vsr_cli.media.write.round_trip import compressed
 from vsr_cli.methods.registry import METHODS, find_method
 from vsr_cli.options import MethodOptions, Options, SizeOptions
 from vsr_cli.parallel import parallel_map, using_cores

@@ -10,7 +10,7 @@ import numpy as np
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Camera
 from vsr_cli.jobs.degrade import record
-from vsr_cli.media.round_trip import REPEATABLE_X264, compressed
+from vsr_cli.media.write.round_trip import REPEATABLE_X264, compressed
 from vsr_cli.picture.colour import convert
 from vsr_cli.picture.frame import Frame
 

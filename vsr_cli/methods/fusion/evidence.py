@@ -3,8 +3,10 @@
 Each channel is zero on a flat picture, and the network has no biases, so it leaves a flat picture alone.
 """
 
+import math
 from dataclasses import replace
 from functools import lru_cache
+from statistics import fmean
 
 import numpy as np
 
@@ -26,15 +28,21 @@ SIGNED_BLOCKS, BLOCKS = 3, 5
 SCALARS = 9
 """Channels that follow: the frame's own residual, each side's mismatch, and six about the camera and the pass."""
 
-CONTRAST_CHANNEL = -5
-"""The scalar that follows the frame's own local contrast, and nothing else."""
+ADDED_SCALARS = 2
+"""Those that format 2 adds: how coarsely the frame was coded beside its neighbours, and which rows were filmed."""
 
 _RESIDUAL_GAIN = np.float32(3)
+_FIELD_DOUBT = 3  # half of a field's estimate is guessed, so real samples may disagree with it more
 _EMPTY_WEIGHT, _HALF_COVERED = np.float32(0.15), np.float32(0.5)
 
 
-def channel_count(scale: int) -> int:
-    return BLOCKS * scale**2 + SCALARS
+def channel_count(scale: int, version: int = 2) -> int:
+    return BLOCKS * scale**2 + SCALARS + ADDED_SCALARS * (version > 1)
+
+
+def contrast_channel(scale: int) -> int:
+    """Return the scalar that follows the frame's own local contrast, and nothing else."""
+    return BLOCKS * scale**2 + 4
 
 
 @lru_cache(maxsize=32)
@@ -87,7 +95,10 @@ def _fold_samples(sums: AnyArray, size: Array, scale: int, residuals: Array, cov
 class Evidence:
     """One frame's estimate, and its neighbours' motion, which each pass improves."""
 
-    def __init__(self, window: Window, neighbourhood: Neighbourhood, reference: int, radius: int) -> None:
+    def __init__(
+        self, window: Window, neighbourhood: Neighbourhood, reference: int, radius: int, version: int = 2
+    ) -> None:
+        self._window, self._version = window if version > 1 else replace(window, facts=()), version
         self._neighbourhood, self._reference, self._radius = neighbourhood, reference, radius
         self._observed, self._camera = window.frames[reference], window.camera
         self._local_mean = smooth(self._observed, 1)
@@ -96,17 +107,28 @@ class Evidence:
         self.neighbours: list[Neighbour] = []
         self.estimate = enlarge(precompensate(self._observed, self._camera), self._camera.scale)
 
+    def _coarseness(self, index: int) -> float:
+        """Return the doublings by which the reference's quantiser is coarser than another frame's."""
+        own, other = (self._window.facts_of(each).quantiser_step for each in (self._reference, index))
+        return min(max(math.log2(own / other), -1), 1) if own and other else 0
+
     def _gather(self) -> Array:
         """Refine the motion. Return the splatted residuals and weights of the past, and of the future."""
         camera, sums = self._camera, np.zeros((2, *self.estimate.shape, 2), np.float32)
         blurred = convolve(self.estimate, camera.taps_before_bilinear())
         # Until a pass has resolved it, aliasing makes good samples disagree with the estimate.
         aliasing = np.float32(0.2 if self._passes else 1) * self._contrast**2
+        if self._window.facts_of(self._reference).real_rows is not None:
+            aliasing *= np.float32(_FIELD_DOUBT)
         tolerated = as_float(aliasing + np.float32(4 + 4 * camera.noise**2))
 
         def place(neighbour: Neighbour) -> Neighbour:
             flow, residual = match(neighbour.frame, neighbour.flow, blurred, camera.scale, camera.noise)
             _to_trust(trust := smooth(residual * residual, 1), flow, tolerated)
+            if coarseness := self._coarseness(neighbour.index):
+                trust *= np.float32(2**coarseness)
+            if (real := self._window.facts_of(neighbour.index).real_rows) is not None:
+                trust[1 - real :: 2] = 0
             splat(residual, trust, flow, camera.scale, sums[int(neighbour.index > self._reference)])
             return replace(neighbour, flow=flow)
 
@@ -118,8 +140,8 @@ class Evidence:
 
     def features(self) -> Array:
         camera, scale, shape = self._camera, self._camera.scale, plane_shape(self._observed)
-        out, sums = np.empty((channel_count(scale), *shape), np.float32), self._gather()
-        blocks, scalars = out[:-SCALARS].reshape(BLOCKS, scale**2, *shape), out[-SCALARS:]
+        out, sums = np.empty((channel_count(scale, self._version), *shape), np.float32), self._gather()
+        blocks, scalars = out[: BLOCKS * scale**2].reshape(BLOCKS, scale**2, *shape), out[BLOCKS * scale**2 :]
         size = self._contrast
         np.subtract(to_channels(self.estimate, scale), self._local_mean, out=blocks[0])
         for side in range(2):
@@ -128,10 +150,16 @@ class Evidence:
             _fold_samples(pairs, size, scale, blocks[1 + side], blocks[SIGNED_BLOCKS + side], scalars[1 + side])
         scalars[0] = _RESIDUAL_GAIN * (self._observed - camera.sampling(shape).forward(self.estimate))
         scalars[3] = 4 * size * camera.noise / (size + np.float32(2 * camera.noise + 0.01))
-        out[CONTRAST_CHANNEL] = 4 * size / (size + np.float32(2))
+        scalars[4] = 4 * size / (size + np.float32(2))
         high, middle = _blur_losses(scale, camera.blur)
         facts = 3 * high - 1.5, 4 * middle - 0.5, float(camera.blur_is_estimated), float(not self._passes)
-        np.multiply(as_float(facts)[:, None, None], size, out=scalars[5:])
+        np.multiply(as_float(facts)[:, None, None], size, out=scalars[5:SCALARS])
+        if self._version > 1:
+            coarseness = fmean([self._coarseness(neighbour.index) for neighbour in self.neighbours] or [0])
+            np.multiply(scalars[3], np.float32(coarseness), out=scalars[SCALARS])
+            scalars[-1] = 0
+            if (real := self._window.facts_of(self._reference).real_rows) is not None:
+                scalars[-1, real::2], scalars[-1, 1 - real :: 2] = size[real::2], -size[1 - real :: 2]
         return out
 
     def correct(self, correction: Array) -> None:

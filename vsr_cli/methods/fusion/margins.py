@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float
-from vsr_cli.methods.fusion.evidence import CONTRAST_CHANNEL
 
 _FLAT = 0.01  # rounding leaves less
 
@@ -15,10 +14,10 @@ def _span(is_busy: AnyArray, reach: int) -> slice:
     return slice(max(busy[0] - reach, 0), busy[-1] + reach + 1) if len(busy) else slice(0, 1)
 
 
-def run_within_margins(network: Callable[[Array], Array], features: Array, reach: int) -> Array:
+def run_within_margins(network: Callable[[Array], Array], features: Array, contrast: Array, reach: int) -> Array:
     """Return `network(features)` wherever the frame has contrast. An input matters up to `reach` pixels away."""
-    is_busy = features[CONTRAST_CHANNEL] > _FLAT
-    rows, columns = (_span(is_busy.any(axis=axis), reach) for axis in (1, 0))
+    is_busy = contrast > _FLAT
+    rows, columns = (_span(np.asarray(is_busy.any(axis=axis)), reach) for axis in (1, 0))
     inner = network(as_float(features[:, rows, columns]))
     if inner.shape[1:] == is_busy.shape:
         return inner

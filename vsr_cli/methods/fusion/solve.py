@@ -8,31 +8,25 @@ import numpy as np
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.back_projection import back_project
 from vsr_cli.methods.fusion.evidence import Evidence
-from vsr_cli.methods.fusion.model import FusionModel
+from vsr_cli.methods.fusion.model import FusionModel, Part, fusion_model
 from vsr_cli.methods.fusion.parameters import FusionParameters
 from vsr_cli.methods.fusion.sharing import share_detail
 from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Reconstruction, Window
-from vsr_cli.methods.model_files import find_model
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.operators.separable import resize
 from vsr_cli.parallel import parallel_map
 
-_LARGEST_SCALE = 4
 _PASSES_TO_SETTLE = 3
 _CLEAN_NOISE, _NETWORK_ERROR = 1, 0.5  # below this noise, the result is made to agree with the input
 
 
-def _model(parameters: FusionParameters, scale: int) -> FusionModel:
-    small = "_small" if scale == 2 and parameters.effort == 1 else ""
-    return find_model(FusionModel, parameters.model, f"fusion_x{min(scale, _LARGEST_SCALE)}{small}.onnx", scale)
-
-
-def _fused(evidence: Evidence, model: FusionModel, passes: int) -> Array:
+def _fused(evidence: Evidence, model: FusionModel, part: Part, passes: int) -> Array:
     """Return the mean of the settled passes. Each sees the frame turned another way, so their errors differ."""
     settled = []
     for number, view in zip(range(1, passes + 1), cycle(VIEWS)):
-        correction = model.correction(view.of_features(evidence.features(), model.scale))
+        view = replace(view, transposes=view.transposes and part == "frames")
+        correction = model.correction(view.of_features(evidence.features(), model.scale), part)
         evidence.correct(view.inverse.of_correction(correction, model.scale))
         if _PASSES_TO_SETTLE <= number < passes:
             settled.append(evidence.estimate.copy())
@@ -41,19 +35,24 @@ def _fused(evidence: Evidence, model: FusionModel, passes: int) -> Array:
 
 def solve(window: Window, parameters: FusionParameters) -> Reconstruction:
     camera, (rows, columns) = window.camera, plane_shape(window.frames)
-    model, large = _model(parameters, camera.scale), (rows * camera.scale, columns * camera.scale)
+    model, large = (
+        fusion_model(parameters.model, camera.scale, parameters.effort == 1),
+        (rows * camera.scale, columns * camera.scale),
+    )
     blur = camera.blur.rescaled(camera.scale, model.scale)
-    window = replace(window, camera=replace(camera, scale=model.scale, blur=blur))
+    facts = [each if "fields" in model.networks else each._replace(real_rows=None) for each in window.facts]
+    window = replace(window, camera=replace(camera, scale=model.scale, blur=blur), facts=facts)
     (radius, passes), neighbourhood = parameters.radius_and_passes(model.scale), Neighbourhood(window)
     frames, flows = np.zeros((len(window.frames), *large), np.float32), window.flows.copy()
 
     def match_input(t: int) -> None:
-        if camera.noise < _CLEAN_NOISE:
+        if camera.noise < _CLEAN_NOISE and window.facts_of(t).real_rows is None:
             frames[t] = back_project(frames[t], window.frames[t], camera, _NETWORK_ERROR)
 
     def solve_frame(t: int) -> None:
-        evidence = Evidence(window, neighbourhood, t, radius)
-        frames[t] = resize(_fused(evidence, model, passes), large)
+        evidence = Evidence(window, neighbourhood, t, radius, model.version)
+        part: Part = "frames" if window.facts_of(t).real_rows is None else "fields"
+        frames[t] = resize(_fused(evidence, model, part, passes), large)
         match_input(t)
         if t:
             flows[t - 1] = evidence.neighbours[0].flow

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float
-from vsr_cli.methods.fusion.evidence import BLOCKS, SCALARS, SIGNED_BLOCKS
+from vsr_cli.methods.fusion.evidence import BLOCKS, SIGNED_BLOCKS
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Symmetry:
         if self == Symmetry():
             return features
         size, phases = scale**2, self._phases(scale)
-        scalars = BLOCKS * size + np.arange(SCALARS)
+        scalars = BLOCKS * size + np.arange(len(features) - BLOCKS * size)
         scalars[1:3] = scalars[[2, 1] if self.reverses_time else [1, 2]]
         blocks = (0, 2, 1, 4, 3) if self.reverses_time else range(BLOCKS)
         turned = as_float(self._turned(features)[np.concatenate([*(b * size + phases for b in blocks), scalars])])

@@ -9,7 +9,7 @@ from vsr_cli.arrays import Array
 _GRAPH, _METADATA = 7, 14  # the fields of ModelProto
 _KEY, _VALUE = 1, 2  # of a metadata entry
 _INITIALISER = 5  # of GraphProto
-_SIDES, _RAW_DATA = 1, 9  # of TensorProto
+_SIDES, _NAME, _RAW_DATA = 1, 8, 9  # of TensorProto
 
 
 def _varint(data: bytes, start: int) -> tuple[int, int]:
@@ -39,6 +39,11 @@ def read_model(data: bytes) -> tuple[bytes, dict[str, str]]:
     return parts[_GRAPH][0], {entry[_KEY][0].decode(): entry[_VALUE][0].decode() for entry in entries}
 
 
-def read_kernels(graph: bytes) -> list[Array]:
+def read_kernels(graph: bytes) -> dict[str, Array]:
     tensors = map(_Message, _Message(graph).parts[_INITIALISER])
-    return [np.frombuffer(each.parts[_RAW_DATA][0], "<f4").reshape(each.numbers[_SIDES]) for each in tensors]
+    return {
+        b"".join(each.parts[_NAME]).decode(): np.frombuffer(each.parts[_RAW_DATA][0], "<f4").reshape(
+            each.numbers[_SIDES]
+        )
+        for each in tensors
+    }

@@ -1,24 +1,55 @@
 """Training examples, made by the product's own motion and sample code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float
+from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
+from vsr_cli.camera.model import Camera
+from vsr_cli.methods.fusion.colour import colour_features
 from vsr_cli.methods.fusion.evidence import Evidence
+from vsr_cli.methods.fusion.model import Part
 from vsr_cli.methods.fusion.symmetry import Symmetry
-from vsr_cli.methods.method import Window
+from vsr_cli.methods.method import FrameFacts, Window
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.motion.flow import SPARSE, consecutive_flows
 from vsr_cli.operators.blocks import to_channels
+from vsr_cli.operators.separable import BICUBIC, centred_grid, enlarge
+from vsr_cli.picture.colour import Plane
+from vsr_cli.picture.format import Layout
+from vsr_cli.picture.frame import Frame
 from vsr_cli.training.fusion.footage import Textures, draw_clip
 from vsr_cli.training.fusion.recording import record
+from vsr_cli.training.fusion.video import draw_video
+from vsr_cli.training.plans import FusionPlan
 
 CROP = 32
-_SIDES = {1: 96, 2: 80, 3: 48, 4: 48}
-_REFERENCES = {1: 5, 2: 5, 3: 3, 4: 3}
-_CODED_FRAMES = 18  # in shorter clips, x264 does not favour the frames that others are predicted from
+_SIDES = {1: 96, 2: 96, 3: 64, 4: 48}
+_REFERENCES = 6
+_CODED_FRAMES = 16  # in shorter clips, x264 does not favour the frames that others are predicted from
+_REAL_SHARE = 0.75
+
+Predict = Callable[[Array, Part], Array]
+
+
+@dataclass(frozen=True)
+class Material:
+    """What clips are drawn from: pictures to set moving, and real video."""
+
+    textures: Textures
+    videos: Sequence[AnyArray]
+
+    def draw(self, rng: np.random.Generator, side: int, count: int, scale: int, in_colour: bool) -> Array:
+        """Return frames shaped (count, planes, side, side). Real video may be shorter."""
+        if self.videos and rng.random() < (0.95 if in_colour else _REAL_SHARE):
+            return draw_video(rng, self.videos, side, count, 3 if in_colour else 1)
+        luma = draw_clip(rng, self.textures, side, count, scale)[:, None]
+        if not in_colour:
+            return luma
+        # Hue follows brightness in some smooth way, so that the two share edges as they do in a painted scene.
+        pace, phase = rng.normal(0, 0.015, (2, 1, 1)), rng.uniform(0, 2 * np.pi, (2, 1, 1))
+        return as_float(np.concatenate([luma, 128 + rng.uniform(5, 40) * np.sin(pace * luma + phase)], axis=1))
 
 
 @dataclass(frozen=True)
@@ -29,35 +60,62 @@ class Example:
     wanted: Array
 
 
-def draw_examples(
-    seed: int, textures: Textures, scale: int, radius: int, passes: int, network: Callable[[Array], Array]
-) -> list[Example]:
+def _colour_example(frame: Frame, luma: Array, truth: Array, camera: Camera) -> Example:
+    scale, planes, whole = camera.scale, frame.float_planes()[1:], centred_grid(plane_shape(luma))
+    rows, columns = planes[0].grid
+    grid, chroma = (rows.refined(scale), columns.refined(scale)), [plane.values for plane in planes]
+    errors = (
+        Plane(true, whole).on(grid, BICUBIC) - enlarge(low, scale) for true, low in zip(truth[1:], chroma, strict=True)
+    )
+    features = colour_features(
+        chroma, Plane(luma, whole).on(grid, BICUBIC), camera, frame.format.layout.subsampling != (1, 1)
+    )
+    return Example(features, np.concatenate([to_channels(error, scale) for error in errors]))
+
+
+def draw_examples(seed: int, material: Material, plan: FusionPlan, part: Part, predict: Predict) -> list[Example]:
     """Return each pass over a few frames of one clip. Later passes start from the network's earlier results."""
-    rng = np.random.default_rng(seed)
-    longest = max(2 * radius + 2, _CODED_FRAMES)
-    count = int(rng.choice(rng.integers([1, 2, longest * 2 // 3], [2, 8, longest + 1]), p=[0.08, 0.08, 0.84]))
-    truth = draw_clip(rng, textures, _SIDES[scale] * scale, count, scale)
-    frames, camera = record(rng, truth, scale)
-    search = replace(SPARSE, pixels=int(frames[0].size / rng.choice([1, 4])))
-    window = Window(frames, consecutive_flows(frames, search), camera)
+    rng, scale, in_colour = np.random.default_rng(seed), plan.scale, part == "colour"
+    is_interlaced = part == "fields" or (in_colour and rng.random() < 0.12)
+    longest = max(2 * plan.radius + 2, _CODED_FRAMES)
+    count = int(rng.choice(rng.integers([1, 2, longest * 3 // 4], [2, 8, longest + 1]), p=[0.05, 0.05, 0.9]))
+    truth = material.draw(
+        rng, max(_SIDES[scale], 2 * CROP * in_colour) * scale, count + 2 * is_interlaced, scale, in_colour
+    )
+    truth = truth[: len(truth) - len(truth) % 2 * is_interlaced]
+    subsampling = ((2, 2), (2, 1), (1, 1))[rng.choice(3, p=[0.84, 0.06, 0.1]) if in_colour else 0]
+    frames, camera = record(rng, truth, scale, Layout("yuv", 8, subsampling), is_interlaced)
+    if is_interlaced and rng.random() < 0.12:  # --field-rate single
+        frames, truth = frames[::2], truth[::2]
+    lumas, radius = as_float([frame.luma() for frame in frames]), 1 if in_colour else plan.radius
+    flows = consecutive_flows(lumas, replace(SPARSE, pixels=int(lumas[0].size / rng.choice([1, 1, 4]))))
+    window = Window(lumas, flows, camera, facts=[FrameFacts(each.real_rows, each.quantiser_step) for each in frames])
     neighbourhood, examples = Neighbourhood(window), []
-    for t in rng.permutation(count)[: _REFERENCES[scale]].tolist():
+    for t in rng.permutation(len(frames))[:_REFERENCES].tolist():
         evidence = Evidence(window, neighbourhood, t, int(rng.integers((radius + 1) // 2, radius + 1)))
-        for remaining in reversed(range(rng.integers(1, passes + 1))):
+        if in_colour:
+            evidence.correct(predict(evidence.features(), "fields" if is_interlaced else "frames"))
+            examples.append(_colour_example(frames[t], evidence.estimate, truth[t], camera))
+            continue
+        for remaining in reversed(range(1 if rng.random() < 0.3 else rng.integers(1, plan.passes + 1))):
             features = evidence.features()
-            wanted = to_channels(truth[t] - evidence.estimate, scale)
-            examples.append(Example(features, wanted))
+            examples.append(Example(features, to_channels(truth[t, 0] - evidence.estimate, scale)))
             if remaining:
-                evidence.correct(network(features))
+                evidence.correct(predict(features, part))
     return examples
 
 
-def varied(example: Example, scale: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Return a crop that is flipped, transposed, reversed in time or made negative, each at random."""
+def varied(example: Example, scale: int, part: Part, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return a crop that is flipped, transposed, reversed in time or made negative, each at random.
+
+    Fields are never transposed, and colour was varied when it was drawn.
+    """
     top, left = (
-        rng.choice([0, side - CROP, *rng.integers(side - CROP + 1, size=4)]) for side in example.wanted.shape[1:]
+        rng.choice([0, side - CROP, *rng.integers(side - CROP + 1, size=6)]) for side in example.wanted.shape[1:]
     )
-    area, symmetry = (..., slice(top, top + CROP), slice(left, left + CROP)), Symmetry(*(rng.random(5) < 0.5).tolist())
-    return as_float(symmetry.of_features(example.features[area], scale)), symmetry.of_correction(
-        example.wanted[area], scale
-    )
+    features, wanted = (each[:, top : top + CROP, left : left + CROP] for each in (example.features, example.wanted))
+    if part == "colour":
+        return features, wanted
+    symmetry = Symmetry(*(rng.random(5) < 0.5).tolist())
+    symmetry = replace(symmetry, transposes=symmetry.transposes and part == "frames")
+    return as_float(symmetry.of_features(features, scale)), symmetry.of_correction(wanted, scale)
