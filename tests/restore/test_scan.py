@@ -13,10 +13,12 @@ import vsr_cli
 from tests.support import (
     ROOT,
     VSR,
+    X264,
     footage,
     frames_of,
     luma_of,
     make,
+    moving,
     quick,
     read_images,
     run,
@@ -27,6 +29,8 @@ from vsr_cli.operators.area import Area
 from vsr_cli.options import ReadOptions
 from vsr_cli.picture.format import Format, Layout
 from vsr_cli.picture.frame import Clip, Frame
+from vsr_cli.progress import ignore
+from vsr_cli.restore.input import open_input
 from vsr_cli.restore.restore import Restoring, restore
 from vsr_cli.restore.scan import FILM_PERIOD
 from vsr_cli.segments import index
@@ -116,6 +120,7 @@ def deceiving(kind, rng):
             "rolling text": np.stack(
                 [np.roll(signboard(np.random.default_rng(0), (64, 96))[..., 0], t, 0) for t in range(40)]
             ),
+            "doubled lines": np.stack([np.roll(film()[0, ::2].repeat(2, axis=0), 2 * t, 0) for t in range(40)]),
             "fade": still * np.linspace(1, 0, 40)[:, None, None],
         }[kind]
         .clip(0, 255)
@@ -125,7 +130,19 @@ def deceiving(kind, rng):
 
 @pytest.mark.parametrize("flagged", [None, "tff"])
 @pytest.mark.parametrize(
-    "kind", ["moving", "still", "on twos", "on fives", "noise", "stripes", "rolling stripes", "rolling text", "fade"]
+    "kind",
+    [
+        "moving",
+        "still",
+        "on twos",
+        "on fives",
+        "noise",
+        "stripes",
+        "rolling stripes",
+        "rolling text",
+        "doubled lines",
+        "fade",
+    ],
 )
 def test_progressive_pictures_are_left_whole(rng, kind, flagged):
     np.testing.assert_array_equal(planes_of(restored(planes := deceiving(kind, rng), flagged)), planes)
@@ -212,3 +229,9 @@ def test_a_job_from_format_1_keeps_following_the_flags(tmp_path):
     vsr_cli.upscale_file(folder / "in.ts", folder / "forced.mkv", deinterlace="tff", **options)
     np.testing.assert_array_equal(luma_of(folder / "out.mkv"), luma_of(folder / "forced.mkv"))
     assert len(vsr_cli.upscale_file(folder / "in.ts", folder / "fresh.mkv", **options)["frames"]) == 10
+
+
+@pytest.mark.parametrize("size", ["64x48", "192x128", "320x240"])
+def test_moving_graphics_are_left_whole(tmp_path, size):
+    source = open_input(make(tmp_path / "in.mp4", moving(size, seconds=8), X264))
+    assert {frame.scan for frame in source.clip(ignore)} == {"progressive"}

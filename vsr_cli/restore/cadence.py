@@ -28,6 +28,7 @@ _ORDERS: tuple[FieldOrder, ...] = "tff", "bff"
 # Costs are in frames' worth of evidence: one that plainly contradicts a cadence costs it 2.
 _WORST_MISFIT, _EDIT, _CHANGE = 2, 1.5, 8
 _DOUBT = {"progressive": 0, "interlaced": 3, "shifted": 3.5, "telecine": 2.5}
+_STILL_SWITCH = 0.3  # of two places for a switch, the one where something happens is likelier
 _FLAGS_WORTH, _FAIR_AND_POOR_FIT = 1, (0.6, 1.6)
 _CLEAR_ORDER = 0.3  # how much further apart the outer fields look than the inner ones, in plainly interlaced video
 _LAG, _BATCH = 32, 8
@@ -90,6 +91,7 @@ class _Paths:
         misfits = trust * np.minimum(misfits - misfits.min(), _WORST_MISFIT)
         # A cut dwarfs the gaps on both sides of it, and so looks progressive whatever they are.
         seen = np.where(self._at_cut, np.minimum(misfits[self._seen], misfits[0b010]), misfits[self._seen])
+        seen += (self._switching > 0) * _STILL_SWITCH * (1 - trust)
         totals = (self._switching + seen + self._costs[:, None]).reshape(len(self._costs), -1)
         self._steps.append(totals.argmin(axis=1))
         self._costs = totals.min(axis=1) - totals.min()
