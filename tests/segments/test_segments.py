@@ -151,3 +151,11 @@ def test_the_number_of_cores_does_not_change_what_an_encoder_keeps(tmp_path, out
     name, *options = output.split()
     one, many = (luma_of(quick(source, f"{n}{name}", *options, "--jobs", n)[0]) for n in (1, 5))
     np.testing.assert_array_equal(one, many)
+
+
+def test_a_frame_that_is_found_as_its_twin_keeps_its_own_quantiser(tmp_path):
+    source = open_input(make(tmp_path / "in.mp4", "-f lavfi -i color=s=64x48:d=2", X264, "-g 12"))
+    frames = list(source.clip(ignore))[30:40]
+    found = read_indexed(source, 30, [IndexEntry.of(frame) for frame in frames], None)
+    assert len({frame.quantiser_step for frame in frames}) > 1
+    assert [frame.quantiser_step for frame in found] == [frame.quantiser_step for frame in frames]

@@ -36,13 +36,25 @@ class IndexEntry:
     checksum: int
     weave: Weave = "frame"
     scan: Scan | None = None
+    quantiser_step: float | None = None
 
     @classmethod
     def of(cls, frame: Frame) -> "IndexEntry":
-        return cls(frame.time, frame.duration, frame.seek_point, _checksum(frame), frame.weave, frame.scan)
+        return cls(
+            frame.time,
+            frame.duration,
+            frame.seek_point,
+            _checksum(frame),
+            frame.weave,
+            frame.scan,
+            frame.quantiser_step,
+        )
 
     def timed(self, frame: Frame) -> Frame:
-        return replace(frame, time=self.time, duration=self.duration, scan=self.scan)
+        """Give a frame that was found again what was noted of it: its twin may have been coded otherwise."""
+        return replace(
+            frame, time=self.time, duration=self.duration, scan=self.scan, quantiser_step=self.quantiser_step
+        )
 
 
 def _by_checksum(source: Input, stored: Clip, index: Sequence[IndexEntry]) -> Iterator[Frame]:

@@ -145,6 +145,7 @@ class SegmentedJob:
             length,
             self._job.note,
         ):
+            segment = segment.without_steps() if manifest.version == 1 else segment
             manifest.segments.append(segment)
             if is_shown and segment.following and time.monotonic() - began > _QUIET_SECONDS:
                 self._job.progress("planning", segment.stop, self._expected)

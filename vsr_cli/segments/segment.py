@@ -40,6 +40,11 @@ class Segment:
         own = self.index[self.start - self.windows[0].first :][: len(self.frames)]
         return [(entry.time, entry.duration) for entry in own]
 
+    def without_steps(self) -> "Segment":
+        """Return the segment as format 1 knew it, so that its key is the same."""
+        index = tuple(replace(entry, quantiser_step=None) for entry in self.index)
+        return replace(self, index=index, following=self.following and replace(self.following, quantiser_step=None))
+
     def dealt(self, clip: Clip) -> Windows:
         """Deal the indexed frames out to the windows."""
         held: list[Frame] = []

@@ -98,15 +98,15 @@ def _read_shot(stored: Json) -> WindowPlan:
 
 def _mark(entry: IndexEntry) -> Json:
     stored = {"time": entry.time, "duration": entry.duration, "bookmark": entry.seek_point, "checksum": entry.checksum}
-    return stored | {"weave": entry.weave, "scan": entry.scan} if entry.scan else stored  # format 1 has no scan
+    added = {"weave": entry.weave, "scan": entry.scan} if entry.scan else {}  # format 1 has none of these
+    return stored | added | ({} if entry.quantiser_step is None else {"step": entry.quantiser_step})
 
 
 def _read_mark(stored: Json) -> IndexEntry:
-    timing, verdict = (
-        (Fraction(stored["time"]), Fraction(stored["duration"])),
-        (stored.get("weave", "frame"), stored.get("scan")),
+    added = stored.get("weave", "frame"), stored.get("scan"), stored.get("step")
+    return IndexEntry(
+        Fraction(stored["time"]), Fraction(stored["duration"]), stored["bookmark"], stored["checksum"], *added
     )
-    return IndexEntry(*timing, stored["bookmark"], stored["checksum"], *verdict)
 
 
 def _segment(segment: Segment) -> Json:
