@@ -54,10 +54,12 @@ def test_flat_colour_does_not_move_however_busy_the_luma(scale, level):
     )
 
 
-def test_grey_stays_exactly_grey_beside_colour():
-    frames = np.repeat(np.tile(footage().low, 2)[..., None], 3, axis=3).astype(np.uint8)
-    frames[:, :, :10, 0] = 255
-    assert not np.ptp(vsr_cli.upscale(frames)[:, :, 80:], axis=3).any()
+def test_grey_stays_exactly_grey_beside_colour(tmp_path):
+    grey = write_grey_video(tmp_path / "grey.y4m", np.tile(footage().low, 2), "")
+    source = make(tmp_path / "in.y4m", "-i", grey, "-vf drawbox=w=10:h=48:c=red:t=fill")
+    run("upscale", source, "-o", tmp_path / "out.y4m")
+    chroma = np.array([frame.to_ndarray()[96:].reshape(2, 48, 120) for frame in frames_of(tmp_path / "out.y4m")])
+    assert (chroma[..., 40:] == 128).all() and (chroma[..., :8] != 128).all()
 
 
 def test_a_format_1_model_keeps_its_resampled_colour():

@@ -15,6 +15,7 @@ from vsr_cli.methods.method import FrameFacts, Window
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.motion.flow import SPARSE, consecutive_flows
 from vsr_cli.operators.blocks import to_channels
+from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.separable import BICUBIC, centred_grid, enlarge
 from vsr_cli.picture.colour import Plane
 from vsr_cli.picture.format import Layout
@@ -28,7 +29,7 @@ CROP = 32
 _SIDES = {1: 96, 2: 96, 3: 64, 4: 48}
 _REFERENCES = 6
 _CODED_FRAMES = 16  # in shorter clips, x264 does not favour the frames that others are predicted from
-_REAL_SHARE = 0.75
+_REAL_SHARE, _SOFT_SHARE = 0.75, 0.12
 
 Predict = Callable[[Array, Part], Array]
 
@@ -41,7 +42,17 @@ class Material:
     videos: Sequence[AnyArray]
 
     def draw(self, rng: np.random.Generator, side: int, count: int, scale: int, in_colour: bool) -> Array:
-        """Return frames shaped (count, planes, side, side). Real video may be shorter."""
+        """Return frames shaped (count, planes, side, side). Real video may be shorter.
+
+        Some scenes are soft by nature, so that the network learns to leave them so.
+        """
+        frames = self._sharp(rng, side, count, scale, in_colour)
+        if rng.random() >= _SOFT_SHARE:
+            return frames
+        sigma = rng.uniform(0.35, 1.2) * scale
+        return as_float([[smooth(plane, sigma) for plane in frame] for frame in frames])
+
+    def _sharp(self, rng: np.random.Generator, side: int, count: int, scale: int, in_colour: bool) -> Array:
         if self.videos and rng.random() < (0.95 if in_colour else _REAL_SHARE):
             return draw_video(rng, self.videos, side, count, 3 if in_colour else 1)
         luma = draw_clip(rng, self.textures, side, count, scale)[:, None]
