@@ -235,3 +235,9 @@ def test_a_job_from_format_1_keeps_following_the_flags(tmp_path):
 def test_moving_graphics_are_left_whole(tmp_path, size):
     source = open_input(make(tmp_path / "in.mp4", moving(size, seconds=8), X264))
     assert {frame.scan for frame in source.clip(ignore)} == {"progressive"}
+
+
+@pytest.mark.parametrize("scan", ["tff", "progressive"])
+def test_motion_too_wild_to_show_its_order_follows_the_flags_only_if_it_is_combed(rng, scan):
+    wild = np.stack([np.roll(film()[0], rng.integers(64, size=2), (0, 1)) for _ in range(24)])
+    assert [frame.scan for frame in restored(stored(scan, wild), "tff")] == [scan] * 24

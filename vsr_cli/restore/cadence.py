@@ -28,6 +28,7 @@ _ORDERS: tuple[FieldOrder, ...] = "tff", "bff"
 # Costs are in frames' worth of evidence: one that plainly contradicts a cadence costs it 2.
 _WORST_MISFIT, _EDIT, _CHANGE = 2, 1.5, 8
 _DOUBT = {"progressive": 0, "interlaced": 3, "shifted": 3.5, "telecine": 2.5}
+_WILD_CHANGE = 50, 250  # squared levels, from where it begins to where it is plain
 _STILL_SWITCH = 0.3  # of two places for a switch, the one where something happens is likelier
 _FLAGS_WORTH, _FAIR_AND_POOR_FIT = 1, (0.6, 1.6)
 _CLEAR_ORDER = 0.3  # how much further apart the outer fields look than the inner ones, in plainly interlaced video
@@ -43,13 +44,16 @@ class Verdict(NamedTuple):
     gaps: tuple[int, int]
 
 
-def _misfit(found: Distances, order: FieldOrder, gaps: tuple[int, int, int]) -> float:
+def _misfit(found: Distances, order: FieldOrder, gaps: tuple[int, int, int], flagged: FieldOrder | None) -> float:
     """Return how badly three gaps explain four fields. Fields of like parity span two gaps."""
     (inner, outer), like = found.across[:: 1 if order == "tff" else -1], found.like[:: 1 if order == "tff" else -1]
     steps = found.within[0], min(inner, outer) if gaps == (0, 1, 0) else inner, found.within[1]
     unordered = 2 * max(1 - (outer - inner) / _CLEAR_ORDER, 0)  # as noise, wild motion and rolling stripes are
     if all(gaps):
-        return abs(steps[0] - inner) + abs(steps[2] - inner) + unordered
+        misfit = abs(steps[0] - inner) + abs(steps[2] - inner) + unordered
+        # Motion far beyond any noise may be too wild to show its order, and then the file is believed.
+        wildness = float(np.interp(max(found.change), _WILD_CHANGE, (0, 0.75))) * (order == flagged)
+        return misfit - wildness * min(unordered, 2)
     spans = zip(like, pairwise(steps), pairwise(gaps), strict=True)
     misfit = sum(0.5 if g and h else abs(moved - (g - h) * (a - b)) for moved, (a, b), (g, h) in spans)
     return misfit if gaps[1] else max(misfit, unordered)
@@ -86,7 +90,7 @@ class _Paths:
             self._steps.append(np.ones(len(self._costs), int))
             return
         patterns = product(_ORDERS, product((0, 1), repeat=3))
-        misfits = np.array([_misfit(found, order, (a, b, c)) for order, (a, b, c) in patterns])
+        misfits = np.array([_misfit(found, order, (a, b, c), flagged) for order, (a, b, c) in patterns])
         trust = found.trust * np.interp(misfits.min(), _FAIR_AND_POOR_FIT, (1, 0))  # what fits nothing is chance
         misfits = trust * np.minimum(misfits - misfits.min(), _WORST_MISFIT)
         # A cut dwarfs the gaps on both sides of it, and so looks progressive whatever they are.
