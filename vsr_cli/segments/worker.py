@@ -41,9 +41,12 @@ def main() -> None:
     import_module("vsr_cli.segments.task")
     os.dup2(2, 1)  # an encoder's chatter must not reach the replies
     threading.Thread(target=_listen, args=(pipe, tasks), daemon=True).start()
-    while True:
-        pickle.dump(_outcome(tasks.get()), replies)
-        replies.flush()
+    try:
+        while True:
+            pickle.dump(_outcome(tasks.get()), replies)
+            replies.flush()
+    except BrokenPipeError:  # the job was killed
+        os._exit(0)
 
 
 if __name__ == "__main__":
