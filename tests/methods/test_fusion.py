@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -8,7 +9,7 @@ from scipy import ndimage
 import vsr_cli
 from tests.support import ROOT, footage, psnr, run
 from vsr_cli.arrays import as_float
-from vsr_cli.methods.fusion.evidence import Evidence, channel_count
+from vsr_cli.methods.fusion.evidence import Evidence, Radii, channel_count
 from vsr_cli.methods.fusion.model import FusionModel, metadata_for
 from vsr_cli.methods.fusion.sharing import share_detail
 from vsr_cli.methods.fusion.symmetry import VIEWS
@@ -104,9 +105,9 @@ def test_a_flat_area_beside_detail_stays_flat_at_sixteen_bits():
 
 
 @pytest.mark.parametrize("reach", [{"radius": 2}, {"radius": 1, "sharing": 1}])
-def test_windows_change_nothing_when_they_share_the_whole_reach(reach):
-    low = footage(count=20).low
-    whole, windowed = (vsr_cli.upscale(low, settings={"window": n, "overlap": 4, **reach}, **KNOWN) for n in (20, 8))
+def test_without_recurrence_windows_change_nothing_when_they_share_the_whole_reach(reach):
+    low, settings = footage(count=20).low, {"model": ROOT / "tests/stored/fusion_2.onnx", "overlap": 4, **reach}
+    whole, windowed = (vsr_cli.upscale(low, settings={"window": n, **settings}, **KNOWN) for n in (20, 8))
     np.testing.assert_allclose(windowed, whole, atol=0.05)
 
 
@@ -139,7 +140,7 @@ def test_a_varied_example_is_the_example_of_a_varied_clip():
 
     def example(low, truth):
         window = Window(as_float(low), np.zeros((2, 2, 32, 32), np.float32), clip.camera)
-        evidence = Evidence(window, Neighbourhood(window), 1, 1)
+        evidence = Evidence(window, Neighbourhood(window), 1, Radii(1, 1), 2)
         return Example(evidence.features(), to_channels(truth[1] - evidence.estimate, 2))
 
     class Always:
@@ -164,7 +165,7 @@ def test_a_views_inverse_undoes_it(view, rng):
         (lambda data: data[:5000], 1, "damaged"),
         (lambda data: data[:5000] + b"1234" + data[5004:], 1, "damaged"),
         (lambda data: b"\xff" * 50, 1, "damaged"),
-        (lambda data: data.replace(b"vsr_format\x12\x012", b"vsr_format\x12\x013"), 1, "later release"),
+        (lambda data: re.sub(rb"(vsr_format\x12\x01)\d", rb"\g<1>9", data), 1, "later release"),
         (lambda data: (SHIPPED / "fusion_x3.onnx").read_bytes(), 2, "by 3, not 2"),
     ],
 )
@@ -192,7 +193,11 @@ def test_a_model_stored_in_format_1_still_works():
 
 @pytest.mark.parametrize("busy", [np.s_[:, 30:50, 41:66], np.s_[:, :20, 70:], np.s_[:, :0], np.s_[:]])
 def test_flat_margins_are_skipped_and_change_nothing(busy, rng):
-    model, features, sizes = FusionModel(SHIPPED / "fusion_x2.onnx"), np.zeros((31, 90, 101), np.float32), []
+    model, features, sizes = (
+        FusionModel(SHIPPED / "fusion_x2.onnx"),
+        np.zeros((channel_count(2), 90, 101), np.float32),
+        [],
+    )
     features[busy] = rng.uniform(1, 5, features[busy].shape)
     whole, run_network = model.networks["frames"].run(features), model.networks["frames"].run
     model.networks["frames"].run = lambda given: sizes.append(given.size) or run_network(given)

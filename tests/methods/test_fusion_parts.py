@@ -8,7 +8,7 @@ from tests.support import ROOT, footage, frames_of, luma_of, make, psnr, run, wr
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.methods.fusion.colour import colour_features, corrected
-from vsr_cli.methods.fusion.evidence import Evidence
+from vsr_cli.methods.fusion.evidence import Evidence, Radii
 from vsr_cli.methods.fusion.model import fusion_model
 from vsr_cli.methods.method import FrameFacts, Window
 from vsr_cli.methods.samples import Neighbourhood
@@ -87,7 +87,7 @@ def test_knowing_the_real_rows_beats_fusing_deinterlaced_frames(tmp_path, monkey
 
 def evidence_of(frames, facts):
     window = Window(frames, np.zeros((2, 2, *frames.shape[1:]), np.float32), footage().camera, facts=facts)
-    return Evidence(window, Neighbourhood(window), 1, 1).features()
+    return Evidence(window, Neighbourhood(window), 1, Radii(1, 1)).features()
 
 
 def test_only_a_neighbours_real_rows_are_samples():

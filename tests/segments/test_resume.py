@@ -219,3 +219,11 @@ def test_a_failure_at_the_end_that_no_track_explains_keeps_the_sound_and_the_wor
         patch.setattr(video_sink, "mux", failing)
         assert "Input/output error" in run("upscale", film, "-qm", "lanczos", "--segment-frames", 10, status=1).stderr
     assert finish(film, film.with_name("in_x2.mp4"))["resumed_frames"] == 50
+
+
+def test_a_job_stored_in_format_2_carries_on(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/job_2", tmp_path / "job")
+    report = vsr_cli.upscale_file(folder / "in.mp4", folder / "out.mkv", lossless=True, segment_frames=3)
+    assert (report["resumed_frames"], report["warnings"]) == (6, [])
+    vsr_cli.upscale_file(folder / "in.mp4", folder / "fresh.mkv", lossless=True)
+    assert np.square(luma_of(folder / "out.mkv") - luma_of(folder / "fresh.mkv")).mean(axis=(1, 2)).max() < 32

@@ -86,4 +86,16 @@ def test_a_checkpoint_stored_in_format_1_carries_on(tmp_path):
     options = "--channels", 4, "--blocks", 1, "--radius", 2, "--clips", 2, "--rounds", 2
     run("train", "fusion", "-o", tmp_path / "fusion_1.onnx", *options)
     first_layer = FusionModel(tmp_path / "fusion_1.onnx").kernels["frames"][0]
-    assert first_layer.shape == (4, channel_count(2), 3, 3)  # the checkpoint's 3x3, where a new network has 1x1
+    assert first_layer.shape == (4, channel_count(2, 2), 3, 3)  # the checkpoint's 3x3, where a new network has 1x1
+
+
+def test_a_checkpoint_stored_in_format_2_carries_on_without_recurrence(tmp_path, monkeypatch):
+    shutil.copy(ROOT / "tests/stored/fusion_2.onnx.checkpoint", tmp_path)
+    train_round, rounds = trainer._Trainer.train_round, []
+    monkeypatch.setattr(
+        trainer._Trainer, "train_round", lambda self, each: rounds.append(self.rounds_done) or train_round(self, each)
+    )
+    options = "--channels", 4, "--blocks", 1, "--radius", 2, "--clips", 2, "--rounds", 2
+    run("train", "fusion", "-o", tmp_path / "fusion_2.onnx", *options)
+    assert rounds == [3, 4, 5]
+    assert {FusionModel(tmp_path / "fusion_2.onnx").channel_version(part) for part in ("frames", "fields")} == {2}

@@ -11,6 +11,11 @@ LOSSLESS_CODECS = frozenset(
     {"rawvideo", "v210", "v410", "r210", "ffv1", "huffyuv", "ffvhuff", "utvideo", "magicyuv", "lagarith", "qtrle"}
     | {"png", "apng", "gif", "tiff", "bmp", "ppm", "tga", "msrle", "tscc", "zmbv", "flashsv", "wrapped_avframe"}
 )
+BLOCKY_CODECS = frozenset(
+    {"mpeg1video", "mpeg2video", "mpeg4", "msmpeg4v1", "msmpeg4v2", "msmpeg4v3", "h261", "h263", "flv1", "wmv1", "wmv2"}
+    | {"mjpeg", "dvvideo"}
+)
+"""Those that code 8x8 blocks and, as a rule, do not smooth their borders."""
 _BITS_PER_COEFFICIENT = 6.5  # what a transform codec spends on each coefficient that it keeps, chroma included
 _STEPS_TO_SURVIVE = 0.65
 _MPEG_ROUGHNESS = 1.8  # with a wide dead zone and no deblocking, MPEG-2 and MPEG-4 do more harm at one step

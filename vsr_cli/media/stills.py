@@ -128,7 +128,8 @@ def read_still(path: Path, page: int = 0) -> Frame:
     picture_format = Format(pixels.shape[1], len(pixels), layout, Colour(MATRIX_RGB, icc_profile=profile))
     # Of a JPEG's steps, those of the coarser half of the spectrum quantise nearly all of a picture.
     step = float(np.reshape(tables[0], (8, 8))[:4, :4].mean()) if tables and 0 in tables else None
-    return Frame(planes, picture_format, duration=Fraction(round(milliseconds or 0), 1000), quantiser_step=step)
+    duration = Fraction(round(milliseconds or 0), 1000)
+    return Frame(planes, picture_format, duration=duration, quantiser_step=step, is_blocky=step is not None)
 
 
 def write_still(path: Path, planes: Sequence[AnyArray], profile: bytes | None, lossless: bool = False) -> None:

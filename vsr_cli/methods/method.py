@@ -13,10 +13,11 @@ ParametersT = TypeVar("ParametersT", bound=Parameters)
 
 
 class FrameFacts(NamedTuple):
-    """How far to trust a frame: the first of every other row, if only those were filmed; and its codec's step."""
+    """How far to trust a frame: the first of every other row, if only those were filmed; and how it was coded."""
 
     real_rows: int | None = None
     quantiser_step: float | None = None
+    is_blocky: bool = False
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class Window:
     """Consecutive planes of one scene on 0-255, and the flow from each to the next.
 
     Frames in `context` are there only as evidence: what a method returns for them is not used.
-    `facts` has an entry for each frame, or none.
+    `facts` has an entry for each frame, or none. A method that carries a state from frame to frame begins it at
+    `lead`, whichever frames are wanted, so that segments do not change the result.
     """
 
     frames: Array
@@ -32,6 +34,7 @@ class Window:
     camera: Camera
     context: frozenset[int] = frozenset()
     facts: Sequence[FrameFacts] = ()
+    lead: int = 0
 
     def facts_of(self, index: int) -> FrameFacts:
         return self.facts[index] if self.facts else FrameFacts()

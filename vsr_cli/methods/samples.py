@@ -32,6 +32,9 @@ class Neighbour:
         return replace(self, flow=refine_flow(self.flow, self.frame, estimate, sampling, smoothness))
 
 
+Refine = Callable[[Neighbour], Neighbour]
+
+
 class Neighbourhood:
     """Chains a window's consecutive flows to link any frame with those around it."""
 
@@ -41,22 +44,22 @@ class Neighbourhood:
         pairs = zip(window.frames, window.frames[1:], window.flows, strict=False)
         self._contrast = np.cumprod([1, *(1 / ratio for ratio in parallel_map(lambda p: contrast_ratio(*p), pairs))])
 
-    def around(
-        self, reference: int, radius: int, refine: Callable[[Neighbour], Neighbour] | None = None
-    ) -> list[Neighbour]:
-        """Return the frames before, then after, nearest first. Refining each link keeps the chain from drifting."""
-        found = []
-        for step in (-1, 1):
-            flow = None
-            for index in range(reference + step, reference + step * (radius + 1), step):
-                if 0 <= index < len(self._frames):
-                    link = self._forward[index] if step < 0 else self._backward[index - 1]
-                    flow = link if flow is None else compose(link, flow)
-                    gain = np.float32(self._contrast[reference] / self._contrast[index])
-                    neighbour = Neighbour(index, self._frames[index] * gain, flow)
-                    found.append(refine(neighbour) if refine else neighbour)
-                    flow = found[-1].flow
+    def along(self, reference: int, step: int, count: int, refine: Refine | None = None) -> list[Neighbour]:
+        """Return the frames before (-1) or after (1), nearest first. Refining each link keeps them from drifting."""
+        found: list[Neighbour] = []
+        for index in range(reference + step, reference + step * (count + 1), step):
+            if 0 <= index < len(self._frames):
+                link = self._forward[index] if step < 0 else self._backward[index - 1]
+                gain = np.float32(self._contrast[reference] / self._contrast[index])
+                neighbour = Neighbour(
+                    index, self._frames[index] * gain, compose(link, found[-1].flow) if found else link
+                )
+                found.append(refine(neighbour) if refine else neighbour)
         return found
+
+    def around(self, reference: int, radius: int, refine: Refine | None = None) -> list[Neighbour]:
+        """Return the frames before, then after."""
+        return self.along(reference, -1, radius, refine) + self.along(reference, 1, radius, refine)
 
 
 class DataTerm:

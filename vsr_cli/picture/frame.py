@@ -27,6 +27,7 @@ class Frame:
 
     Reading notes the codec's mean `quantiser_step` for luma, in 8-bit levels; the `seek_point` from which decoding
     comes to this frame again; and the field order that the file has `flagged`, if it calls the frame interlaced.
+    A frame `is_blocky` if its codec has no filter to hide the borders of its blocks.
     Restoring notes the `scan` that it found and the `weave` that undid it. In a frame that was filled in from one
     field, `real_rows` is the first of every other row that was filmed.
     Upscaling notes the `source` frame. A method adds the `scene`, the `camera` and the `flow` to the next frame.
@@ -40,6 +41,7 @@ class Frame:
     seek_point: int | None = None
     flagged: FieldOrder | None = None
     repeats_field: bool = False
+    is_blocky: bool = False
     scan: Scan | None = None
     weave: Weave = "frame"
     real_rows: int | None = None

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, Shape, as_float
+from vsr_cli.arrays import AnyArray, Array, Shape, as_float
 from vsr_cli.operators.filters import smooth
 
 _WORDS = ["HARBOUR", "Platform 7", "Bakery", "EXIT 42", "Mon-Sat 8:30", "Market Street", "KX 5813", "Library"]
@@ -77,3 +77,26 @@ def facade(rng: np.random.Generator, shape: Shape) -> Array:
             ]
             panel[bars[0] & bars[1]] = ink
     return as_float(_reduced(smooth(as_float(canvas), 0.7), shape) + rng.uniform(0, 4) * _grain(rng, shape))
+
+
+def _curve(rng: np.random.Generator, centre: AnyArray, radius: float) -> AnyArray:
+    """Return a smooth closed curve's points, in sixteenths of a pixel."""
+    angles, waves = np.linspace(0, 2 * np.pi, 96), np.arange(1, 6)[:, None]
+    swell = (rng.normal(0, 0.35, waves.shape) / waves * np.sin(waves * angles + rng.uniform(0, 7, waves.shape))).sum(0)
+    ring = np.column_stack([np.cos(angles), np.sin(angles)]) * np.exp(swell)[:, None]
+    return np.array(np.rint(16 * (centre + radius * ring @ rng.normal(np.eye(2), 0.3))), np.int32)
+
+
+def cel(rng: np.random.Generator, shape: Shape) -> Array:
+    """Grey drawn animation: flat or shaded fills, with inked outlines and loose strokes, or with none."""
+    rows, columns = (side * 2 * _OVERSAMPLING for side in shape)
+    canvas = np.full((rows, columns), rng.integers(90, 235), np.uint8)
+    ink, pen, inked_share = rng.uniform(10, 70), rng.uniform(3, 10), rng.choice([0.1, 0.8, 1])
+    for radius in np.sort(rng.uniform(14, 45, 70) / rng.uniform(0.15, 1, 70))[::-1]:
+        curve, width = _curve(rng, rng.uniform(0, (columns, rows)), radius), round(pen * rng.uniform(0.6, 1.4))
+        if is_filled := rng.random() < 0.7:
+            cv2.fillPoly(canvas, [curve], rng.uniform(40, 240), cv2.LINE_AA, 4)
+        if rng.random() < inked_share:
+            cv2.polylines(canvas, [curve if is_filled else curve[:30]], False, ink, width, cv2.LINE_AA, 4)
+    shading = cv2.resize(as_float(rng.normal(0, rng.choice([0, 10]), (5, 5))), shape[::-1], None, 0, 0, cv2.INTER_CUBIC)
+    return as_float(_reduced(as_float(canvas), shape) + shading)

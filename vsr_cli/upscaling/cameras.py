@@ -48,7 +48,7 @@ def _sensor_noise(frames: Array) -> float:
     return moving_noise(parallel_map(sample, range(_SAMPLES)))
 
 
-def _noise(window: Sequence[Frame], frames: Array, levels: Levels) -> float:
+def window_noise(window: Sequence[Frame], frames: Array, levels: Levels) -> float:
     steps = [frame.quantiser_step for frame in window if frame.quantiser_step is not None]
     compression = compression_noise(median(steps)) if steps else 0
     # Not their sum: a codec's own flicker shows as sensor noise too.
@@ -65,7 +65,7 @@ def estimate_cameras(windows: Windows, options: MethodOptions, sizing: Sizing) -
         levels = Levels.for_frames(frames, window[0].format.layout.bits)
         frames = levels.stretch(frames)
         frames = frames[:, *active_area(frames)]
-        noise = noises.add(_noise(window, frames, levels)) if options.noise is None else options.noise
+        noise = noises.add(window_noise(window, frames, levels)) if options.noise is None else options.noise
         if isinstance(options.blur, Blur):
             blur = options.blur.rescaled(sizing.scale, factor)
         else:

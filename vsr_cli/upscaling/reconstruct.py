@@ -45,6 +45,10 @@ class _Motion:
         return flows
 
 
+def facts_of(frame: Frame) -> FrameFacts:
+    return FrameFacts(frame.real_rows, frame.quantiser_step, frame.is_blocky)
+
+
 def _solve_plane(window: Window, options: MethodOptions) -> Reconstruction:
     solve, parameters = options.method.solve, options.parameters
     assert solve
@@ -71,14 +75,15 @@ def _solve_window(
     frames = observed[0] if len(distinct) == len(places) else observed[0][distinct]
     flows = motion.flows(plan, frames, (plan.first + distinct).tolist())
     context = frozenset(range(len(distinct))) - set(places[wanted].tolist())
-    facts = [FrameFacts(window[t].real_rows, window[t].quantiser_step) for t in distinct]
+    facts = [facts_of(window[t]) for t in distinct]
     stretched = replace(camera, noise=camera.noise * plan.levels.gain)
-    first = _solve_plane(Window(frames, flows, stretched, context, facts), options)
+    lead = int(places[plan.solved(options.blends).start - plan.first])
+    first = _solve_plane(Window(frames, flows, stretched, context, facts, lead), options)
     solved, flows = [first.frames], first.flows
     for chroma in observed[1:]:
         shape = plane_shape(chroma)
         chroma_flows = as_float([resize_flow(flow, shape) for flow in flows]).reshape(-1, 2, *shape)
-        solved.append(_solve_plane(Window(chroma[distinct], chroma_flows, camera, context), options).frames)
+        solved.append(_solve_plane(Window(chroma[distinct], chroma_flows, camera, context, (), lead), options).frames)
 
     for t in wanted:
         place = places[t]

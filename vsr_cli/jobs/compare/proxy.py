@@ -29,5 +29,5 @@ def reduced(frames: Sequence[Frame], camera: Camera) -> list[Frame]:
         options = {"qp": str(quantiser), **REPEATABLE_X264}
         lumas, step = compressed(as_float([each[0].values for each in planes]), "libx264", options)
         planes = [[replace(each[0], values=luma), *each[1:]] for each, luma in zip(planes, lumas, strict=True)]
-    noted = (replace(frame, quantiser_step=step or None) for frame in frames)
+    noted = (replace(frame, quantiser_step=step or None, is_blocky=False) for frame in frames)
     return [frame.with_values(convert(each, low, low), low) for frame, each in zip(noted, planes, strict=True)]

@@ -12,7 +12,7 @@ from av.filter import Graph
 
 from vsr_cli.media.av_frames import filter_graph
 from vsr_cli.media.ffmpeg import packets_of
-from vsr_cli.media.quantiser import LOSSLESS_CODECS, declared_step, inferred_step
+from vsr_cli.media.quantiser import BLOCKY_CODECS, LOSSLESS_CODECS, declared_step, inferred_step
 from vsr_cli.media.read.clock import MendedClock, plausible_pts
 from vsr_cli.media.read.probe import frame_rate, has_clock_jumps, is_untimed
 from vsr_cli.media.read.timeline import Timeline
@@ -43,6 +43,7 @@ class TimedFrame:
     seek_point: int | None
     flagged: FieldOrder | None
     pixel_aspect: Fraction | None
+    is_blocky: bool
 
 
 class Decoder:
@@ -57,6 +58,7 @@ class Decoder:
         self._codec.options = {"export_side_data": "venc_params"}
         self._codec.copy_opaque = True
         self._is_lossy = self._codec.codec.canonical_name not in LOSSLESS_CODECS
+        self._is_blocky = self._codec.codec.canonical_name in BLOCKY_CODECS
         self._key_frame_step: float | None = None
         self._top_first: Graph | None = None
         self.time_base = Fraction(stream.time_base or 1 / frame_rate(stream))
@@ -128,7 +130,7 @@ class Decoder:
                 if frame.is_corrupt:
                     self._damaged_at.append(self._now)
                 facts = self._quantiser_step(frame), coded.seek_point, self._flagged(frame)
-                yield TimedFrame(frame, self._now, duration, *facts, self._codec.sample_aspect_ratio)
+                yield TimedFrame(frame, self._now, duration, *facts, self._codec.sample_aspect_ratio, self._is_blocky)
 
     def _flagged(self, frame: av.VideoFrame) -> FieldOrder | None:
         """PyAV does not show a frame's field order, but a filter can select by it."""

@@ -187,7 +187,7 @@ class VideoSource:
         upright, stored = self.info.format, conformed_planes(timed.frame, self._stored, self._is_current)
         time, duration = (timed.time - self._delay - self._origin) * self._stretch, timed.duration * self._stretch
         periods = duration * self.info.rate / (1 + self.info.rate_counts_fields)
-        facts = timed.quantiser_step, timed.seek_point, timed.flagged, periods > Fraction(5, 4)
+        facts = timed.quantiser_step, timed.seek_point, timed.flagged, periods > Fraction(5, 4), timed.is_blocky
         return Frame(tuple(map(upright.orientation.upright, stored)), upright, time, duration, *facts)
 
     def read(self, span: Span, warn: Warn) -> Clip:

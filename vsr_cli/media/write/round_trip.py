@@ -31,7 +31,10 @@ def round_trip(frames: Sequence[Frame], codec: str, options: dict[str, str]) -> 
     with av.open(io.BytesIO(file.getvalue()), "r") as played:
         decoded = Decoder(played, played.streams.video[0]).frames()
         return [
-            Frame(read_planes(each.frame, kind.layout), kind, quantiser_step=each.quantiser_step) for each in decoded
+            Frame(
+                read_planes(each.frame, kind.layout), kind, quantiser_step=each.quantiser_step, is_blocky=each.is_blocky
+            )
+            for each in decoded
         ]
 
 

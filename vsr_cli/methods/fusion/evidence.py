@@ -6,14 +6,18 @@ Each channel is zero on a flat picture, and the network has no biases, so it lea
 import math
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
 from vsr_cli.camera.chroma import precompensate
 from vsr_cli.camera.model import Blur, Camera
+from vsr_cli.camera.noise import compression_noise
 from vsr_cli.compiled import kernel
+from vsr_cli.methods.fusion.recurrence import carried_forward, fill_recurrent_channels, recurrent_channel_count
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.samples import Neighbour, Neighbourhood
 from vsr_cli.motion.lucas_kanade import match
@@ -21,6 +25,7 @@ from vsr_cli.operators.blocks import from_channels, to_channels
 from vsr_cli.operators.filters import convolve, smooth
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.operators.splat import splat
+from vsr_cli.parallel import parallel_map
 
 SIGNED_BLOCKS, BLOCKS = 3, 5
 """Groups of scale^2 channels: the estimate's detail, the past's and the future's residuals, then their coverage."""
@@ -31,13 +36,20 @@ SCALARS = 9
 ADDED_SCALARS = 2
 """Those that format 2 adds: how coarsely the frame was coded beside its neighbours, and which rows were filmed."""
 
+CODEC_SCALARS = 2
+"""Those that format 3 adds: the noise that the frame's own quantiser amounts to, and the same if it leaves blocks."""
+
+RECURRENT = 3
+"""The version that has those, and ends with the channels of `recurrence`."""
+
 _RESIDUAL_GAIN = np.float32(3)
 _FIELD_DOUBT = 3  # half of a field's estimate is guessed, so real samples may disagree with it more
 _EMPTY_WEIGHT, _HALF_COVERED = np.float32(0.15), np.float32(0.5)
 
 
-def channel_count(scale: int, version: int = 2) -> int:
-    return BLOCKS * scale**2 + SCALARS + ADDED_SCALARS * (version > 1)
+def channel_count(scale: int, version: int = RECURRENT) -> int:
+    added = ADDED_SCALARS, CODEC_SCALARS + recurrent_channel_count(scale)
+    return BLOCKS * scale**2 + SCALARS + sum(added[: version - 1])
 
 
 def contrast_channel(scale: int) -> int:
@@ -92,19 +104,31 @@ def _fold_samples(sums: AnyArray, size: Array, scale: int, residuals: Array, cov
                 mean[i] += abs(residual[i]) / np.float32(scale * scale)
 
 
+def _lesser(contrast: Array, noise: float) -> Array:
+    """Return a measure of noise that fades to zero with the contrast."""
+    return as_float(4 * contrast * noise / (contrast + np.float32(2 * noise + 0.01)))
+
+
+class Radii(NamedTuple):
+    """How many neighbours are used on each side."""
+
+    past: int
+    future: int
+
+
 class Evidence:
     """One frame's estimate, and its neighbours' motion, which each pass improves."""
 
     def __init__(
-        self, window: Window, neighbourhood: Neighbourhood, reference: int, radius: int, version: int = 2
+        self, window: Window, neighbourhood: Neighbourhood, reference: int, radii: Radii, version: int = RECURRENT
     ) -> None:
         self._window, self._version = window if version > 1 else replace(window, facts=()), version
-        self._neighbourhood, self._reference, self._radius = neighbourhood, reference, radius
+        self._neighbourhood, self._reference, self._radii = neighbourhood, reference, radii
         self._observed, self._camera = window.frames[reference], window.camera
         self._local_mean = smooth(self._observed, 1)
         self._contrast = smooth(np.abs(self._observed - self._local_mean), 1)
         self._passes = 0
-        self.neighbours: list[Neighbour] = []
+        self._sides: list[list[Neighbour]] = [[], []]
         self.estimate = enlarge(precompensate(self._observed, self._camera), self._camera.scale)
 
     def _coarseness(self, index: int) -> float:
@@ -132,34 +156,57 @@ class Evidence:
             splat(residual, trust, flow, camera.scale, sums[int(neighbour.index > self._reference)])
             return replace(neighbour, flow=flow)
 
-        if self._passes:
-            self.neighbours = [place(neighbour) for neighbour in self.neighbours]
-        else:
-            self.neighbours = self._neighbourhood.around(self._reference, self._radius, place)
+        def place_side(side: int) -> list[Neighbour]:
+            if self._passes:
+                return [place(neighbour) for neighbour in self._sides[side]]
+            return self._neighbourhood.along(self._reference, 2 * side - 1, self._radii[side], place)
+
+        self._sides = parallel_map(place_side, range(2))
         return sums
+
+    def flow_from(self, step: int) -> Array | None:
+        """Return the refined flow from the frame before (-1) or after (1), if that is among the neighbours."""
+        side = self._sides[step > 0]
+        return side[0].flow if side else None
+
+    def carried(self) -> Array | None:
+        """Return the estimate as the next frame would show it, if there is one."""
+        flow = self.flow_from(1)
+        return None if flow is None else carried_forward(self.estimate, flow, self._camera.scale)
+
+    def recall(self, features: Array, carried: Array | None) -> None:
+        """Add what the frame before has `carried` to this pass's features."""
+        if carried is not None:
+            own, camera = features[-recurrent_channel_count(self._camera.scale) :], self._camera
+            fill_recurrent_channels(own, carried - self.estimate, self._contrast, camera.noise, camera.scale)
 
     def features(self) -> Array:
         camera, scale, shape = self._camera, self._camera.scale, plane_shape(self._observed)
         out, sums = np.empty((channel_count(scale, self._version), *shape), np.float32), self._gather()
         blocks, scalars = out[: BLOCKS * scale**2].reshape(BLOCKS, scale**2, *shape), out[BLOCKS * scale**2 :]
-        size = self._contrast
+        size, own = self._contrast, self._window.facts_of(self._reference)
         np.subtract(to_channels(self.estimate, scale), self._local_mean, out=blocks[0])
         for side in range(2):
             scalars[1 + side] = 0
             pairs = sums[side].reshape(len(self.estimate), -1).view(np.uint64)
             _fold_samples(pairs, size, scale, blocks[1 + side], blocks[SIGNED_BLOCKS + side], scalars[1 + side])
         scalars[0] = _RESIDUAL_GAIN * (self._observed - camera.sampling(shape).forward(self.estimate))
-        scalars[3] = 4 * size * camera.noise / (size + np.float32(2 * camera.noise + 0.01))
+        scalars[3] = _lesser(size, camera.noise)
         scalars[4] = 4 * size / (size + np.float32(2))
         high, middle = _blur_losses(scale, camera.blur)
         facts = 3 * high - 1.5, 4 * middle - 0.5, float(camera.blur_is_estimated), float(not self._passes)
         np.multiply(as_float(facts)[:, None, None], size, out=scalars[5:SCALARS])
         if self._version > 1:
-            coarseness = fmean([self._coarseness(neighbour.index) for neighbour in self.neighbours] or [0])
+            coarseness = fmean([self._coarseness(neighbour.index) for neighbour in chain(*self._sides)] or [0])
             np.multiply(scalars[3], np.float32(coarseness), out=scalars[SCALARS])
-            scalars[-1] = 0
-            if (real := self._window.facts_of(self._reference).real_rows) is not None:
-                scalars[-1, real::2], scalars[-1, 1 - real :: 2] = size[real::2], -size[1 - real :: 2]
+            scalars[SCALARS + 1 :] = 0
+            if (real := own.real_rows) is not None:
+                filmed = scalars[SCALARS + 1]
+                filmed[real::2], filmed[1 - real :: 2] = size[real::2], -size[1 - real :: 2]
+        if self._version >= RECURRENT and (step := own.quantiser_step):
+            coded, blocky = scalars[SCALARS + ADDED_SCALARS :][:CODEC_SCALARS]
+            coded[:] = _lesser(size, min(compression_noise(step), 2 * camera.noise))  # a lower --noise holds
+            np.multiply(coded, np.float32(own.is_blocky), out=blocky)
         return out
 
     def correct(self, correction: Array) -> None:

@@ -1,6 +1,7 @@
 """A fusion model: an ONNX file whose metadata give its format, its scale and its graph's checksum.
 
-Format 1 holds one network. Format 2 holds one for each `Part` that was trained, and shows them more.
+Format 1 holds one network. Format 2 holds one for each `Part` that was trained, and shows them more. In format 3,
+those for frames and fields may be recurrent, as their number of inputs tells.
 """
 
 import hashlib
@@ -9,14 +10,14 @@ from typing import Literal, get_args
 
 from vsr_cli.arrays import Array
 from vsr_cli.methods.fusion.colour import colour_channel_count
-from vsr_cli.methods.fusion.evidence import channel_count, contrast_channel
+from vsr_cli.methods.fusion.evidence import RECURRENT, channel_count, contrast_channel
 from vsr_cli.methods.fusion.margins import run_within_margins
 from vsr_cli.methods.model_files import check_finite, check_format, find_model, reading_model
 from vsr_cli.methods.networks.onnx_file import read_kernels, read_model
 from vsr_cli.methods.networks.opencv_network import OpenCvNetwork
 from vsr_cli.methods.networks.residual import Network, reach_of
 
-FORMAT = 2
+FORMAT = 3
 Part = Literal["frames", "fields", "colour"]
 PARTS: tuple[Part, ...] = get_args(Part)
 LARGEST_SHIPPED = 4
@@ -32,7 +33,7 @@ def metadata_for(graph: bytes, scale: int, version: int = FORMAT) -> dict[str, s
     }
 
 
-def ends_of(part: Part, scale: int, version: int = FORMAT) -> tuple[int, int]:
+def ends_of(part: Part, scale: int, version: int = RECURRENT) -> tuple[int, int]:
     """Return how many channels a part's network takes, and how many it gives."""
     if part == "colour":
         return colour_channel_count(scale), 2 * scale**2
@@ -56,10 +57,15 @@ class FusionModel:
             self.networks: dict[Part, Network | OpenCvNetwork] = {}
             for part in {"frames": None, **self.kernels}:
                 check_finite(path, kernels := self.kernels[part])
-                is_usual = Network.suits(kernels, *ends_of(part, self.scale, self.version))
+                is_usual = Network.suits(kernels, *ends_of(part, self.scale, self.channel_version(part)))
                 if not is_usual and self.version > 1:
                     raise ValueError
                 self.networks[part] = Network(kernels) if is_usual else OpenCvNetwork(data, reach_of(kernels))
+
+    def channel_version(self, part: Part) -> int:
+        """Return the version of the channels that a part's network takes."""
+        is_recurrent = self.kernels[part][0].shape[1] == channel_count(self.scale, RECURRENT)
+        return self.version if is_recurrent else min(self.version, RECURRENT - 1)
 
     def correction(self, features: Array, part: Part = "frames") -> Array:
         run, reach = self.networks[part].run, reach_of(self.kernels[part])

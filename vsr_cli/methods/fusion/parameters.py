@@ -1,9 +1,18 @@
 """The fusion method's parameters and presets."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from vsr_cli.methods.parameters import TemporalParameters, parameter
 from vsr_cli.motion.flow import SPARSE, Search
+
+
+class Effort(NamedTuple):
+    """A recurrent network needs only `past` frames before its own, as the result that it is shown knows the rest."""
+
+    radius: int
+    past: int
+    passes: int
 
 
 @dataclass(frozen=True)
@@ -33,13 +42,13 @@ class FusionParameters(TemporalParameters):
     def least_frames(self) -> int:
         return 32  # frames are solved one by one, and that takes most of it
 
-    def radius_and_passes(self, scale: int) -> tuple[int, int]:
-        radius, passes = (_SMALL_SCALES if scale <= 2 else _LARGE_SCALES)[self.effort - 1]
-        return self.radius or radius, self.passes or passes
+    def at_scale(self, scale: int) -> Effort:
+        usual = (_SMALL_SCALES if scale <= 2 else _LARGE_SCALES)[self.effort - 1]
+        return Effort(self.radius or usual.radius, self.radius or usual.past, self.passes or usual.passes)
 
 
-_SMALL_SCALES = (1, 1), (3, 1), (5, 2)
-_LARGE_SCALES = (4, 1), (7, 2), (14, 6)
+_SMALL_SCALES = Effort(1, 1, 1), Effort(3, 1, 1), Effort(5, 5, 2)
+_LARGE_SCALES = Effort(4, 2, 1), Effort(7, 4, 2), Effort(14, 14, 6)
 
 
 PRESETS = {

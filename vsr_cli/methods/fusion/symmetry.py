@@ -1,11 +1,11 @@
 """The changes to a clip that change its true enlargement in the same way, applied to the network's channels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float
-from vsr_cli.methods.fusion.evidence import BLOCKS, SIGNED_BLOCKS
+from vsr_cli.methods.fusion.evidence import BLOCKS, SIGNED_BLOCKS, channel_count
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,12 @@ class Symmetry:
         scalars = BLOCKS * size + np.arange(len(features) - BLOCKS * size)
         scalars[1:3] = scalars[[2, 1] if self.reverses_time else [1, 2]]
         blocks = (0, 2, 1, 4, 3) if self.reverses_time else range(BLOCKS)
-        turned = as_float(self._turned(features)[np.concatenate([*(b * size + phases for b in blocks), scalars])])
+        order, carried = np.concatenate([*(b * size + phases for b in blocks), scalars]), channel_count(scale) - size
+        if len(features) > carried:
+            order[carried:] = carried + phases
+        turned = as_float(self._turned(features)[order])
         if self.negates:
-            for signed in (turned[: SIGNED_BLOCKS * size], turned[BLOCKS * size]):
+            for signed in (turned[: SIGNED_BLOCKS * size], turned[BLOCKS * size], turned[carried:]):
                 signed *= -1
         return turned
 
@@ -42,6 +45,12 @@ class Symmetry:
         if self == Symmetry():
             return correction
         return as_float(self._turned(correction)[self._phases(scale)] * (-1 if self.negates else 1))
+
+    def allowed(self, is_field: bool, is_recurrent: bool) -> "Symmetry":
+        """Leave out what a network never sees: fields on their side, and a result carried back in time."""
+        return replace(
+            self, transposes=self.transposes and not is_field, reverses_time=self.reverses_time and not is_recurrent
+        )
 
     @property
     def inverse(self) -> "Symmetry":

@@ -1,17 +1,18 @@
 """Training examples, made by the product's own motion and sample code."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.fusion.colour import colour_features
-from vsr_cli.methods.fusion.evidence import Evidence
+from vsr_cli.methods.fusion.evidence import RECURRENT, Evidence, Radii, channel_count
 from vsr_cli.methods.fusion.model import Part
 from vsr_cli.methods.fusion.symmetry import Symmetry
-from vsr_cli.methods.method import FrameFacts, Window
+from vsr_cli.methods.method import Window
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.motion.flow import SPARSE, consecutive_flows
 from vsr_cli.operators.blocks import to_channels
@@ -24,14 +25,20 @@ from vsr_cli.training.fusion.footage import Textures, draw_clip
 from vsr_cli.training.fusion.recording import record
 from vsr_cli.training.fusion.video import draw_video
 from vsr_cli.training.plans import FusionPlan
+from vsr_cli.upscaling.reconstruct import facts_of
 
 CROP = 32
 _SIDES = {1: 96, 2: 96, 3: 64, 4: 48}
-_REFERENCES = 6
+_REFERENCES, _RUN = 6, 8  # frames used of a clip: any for colour, or else consecutive ones
 _CODED_FRAMES = 16  # in shorter clips, x264 does not favour the frames that others are predicted from
 _REAL_SHARE, _SOFT_SHARE = 0.75, 0.12
 
-Predict = Callable[[Array, Part], Array]
+
+class Predictor(NamedTuple):
+    """A network as it stands, and the version of the channels that it takes."""
+
+    predict: Callable[[Array], Array]
+    version: int
 
 
 @dataclass(frozen=True)
@@ -84,8 +91,30 @@ def _colour_example(frame: Frame, luma: Array, truth: Array, camera: Camera) -> 
     return Example(features, np.concatenate([to_channels(error, scale) for error in errors]))
 
 
-def draw_examples(seed: int, material: Material, plan: FusionPlan, part: Part, predict: Predict) -> list[Example]:
-    """Return each pass over a few frames of one clip. Later passes start from the network's earlier results."""
+def _run_examples(
+    rng: np.random.Generator, window: Window, truth: Array, plan: FusionPlan, network: Predictor
+) -> list[Example]:
+    """Solve consecutive frames as the product does, each from the network's own result for the one before."""
+    count, is_recurrent = len(truth), network.version >= RECURRENT
+    first = int(rng.integers(max(count - _RUN, 0) + 1))
+    radius = int(rng.integers((plan.radius + 1) // 2, plan.radius + 1))
+    past = int(rng.choice([int(rng.integers(radius // 2 + 2)), radius], p=[0.75, 0.25])) if is_recurrent else radius
+    passes = 1 if rng.random() < 0.3 else int(rng.integers(1, plan.passes + 1))
+    neighbourhood, examples, carried = Neighbourhood(window), [], None
+    for t in range(first, min(first + _RUN, count)):
+        evidence = Evidence(window, neighbourhood, t, Radii(past if t > first else radius, radius), network.version)
+        for _ in range(passes):
+            evidence.recall(features := evidence.features(), carried)
+            examples.append(Example(features, to_channels(truth[t] - evidence.estimate, plan.scale)))
+            evidence.correct(network.predict(features))
+        carried = evidence.carried() if is_recurrent else None
+    return examples
+
+
+def draw_examples(
+    seed: int, material: Material, plan: FusionPlan, part: Part, predictors: Mapping[Part, Predictor]
+) -> list[Example]:
+    """Return each pass over a few frames of one clip. Later ones start from the network's earlier results."""
     rng, scale, in_colour = np.random.default_rng(seed), plan.scale, part == "colour"
     is_interlaced = part == "fields" or (in_colour and rng.random() < 0.12)
     longest = max(2 * plan.radius + 2, _CODED_FRAMES)
@@ -98,28 +127,23 @@ def draw_examples(seed: int, material: Material, plan: FusionPlan, part: Part, p
     frames, camera = record(rng, truth, scale, Layout("yuv", 8, subsampling), is_interlaced)
     if is_interlaced and rng.random() < 0.12:  # --field-rate single
         frames, truth = frames[::2], truth[::2]
-    lumas, radius = as_float([frame.luma() for frame in frames]), 1 if in_colour else plan.radius
+    lumas = as_float([frame.luma() for frame in frames])
     flows = consecutive_flows(lumas, replace(SPARSE, pixels=int(lumas[0].size / rng.choice([1, 1, 4]))))
-    window = Window(lumas, flows, camera, facts=[FrameFacts(each.real_rows, each.quantiser_step) for each in frames])
-    neighbourhood, examples = Neighbourhood(window), []
+    window = Window(lumas, flows, camera, facts=list(map(facts_of, frames)))
+    if not in_colour:
+        return _run_examples(rng, window, truth[:, 0], plan, predictors[part])
+    neighbourhood, examples, luma = Neighbourhood(window), [], predictors["fields" if is_interlaced else "frames"]
     for t in rng.permutation(len(frames))[:_REFERENCES].tolist():
-        evidence = Evidence(window, neighbourhood, t, int(rng.integers((radius + 1) // 2, radius + 1)))
-        if in_colour:
-            evidence.correct(predict(evidence.features(), "fields" if is_interlaced else "frames"))
-            examples.append(_colour_example(frames[t], evidence.estimate, truth[t], camera))
-            continue
-        for remaining in reversed(range(1 if rng.random() < 0.3 else rng.integers(1, plan.passes + 1))):
-            features = evidence.features()
-            examples.append(Example(features, to_channels(truth[t, 0] - evidence.estimate, scale)))
-            if remaining:
-                evidence.correct(predict(features, part))
+        evidence = Evidence(window, neighbourhood, t, Radii(1, 1), luma.version)
+        evidence.correct(luma.predict(evidence.features()))
+        examples.append(_colour_example(frames[t], evidence.estimate, truth[t], camera))
     return examples
 
 
 def varied(example: Example, scale: int, part: Part, rng: np.random.Generator) -> tuple[Array, Array]:
     """Return a crop that is flipped, transposed, reversed in time or made negative, each at random.
 
-    Fields are never transposed, and colour was varied when it was drawn.
+    Colour was varied when it was drawn.
     """
     top, left = (
         rng.choice([0, side - CROP, *rng.integers(side - CROP + 1, size=6)]) for side in example.wanted.shape[1:]
@@ -127,6 +151,6 @@ def varied(example: Example, scale: int, part: Part, rng: np.random.Generator) -
     features, wanted = (each[:, top : top + CROP, left : left + CROP] for each in (example.features, example.wanted))
     if part == "colour":
         return features, wanted
-    symmetry = Symmetry(*(rng.random(5) < 0.5).tolist())
-    symmetry = replace(symmetry, transposes=symmetry.transposes and part == "frames")
+    is_recurrent = len(features) == channel_count(scale, RECURRENT)
+    symmetry = Symmetry(*(rng.random(5) < 0.5).tolist()).allowed(part == "fields", is_recurrent)
     return as_float(symmetry.of_features(features, scale)), symmetry.of_correction(wanted, scale)

@@ -8,7 +8,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.operators.filters import smooth
-from vsr_cli.training.textures import dead_leaves, facade, signboard
+from vsr_cli.training.textures import cel, dead_leaves, facade, signboard
 
 _FIELD_KNOTS = 5
 
@@ -26,8 +26,10 @@ class Textures:
         drawn += [signboard(rng, (256, 320)) for _ in range(4)]
         generated = [as_float(picture.mean(axis=2)) for picture in drawn] + [facade(rng, (320, 320)) for _ in range(20)]
         sides = np.sqrt([picture.size for picture in photographs]) ** 1.5
-        chances = np.concatenate([0.72 * sides / sides.sum(), np.full(len(generated), 0.28 / len(generated))])
-        return cls([*photographs, *generated], (chances / chances.sum()).tolist())
+        cels = [cel(rng, (384, 384)) for _ in range(24)]
+        evenly = (np.full(len(kind), 0.21 / len(kind)) for kind in (generated, cels))
+        chances = np.concatenate([0.58 * sides / sides.sum(), *evenly])
+        return cls([*photographs, *generated, *cels], (chances / chances.sum()).tolist())
 
     def draw(self, rng: np.random.Generator) -> Array:
         """Return a picture at another size, softness and contrast."""

@@ -11,7 +11,7 @@ from onnx import helper, numpy_helper
 from torch import nn
 
 from vsr_cli.arrays import Array
-from vsr_cli.methods.fusion.model import Part, ends_of, metadata_for
+from vsr_cli.methods.fusion.model import Part, metadata_for
 
 
 def _random(outputs: int, inputs: int, side: int, gain: float = 1) -> torch.Tensor:
@@ -46,10 +46,13 @@ class Network(nn.Module):
         weights = [torch.tensor(kernel).permute(0, 2, 3, 1).flatten(1).contiguous() for kernel in kernels]
         (channels, inputs, side, _), outputs = kernels[0].shape, len(kernels[-1])
         if outputs == ends[1]:
-            weights[0] = widened(weights[0], inputs, ends[0])
-        else:
-            weights[0], weights[-1] = _random(channels, ends[0], side), _random(ends[1], channels, 3, 0.1)
-        return cls(ends[0], weights)
+            return cls(inputs, weights).widened(ends[0])
+        return cls(ends[0], [_random(channels, ends[0], side), *weights[1:-1], _random(ends[1], channels, 3, 0.1)])
+
+    def widened(self, inputs: int) -> "Network":
+        """Return a copy that takes more channels, and so far ignores them."""
+        first, *others = (weight.detach().clone() for weight in self.weights)
+        return Network(inputs, [widened(first, self.inputs, inputs), *others])
 
     def kernel(self, index: int) -> torch.Tensor:
         weight: torch.Tensor = self.weights[index]
@@ -93,8 +96,8 @@ def save_onnx(networks: Mapping[Part, Network], scale: int, path: Path) -> None:
         kernels = [network.kernel(index).detach().contiguous().numpy() for index in range(len(network.weights))]
         graph.node.extend(_nodes(part, [kernel.shape[2] for kernel in kernels]))
         graph.initializer.extend(numpy_helper.from_array(each, f"{part}.weight{n}") for n, each in enumerate(kernels))
-        names = part, graph.node[-1].output[0]
-        for end, name, channels in zip((graph.input, graph.output), names, ends_of(part, scale), strict=True):
+        names, ends = (part, graph.node[-1].output[0]), (network.inputs, len(kernels[-1]))
+        for end, name, channels in zip((graph.input, graph.output), names, ends, strict=True):
             shape: list[str | int] = [1, channels, f"{part}.rows", f"{part}.columns"]
             end.append(helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, shape))
     model = helper.make_model(graph, ir_version=7, opset_imports=[helper.make_opsetid("", 13)], producer_name="vsr")

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from vsr_cli.arrays import Array
+from vsr_cli.arrays import Array, as_float
 from vsr_cli.camera.blur import SHARP_CAMERA
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.camera.noise import compression_noise
@@ -16,10 +16,12 @@ from vsr_cli.operators.separable import BICUBIC
 from vsr_cli.picture.colour import Plane, to_samples
 from vsr_cli.picture.format import Colour, Format, Layout
 from vsr_cli.picture.frame import Frame, Weave
+from vsr_cli.picture.levels import Levels
 from vsr_cli.restore.weave import Weaver, with_neighbours
 from vsr_cli.training.scans import stored_as
+from vsr_cli.upscaling.cameras import window_noise
 
-_COMPRESSED_SHARE = {1: 0.85, 2: 0.8, 3: 0.6, 4: 0.35}
+_COMPRESSED_SHARE = {1: 0.85, 2: 0.85, 3: 0.6, 4: 0.35}
 _READ_SHARE = 0.78  # of a blur's true width, as the estimate reads it
 _CODECS = "libx264", "mpeg2video", "mpeg4", "mjpeg"
 _FOR_FRAMES, _FOR_FIELDS = (0.68, 0.2, 0.07, 0.05), (0.2, 0.72, 0, 0.08)
@@ -44,11 +46,20 @@ def _told_blur(rng: np.random.Generator, blur: Blur, scale: int) -> tuple[Blur, 
     return blur, False
 
 
+def _told_noise(rng: np.random.Generator, noise: float, frames: Sequence[Frame]) -> float:
+    """Mostly the product's own estimate, so that the network learns its faults; or else about the truth."""
+    if rng.random() < 0.6:
+        return window_noise(frames, as_float([frame.luma() for frame in frames]), Levels())
+    steps = [frame.quantiser_step for frame in frames if frame.quantiser_step]
+    told = noise * rng.uniform(0.6, 1.15) if noise else rng.uniform(0, 0.9)
+    return max(told, compression_noise(median(steps or [0])) * rng.uniform(0.85, 1.15))
+
+
 def _encoded(rng: np.random.Generator, frames: list[Frame], is_interlaced: bool) -> list[Frame]:
     is_usual = frames[0].format.layout.subsampling == (2, 2)
     codec = str(rng.choice(_CODECS, p=_FOR_FIELDS if is_interlaced else _FOR_FRAMES)) if is_usual else "libx264"
     if codec == "libx264":
-        options = {"crf": f"{rng.triangular(12, 22, 34):.1f}", "preset": "fast", **REPEATABLE_X264}
+        options = {"crf": f"{rng.triangular(12, 22, 34):.1f}", "preset": "medium", **REPEATABLE_X264}
     else:
         quantiser = str(round(rng.triangular(1.5, 3, 10)))
         options = {"qmin": quantiser, "qmax": quantiser, "g": "15", "strict": "-1"}
@@ -86,11 +97,8 @@ def record(
     frames = _woven(frames) if is_interlaced else frames
     for _ in range(is_compressed * (1 + (rng.random() < 0.12))):
         frames = _encoded(rng, frames, is_interlaced)
-    told = noise * rng.uniform(0.6, 1.15) if noise else rng.uniform(0, 0.9)
-    if steps := [frame.quantiser_step for frame in frames if frame.quantiser_step]:
-        told = max(told, compression_noise(median(steps)) * rng.uniform(0.85, 1.15))
     if is_interlaced:
         weaver, weaves = Weaver(low), ("tff first", "tff second")
         frames = [weaver.make(each, cast(Weave, weave)) for each in with_neighbours(frames) for weave in weaves]
     told_blur, is_estimated = _told_blur(rng, blur, scale)
-    return frames, Camera(scale, told_blur, told, is_estimated)
+    return frames, Camera(scale, told_blur, _told_noise(rng, noise, frames), is_estimated)

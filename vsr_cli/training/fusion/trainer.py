@@ -1,10 +1,10 @@
 """Train in rounds: fresh examples from the network so far, then a few epochs on them."""
 
-import copy
 import os
 import pickle
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -18,27 +18,27 @@ from vsr_cli.errors import OptionError, VsrError, Warn
 from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.stills import READABLE_SUFFIXES
 from vsr_cli.media.write.staging import Staging
-from vsr_cli.methods.fusion.evidence import channel_count
+from vsr_cli.methods.fusion.evidence import RECURRENT, channel_count
 from vsr_cli.methods.fusion.model import PARTS, FusionModel, Part, ends_of
 from vsr_cli.methods.model_files import SHIPPED
 from vsr_cli.options import choose
 from vsr_cli.parallel import core_count, parallel_map, using_cores
 from vsr_cli.progress import Progress
-from vsr_cli.training.fusion.examples import CROP, Example, Material, draw_examples, varied
+from vsr_cli.training.fusion.examples import CROP, Example, Material, Predictor, draw_examples, varied
 from vsr_cli.training.fusion.footage import Textures
 from vsr_cli.training.fusion.network import Network, save_onnx, widened
 from vsr_cli.training.fusion.video import read_videos
 from vsr_cli.training.pictures import files_under, read_pictures
 from vsr_cli.training.plans import FusionPlan
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 _PHOTOGRAPHS = "astronaut", "brick", "camera", "chelsea", "coffee", "coins", "grass", "gravel", "rocket", "text"
 _BATCH = 16
-_VISITS = {"frames": 2.5, "fields": 2.5, "colour": 8}  # how often each pixel of a round's examples is seen
+_VISITS = {"frames": 1.2, "fields": 1.2, "colour": 8}  # how often each pixel of a round's examples is seen
 _ERROR_FLOOR = {"frames": 2, "fields": 2, "colour": 0.5}  # squared levels; a quieter crop gains no more weight
 _COLOUR_SHAPE, _NEW_COLOUR_RATE = (16, 2), 0.015
 _LAST_LAYER_RATE, _WEIGHT_DECAY = 0.1, 0.02
-_HELD_OUT_CLIPS, _HELD_OUT_EVERY = 80, 6
+_HELD_OUT_CLIPS, _HELD_OUT_EVERY = 48, 6
 _EARLIER_BLOCKS = 2  # an older release's default, whose runs the same command must carry on
 
 
@@ -58,7 +58,8 @@ class _Trainer:
             start = FusionModel(SHIPPED / f"fusion_x{plan.scale}.onnx" if plan.start == "shipped" else Path(plan.start))
             for part, kernels in start.kernels.items():
                 if start.scale == plan.scale or part in parts:
-                    self.networks[part] = Network.from_kernels(kernels, ends_of(part, plan.scale))
+                    version = RECURRENT if part in parts else max(start.channel_version(part), 2)
+                    self.networks[part] = Network.from_kernels(kernels, ends_of(part, plan.scale, version))
         if "frames" not in (*self.networks, *parts):
             raise OptionError("a new model needs a network for frames: add that to --parts, or give --start")
         self._colour_rate = plan.rate if "colour" in self.networks else _NEW_COLOUR_RATE
@@ -76,7 +77,7 @@ class _Trainer:
             torch.manual_seed(plan.seed)
             shape = _COLOUR_SHAPE if part == "colour" else (plan.channels, plan.blocks)
             fresh = Network.random(ends_of(part, plan.scale), *shape)
-            self.networks[part] = copy.deepcopy(self._network("frames")) if part == "fields" else fresh
+            self.networks[part] = self._network("frames").widened(fresh.inputs) if part == "fields" else fresh
         return self.networks[part]
 
     def _begin_part(self) -> None:
@@ -87,7 +88,7 @@ class _Trainer:
         ]
 
     def _apply(self, features: Array, part: Part) -> torch.Tensor:
-        network = self.networks.get(part) or self.networks["frames"]
+        network = self.networks[part]
         with torch.autocast("cpu", enabled=self._has_bfloat16):
             output: torch.Tensor = network(torch.from_numpy(features).contiguous(memory_format=torch.channels_last))
         return output.float()
@@ -96,11 +97,16 @@ class _Trainer:
         with torch.no_grad():
             return as_float(self._apply(features[None], part)[0].numpy())
 
-    def _examples(self, material: Material, seeds: Iterable[int]) -> list[list[Example]]:
-        threads = torch.get_num_threads()
+    def _predictor(self, part: Part) -> Predictor:
+        part = part if part in self.networks else "frames"
+        is_recurrent = self.networks[part].inputs == channel_count(self._plan.scale, RECURRENT)
+        return Predictor(partial(self._predict, part=part), RECURRENT if is_recurrent else 2)
+
+    def _examples(self, material: Material, seeds: Iterable[int], plan: FusionPlan, part: Part) -> list[list[Example]]:
+        threads, predictors = torch.get_num_threads(), {each: self._predictor(each) for each in PARTS[:2]}
         torch.set_num_threads(1)  # the clips are spread over the cores already
         try:
-            return parallel_map(lambda seed: draw_examples(seed, material, self._plan, self.part, self._predict), seeds)
+            return parallel_map(lambda seed: draw_examples(seed, material, plan, part, predictors), seeds)
         finally:
             torch.set_num_threads(threads)
 
@@ -108,7 +114,7 @@ class _Trainer:
         plan, part, rng = self._plan, self.part, np.random.default_rng([self._plan.seed, self.rounds_done])
         if not (own_rounds := self.rounds_done % plan.rounds):
             self._begin_part()
-        examples = list(chain(*self._examples(material, rng.integers(2**62, size=plan.clips).tolist())))
+        examples = list(chain(*self._examples(material, rng.integers(2**62, size=plan.clips).tolist(), plan, part)))
         steps = max(round(_VISITS[part] * sum(each.wanted[0].size for each in examples) / CROP**2 / _BATCH), 1)
         for step in range(steps):
             done = (own_rounds + (step + 1) / steps) / plan.rounds
@@ -124,13 +130,11 @@ class _Trainer:
                 optimiser.zero_grad()
         self.rounds_done += 1
 
-    def held_out(self, material: Material) -> list[Example]:
-        """Return first passes for the part in hand, from clips that no training draws."""
-        self._network(self.part)
-        return [clip[0] for clip in self._examples(material, range(2**62, 2**62 + _HELD_OUT_CLIPS))]
-
-    def gain(self, examples: Sequence[Example], part: Part) -> float:
-        """Return the decibels by which a part improves on where it starts from."""
+    def gain(self, held_out: Material, part: Part) -> float:
+        """Return the decibels by which a part's one pass improves on where it starts from, at the end of each run."""
+        self._network(part)
+        seeds, plan = range(2**62, 2**62 + _HELD_OUT_CLIPS), replace(self._plan, passes=1)
+        examples = [clip[-1] for clip in self._examples(held_out, seeds, plan, part)]
         errors = [
             [np.square(e.wanted - guess).mean() + 0.1 for guess in (0, self._predict(e.features, part))]
             for e in examples
@@ -140,11 +144,12 @@ class _Trainer:
     def state(self) -> dict[str, Any]:
         networks = {part: network.state_dict() for part, network in self.networks.items()}
         optimisers = [optimiser.state_dict() for optimiser in self._optimisers]
-        return {"rounds_done": self.rounds_done, "networks": networks, "optimisers": optimisers}
+        inputs = {part: network.inputs for part, network in self.networks.items()}
+        return {"rounds_done": self.rounds_done, "networks": networks, "inputs": inputs, "optimisers": optimisers}
 
     def restore(self, state: dict[str, Any]) -> None:
         for part, weights in state["networks"].items():  # their kernels may differ from a new one's
-            self.networks[part] = Network(ends_of(part, self._plan.scale)[0], weights.values())
+            self.networks[part] = Network(state["inputs"][part], weights.values())
         self.rounds_done = state["rounds_done"]
         if self.rounds_done % self._plan.rounds:
             self._begin_part()
@@ -157,14 +162,22 @@ def _from_format_1(stored: dict[str, Any], identity: dict[str, Any]) -> dict[str
     inputs = [channel_count(stored["identity"]["scale"], version) for version in (1, 2)]
     for tensors, name in ((stored["network"], "weights.0"), (stored["optimisers"][0]["state"][0], "momentum_buffer")):
         tensors[name] = widened(tensors[name], *inputs)
-    added = {key: identity[key] for key in ("format", "pictures", "videos")} | {"parts": FusionPlan.parts}
+    added = {"format": 2, "videos": identity["videos"], "parts": FusionPlan.parts}
     return stored | {"networks": {"frames": stored["network"]}, "identity": stored["identity"] | added}
+
+
+def _from_format_2(stored: dict[str, Any], identity: dict[str, Any]) -> dict[str, Any]:
+    """Its networks go on as they began, without recurrence. Fewer pictures were generated then."""
+    inputs = {part: ends_of(part, stored["identity"]["scale"], 2)[0] for part in stored["networks"]}
+    added = {key: identity[key] for key in ("format", "pictures")}
+    return stored | {"inputs": inputs, "identity": stored["identity"] | added}
 
 
 def _resume(trainer: _Trainer, checkpoint: Path, identity: dict[str, Any]) -> None:
     try:
         stored = torch.load(checkpoint, weights_only=True)
         stored = _from_format_1(stored, identity) if stored["identity"]["format"] == 1 else stored
+        stored = _from_format_2(stored, identity) if stored["identity"]["format"] == 2 else stored
         by_default = {"blocks": _EARLIER_BLOCKS} if identity["blocks"] == FusionPlan.blocks else {}
         if stored["identity"] not in (identity, identity | by_default):
             raise VsrError(f"{checkpoint} is from a run with other options: repeat those, or delete it")
@@ -203,8 +216,7 @@ def train_fusion(
         if checkpoint.exists():
             _resume(trainer, checkpoint, identity)
         while trainer.rounds_done < rounds:
-            part, examples = trainer.part, trainer.held_out(held_out)
-            before = trainer.gain(examples, part)
+            before = trainer.gain(held_out, part := trainer.part)
             while trainer.rounds_done < rounds and trainer.part == part:
                 progress("training", trainer.rounds_done, rounds)
                 trainer.train_round(material)
@@ -213,7 +225,7 @@ def train_fusion(
                     file.flush()
                     os.fsync(file.fileno())
                     fresh.replace(checkpoint)
-            gains[part] = before, trainer.gain(examples, part)
+            gains[part] = before, trainer.gain(held_out, part)
         progress("training", rounds, rounds)
         with writing(output):
             save_onnx(trainer.networks, plan.scale, staged)

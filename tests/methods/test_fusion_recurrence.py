@@ -1,0 +1,51 @@
+"""What a frame takes over from the result for the one before."""
+
+import numpy as np
+import pytest
+
+import vsr_cli
+from tests.support import ROOT, footage, luma_of, make, moving, write_grey_video
+from vsr_cli.arrays import as_float
+from vsr_cli.methods.fusion.recurrence import carried_forward, fill_recurrent_channels
+from vsr_cli.motion.chain import invert
+from vsr_cli.motion.flow import resize_flow
+from vsr_cli.restore.input import open_input
+
+
+def test_a_result_is_carried_to_where_the_next_frame_shows_it():
+    clip = footage()
+    carried = carried_forward(clip.truth[0], invert(resize_flow(clip.flows[0], (48, 60))), 2)
+    assert np.median(np.abs(carried - clip.truth[1])) < 0.3 * np.median(np.abs(clip.truth[0] - clip.truth[1]))
+
+
+def test_fine_detail_is_passed_on_and_a_mismatch_or_a_change_of_light_is_not(rng):
+    def passed(change):
+        out = np.empty((5, 48, 48), np.float32)
+        fill_recurrent_channels(out, as_float(change), np.full((48, 48), 2, np.float32), 0.5, 2)
+        return np.abs(out[1:]).mean() / np.abs(change).mean()
+
+    detail, mismatch = (
+        3 * (-1) ** np.indices((96, 96)).sum(axis=0),
+        np.kron(rng.normal(0, 30, (24, 24)), np.ones((4, 4))),
+    )
+    assert passed(detail) > 1.9
+    assert max(passed(mismatch), passed(np.full((96, 96), 9))) < 0.1
+
+
+def test_frames_do_not_depend_on_the_segments_or_the_cores(tmp_path):
+    source = write_grey_video(tmp_path / "in.y4m", footage(shape=(48, 64), count=20).low, "")
+    for name, options in (("whole", {"jobs": 1}), ("divided", {"jobs": 2, "segment_frames": 3})):
+        settings = {"window": 8, "overlap": 4}
+        vsr_cli.upscale_file(source, tmp_path / f"{name}.y4m", settings=settings, **options)
+    np.testing.assert_array_equal(luma_of(tmp_path / "whole.y4m"), luma_of(tmp_path / "divided.y4m"))
+
+
+@pytest.mark.parametrize(("codec", "is_blocky"), [("mpeg2video", True), ("mjpeg", True), ("libx264", False)])
+def test_a_codec_without_a_deblocking_filter_is_known(tmp_path, codec, is_blocky):
+    frames = open_input(make(tmp_path / "in.mkv", moving(), "-c:v", codec)).clip(pytest.fail)
+    assert {frame.is_blocky for frame in frames} == {is_blocky}
+
+
+def test_a_model_stored_in_format_2_gives_what_it_gave():
+    frames = vsr_cli.upscale(footage(shape=(32, 40)).low, settings={"model": ROOT / "tests/stored/fusion_2.onnx"})
+    np.testing.assert_allclose(frames[3], np.load(ROOT / "tests/stored/fusion_2.npy"), atol=0.3)
