@@ -65,7 +65,7 @@ def degrade_file(
         request = EncoderOptions(crf=crf, lossless=lossless)
         planned = plan_output(destination, high, (width, height), high.pixel_aspect, request, job.warn)
         planned = replace(planned, lossless=lossless or not destination.container)  # as far as a still's format allows
-        job.protect(opened.info.path, *opened.info.members)
+        job.protect(*opened.info.files)
         staged = job.claim(destination.path, destination.is_folder) if destination.path else None
         rng, kept = np.random.default_rng(seed), Area(0, 0, width * scale, height * scale)
 

@@ -43,7 +43,7 @@ def evaluate_file(
         info, meter = source.info, FlickerMeter()
         check_size(info.name, info.format.size, truth)
         truth.assume_matrix(info.format)
-        job.protect(info.path, *info.members, truth.info.path, *truth.info.members)
+        job.protect(*info.files, *truth.info.files)
         job.claim_reports(reports)
         rows, gallery = list[Row](), Gallery("result", info.frames)
         for frame, true_frame in _paired(source, truth, job.warn):

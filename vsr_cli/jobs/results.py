@@ -36,12 +36,8 @@ class Results:
     def __init__(self, job: Job, source: Input, options: Options, output: Output) -> None:
         self._job, self._source, self._asked, self.output = job, source, options.scoring, output
         asked = options.scoring
-        job.protect(
-            source.info.path,
-            *source.info.members,
-            asked.reference_flow,
-            Path(asked.reference) if asked.reference else None,
-        )
+        truth = open_reference(asked.reference, source) if asked.reference else None
+        job.protect(*source.info.files, *(truth.info.files if truth else ()), asked.reference_flow)
         self.work: WorkFolder | None = None
         self.staged: Path | None = None
         if output.path:
@@ -57,9 +53,8 @@ class Results:
         self._fingerprint = Fingerprint.of(path, source.info.members) if path else None
         self._both = SideBySide(job, source, output.format, asked.side_by_side) if asked.side_by_side else None
         count, self._truth = count_frames(source, job.warn) if asked.reference or asked.reference_flow else 0, None
-        if asked.reference:
-            check_size("the output", output.format.size, truth := open_reference(asked.reference, source))
-            job.protect(*truth.info.members)
+        if truth:
+            check_size("the output", output.format.size, truth)
             self._truth = matched_reference(truth, source.info.name, count, job.warn)
         shape = output.format.height, output.format.width
         self.true_flows = true_flow_files(asked.reference_flow.absolute(), shape, count) if asked.reference_flow else []

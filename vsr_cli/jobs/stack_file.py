@@ -127,10 +127,10 @@ def stack_file(
         )
         size = sizing.format.width, sizing.format.height
         target = plan_output(Destination.parse(output), stored, size, Fraction(1), EncoderOptions(), job.warn)
-        job.protect(info.path, *info.members, Path(reference) if reference else None)
+        truth = open_input(reference) if reference else None
+        job.protect(*info.files, *(truth.info.files if truth else ()))
         staged, layers = job.claim(still), job.claim(Path(save_layers), is_folder=True) if save_layers else None
         job.claim_reports(options.scoring.reports)
-        truth = open_input(reference) if reference else None
         if truth:
             check_size("the output", target.format.size, truth)
 

@@ -190,6 +190,11 @@ def test_a_playlist_is_followed_only_under_its_own_name_and_to_local_files(clip)
     assert "is a playlist" in run("upscale", clip.with_name("list.mp4"), status=1).stderr
     assert len(frames_of(quick(clip.with_name("list.ffconcat"), "out.mkv")[0])) == 20
     assert "is an input" in run("upscale", clip.with_name("list.ffconcat"), "-yo", clip, status=2).stderr
+    shutil.copy(clip, report := clip.with_name("part.json"))
+    (truth := clip.with_name("truth.ffconcat")).write_text("ffconcat version 1.0\nfile part.json\n")
+    for command in (["compare"], ["stack", "-o", clip.with_name("still.png")], ["upscale"]):
+        arguments = *command, clip, "-ys", 1, "--reference", truth, "--report", report
+        assert "is an input" in run(*arguments, status=2).stderr
     clip.with_name("outer.m3u8").write_text("#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\ninner.m3u8\n")
     clip.with_name("inner.m3u8").write_text("#EXTM3U\n#EXTINF:1,\nunknown://example.invalid/a.ts\n")
     assert "only local files" in run("upscale", clip.with_name("outer.m3u8"), status=1).stderr

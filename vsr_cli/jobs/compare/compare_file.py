@@ -120,7 +120,7 @@ def compare_file(
         opened, reference = open_input(name, options.reading), options.scoring.reference
         info, truth = opened.info, _reference(job, open_reference(reference, opened), opened) if reference else None
         sizing = _sizing(opened, options.size, truth)
-        job.protect(info.path, *info.members, truth.info.path if truth else None)
+        job.protect(*info.files, *(truth.info.files if truth else ()))
         job.claim_reports(options.scoring.reports)
         stretches = pick_stretches(job, opened, truth, sizing.factor)
         cases = [Case.of(stretch, candidates[0].stated_blur, sizing) for stretch in stretches]

@@ -45,6 +45,11 @@ class SourceInfo:
     kept: tuple[Area, int, int] | None = None
     members: tuple[Path, ...] = ()
 
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """All that is read, and so must never be overwritten."""
+        return (self.path, *self.members) if self.path else ()
+
     def frames_in(self, span: Span) -> int | None:
         """Estimate how many frames the span holds."""
         ends = [end for end in (self.frames, span.end and span.end * self.rate) if end is not None]
