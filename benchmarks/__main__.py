@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import csc, curvelet, estimates, jobs, methods, multiview, sadmm, scan, sequential
+from benchmarks import csc, curvelet, estimates, jobs, methods, multiview, onnx_models, sadmm, scan, sequential
 from benchmarks.footage import Table
 from vsr_cli.parallel import core_count
 
@@ -23,6 +23,7 @@ def _benchmarks(options: argparse.Namespace) -> dict[str, Callable[[], Table]]:
         "cores": jobs.cores,
         "memory": jobs.memory,
         "method_memory": jobs.method_memory,
+        "onnx": onnx_models.overhead,
         "blur_error": estimates.blur_error,
         "soft_scenes": estimates.soft_scenes,
         "noise_error": estimates.noise_error,

@@ -7,6 +7,7 @@ import shutil
 import pytest
 from click.testing import CliRunner
 
+from tests.methods.onnx.networks import network
 from tests.support import ROOT, SAMPLES, X264, make, moving, read_images, run
 from vsr_cli.cli.main import vsr
 
@@ -25,6 +26,8 @@ def files(tmp_path_factory):
     run("degrade", folder / "truth", "-o", f"{folder}/low/", "-s", 4)
     for name, size in (("clip", "32x32"), ("low", "32x32"), ("truth", "64x64"), ("high", "64x64")):
         make(folder / f"{name}.mp4", moving(size, seconds=0.12), X264)
+    for name in ("anime", "tape"):
+        network(folder / f"{name}.onnx")
     (folder / "tapes").mkdir()
     shutil.copy(make(folder / "dvd.vob", moving("128x144", seconds=0.04), "-vf setsar=1"), folder / "tapes")
     make(folder / "dashcam.mp4", "-loop 1 -r 2 -t 14 -i", folder / "truth/000001.png", "-s 512x384", X264)

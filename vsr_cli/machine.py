@@ -43,12 +43,18 @@ def available_cores() -> int:
     return min([allowed, *(math.ceil(quota / period) for quota, period in quotas)])
 
 
-def available_memory() -> int:
+def total_memory() -> int:
     """Return bytes."""
-    import psutil  # only a job of several segments asks
+    import psutil  # few jobs ask
 
     limits = _limits("memory.max") + _limits("memory.high") + _limits("memory.limit_in_bytes")
-    return min([psutil.virtual_memory().available, *(limit for (limit,) in limits)])
+    return min([psutil.virtual_memory().total, *(limit for (limit,) in limits)])
+
+
+def available_memory() -> int:
+    import psutil
+
+    return min(psutil.virtual_memory().available, total_memory())
 
 
 def keep_freed_memory() -> None:

@@ -14,6 +14,11 @@ from vsr_cli.errors import OptionError, require_number
 from vsr_cli.machine import available_cores
 from vsr_cli.media.write.encoding import EncoderOptions
 from vsr_cli.methods.method import Method
+from vsr_cli.methods.onnx.devices import Device
+from vsr_cli.methods.onnx.model import OnnxModel, examine
+from vsr_cli.methods.onnx.parameters import OnnxParameters
+from vsr_cli.methods.onnx.session import require_installed
+from vsr_cli.methods.onnx.source import ModelSource, method_of
 from vsr_cli.methods.parameters import Parameters, TemporalParameters, is_path
 from vsr_cli.methods.registry import find_method
 from vsr_cli.operators.area import Area
@@ -99,11 +104,12 @@ def parse_rate(value: str | float | Fraction | None) -> Fraction | None:
 
 @dataclass(frozen=True)
 class SizeOptions:
-    """How large the result is to be: by a scale, or to fit one side or both."""
+    """How large the result is to be: by a scale, or to fit one side or both. A model may set the `factor` solved at."""
 
     scale: float | None = None
     width: int | None = None
     height: int | None = None
+    factor: int | None = None
 
     def __post_init__(self) -> None:
         require_number("--scale", self.scale)
@@ -116,6 +122,11 @@ class SizeOptions:
             raise OptionError(f"--scale {self.scale:g} is past the limit: give 1 to {LARGEST_SCALE}")
         if not all(1 <= side <= LARGEST_SIDE for side in sides):
             raise OptionError(f"--width and --height must be at least 1, and the limit is {LARGEST_SIDE:,} pixels")
+
+    def for_model(self, factor: int | None) -> "SizeOptions":
+        """Return the size when a model enlarges by `factor`, which is then also the default."""
+        is_given = (self.scale, self.width, self.height) != (None, None, None)
+        return replace(self, scale=self.scale if is_given else factor, factor=factor)
 
     @property
     def label(self) -> str:
@@ -173,11 +184,22 @@ class ReadOptions:
         return cls(span, rate, mode, field_rate, crop if crop in (None, "auto") else parse_area("--crop", crop))
 
 
+def _method_for(model: str, asked: str, settings: Mapping[str, object]) -> str:
+    if "model" in settings:
+        raise OptionError("--model and --set model both name a model: give one or the other")
+    if not model:
+        raise OptionError("--model is empty: name a file")
+    if asked not in ("auto", needed := method_of(Path(model).expanduser())):
+        raise OptionError(f"{model} is a model for the method {needed}, not {asked}: drop --method")
+    return needed
+
+
 @dataclass(frozen=True)
 class MethodOptions:
     """How frames are enlarged, whatever they come from.
 
     `name` and `settings` are as given, and `method` and `parameters` what they mean. `noise` is None to be estimated.
+    `model` is the one that `onnx` runs on the `device`. `factor` is its scale, or that of any that --model names.
     """
 
     name: str
@@ -189,17 +211,19 @@ class MethodOptions:
     noise: float | None
     chroma: str
     strength: float
+    device: Device
+    model: OnnxModel | None = None
+    factor: int | None = None
 
     @classmethod
     def parse(cls, given: Given) -> "MethodOptions":
-        name, settings, noise = (
-            given.get("method", "auto"),
-            dict(given.get("settings") or {}),
-            given.get("noise", "auto"),
-        )
+        name, settings = given.get("method", "auto"), dict(given.get("settings") or {})
+        noise, path = given.get("noise", "auto"), given.get("model")
+        if path is not None:
+            name, settings = _method_for(os.fspath(path), name, settings), settings | {"model": os.fspath(path)}
         method = name if isinstance(name, Method) else find_method(name, settings)
         preset = choose("--preset", given.get("preset", "balanced"), list(method.presets))
-        return cls(
+        options = cls(
             name=name if isinstance(name, str) else method.name,
             settings=settings,
             method=method,
@@ -209,7 +233,25 @@ class MethodOptions:
             noise=None if noise == "auto" else parse_noise(noise),
             chroma=choose("--chroma", given.get("chroma", "auto"), ("auto", "learned", "resample", "reconstruct")),
             strength=parse_strength(given.get("strength", 1)),
+            device=Device.parse(given.get("device", "auto")),
         )
+        if options.device.is_gpu and not given.get("scheduler"):
+            require_installed(options.device)
+        if options.device.is_gpu and method.name != "onnx":
+            raise OptionError(f"{method.name} runs on the CPU alone: drop --device, or give an ONNX --model")
+        return options._with_model() if path is not None or method.name == "onnx" else options
+
+    def _with_model(self) -> "MethodOptions":
+        if not (path := self.files.get("model")):
+            raise OptionError("the method onnx needs a model: name its file with --model")
+        if isinstance(self.parameters, OnnxParameters):
+            model = examine(ModelSource.read(path), self.parameters.range)
+            return replace(self, model=model, factor=model.scale)
+        from vsr_cli.methods.csc.model import CscModel
+        from vsr_cli.methods.fusion.model import FusionModel  # it loads Numba
+
+        load = CscModel.load if self.method.name == "csc" else FusionModel
+        return replace(self, factor=load(Path(path).expanduser()).scale)
 
     @property
     def stated_blur(self) -> Blur:
@@ -225,9 +267,6 @@ class MethodOptions:
         """The parameters that name a file."""
         values = {spec.name: getattr(self.parameters, spec.name) for spec in fields(self.parameters) if is_path(spec)}
         return {name: value for name, value in values.items() if value}
-
-    def with_method(self, method: Method[Any]) -> "MethodOptions":
-        return replace(self, name=method.name, method=method, settings={}, parameters=method.presets[self.preset])
 
     def portable(self) -> "MethodOptions":
         """Return the options for a process that has another working folder."""
@@ -283,8 +322,8 @@ class Options:
     def parse(cls, given: Given) -> "Options":
         get, passed_on = given.get, {key: str(value) for key, value in (given.get("encoder_options") or {}).items()}
         return cls(
-            MethodOptions.parse(given),
-            SizeOptions(get("scale"), get("width"), get("height")),
+            method := MethodOptions.parse(given),
+            SizeOptions(get("scale"), get("width"), get("height")).for_model(method.factor),
             ReadOptions.parse(given),
             WorkOptions(get("jobs"), get("segment_frames"), get("scheduler")),
             EncoderOptions(get("codec"), get("crf"), get("pix_fmt"), passed_on, get("lossless", False)),

@@ -138,7 +138,7 @@ def test_segments_cover_every_frame_once_and_end_at_cuts(rng):
     for _ in range(6):
         lengths, length = rng.integers(1, 30, 3), int(rng.integers(1, 30))
         pictures = (Frame((scenes[label % 2].astype(np.uint8),), low) for label in np.repeat(range(3), lengths))
-        segments, cuts = list(divide(Clip(low, pictures), options, Sizing(low, 1), length)), np.cumsum(lengths)[:-1]
+        segments, cuts = list(divide(Clip(low, pictures), options, Sizing(low, 1, 1), length)), np.cumsum(lengths)[:-1]
         assert [frame for segment in segments for frame in segment.frames] == list(range(lengths.sum()))
         assert max(len(segment.frames) for segment in segments) <= length
         for segment, _ in pairwise(segments):

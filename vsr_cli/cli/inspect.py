@@ -52,6 +52,8 @@ def _lines(found: Mapping[str, Any]) -> Iterator[str]:
         yield "--blur soft sharpens it, but draws halos where the softness is shallow focus or motion."
     yield "\nplan"
     yield f"  method    {plan['method']} ({plan['preset']}) at x{plan['scale']:.3g}"
+    if plan["model"]:
+        yield f"  model     {plan['model']}"
     yield f"  work      windows of {plan['window']} frame(s), in {plan['tiles']} tile(s)"
     encoding = " ".join(filter(None, (output["codec"], output["pixel_format"])))
     yield f"  output    {output['path']}, {output['width']}x{output['height']} {encoding}"

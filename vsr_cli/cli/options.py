@@ -38,7 +38,9 @@ console_options = all_of(
     click.option("-v", "--verbose", is_flag=True, help="Show the traceback of an error."),
 )
 size_options = all_of(
-    size_option("-s", "--scale", type=float, metavar="F", help="1 to 8; 1 only cleans up.  [default: 2]"),
+    size_option(
+        "-s", "--scale", type=float, metavar="F", help="1 to 8; 1 only cleans up.  [default: 2, or the model's]"
+    ),
     size_option("--width", type=int, metavar="N", help="A target width instead; the displayed shape is kept."),
     size_option("--height", type=int, metavar="N", help="A target height; with --width, the picture fits both."),
 )
@@ -61,6 +63,12 @@ tuning_options = all_of(
         help="A parameter of the method; repeatable.",
     ),
 )
+device_option = method_option(
+    "--device",
+    default="auto",
+    metavar="NAME[:N]",
+    help="For an ONNX model: auto (default: a GPU if one works), cpu, cuda, directml, coreml or openvino.",
+)
 method_options = all_of(
     method_option(
         "-m",
@@ -70,6 +78,8 @@ method_options = all_of(
         shell_complete=complete_method,
         help="See 'vsr methods'.  [default: auto]",
     ),
+    method_option("--model", type=click.Path(readable=False), help="An ONNX model, or one from 'vsr train'."),
+    device_option,
     tuning_options,
 )
 camera_options = all_of(

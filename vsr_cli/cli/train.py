@@ -15,7 +15,7 @@ from vsr_cli.training.plans import CscPlan, FusionPlan
 
 @click.group(short_help="Make a model file from your own pictures.")
 def train() -> None:
-    """Make a model file. Use it with 'vsr upscale -m METHOD --set model=PATH'."""
+    """Make a model file. Use it with 'vsr upscale --model PATH'."""
 
 
 @train.command(

@@ -35,6 +35,7 @@ def upscale(min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> N
     \b
       vsr upscale clip.mp4
       vsr upscale dvd.vob --height 1080 -o film.mkv
+      vsr upscale clip.mp4 --model anime.onnx
       vsr upscale clip.mp4 --end 3 -o trial.mp4 --report trial.html
       vsr upscale low/ -o high/ -s 4 --reference truth/ --report scores.json
     """

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vsr_cli.errors import OptionError
-from vsr_cli.options import MethodOptions, SizeOptions
+from vsr_cli.options import MethodOptions, SizeOptions, StrPath
 from vsr_cli.picture.format import Format, Layout
 from vsr_cli.picture.frame import Clip, Frame
 from vsr_cli.upscaling.sizing import resolve_size
@@ -20,9 +20,11 @@ _FLOAT_TO_16_BITS = 257
 
 def upscale(
     frames: ArrayLike,
-    scale: float = 2,
+    scale: float | None = None,
     *,
     method: str = "auto",
+    model: StrPath | None = None,
+    device: str = "auto",
     preset: str = "balanced",
     settings: Mapping[str, object] | None = None,
     blur: str = "auto",
@@ -32,7 +34,7 @@ def upscale(
 ) -> NDArray[Any]:
     """Enlarge grey frames shaped (T, H, W), or RGB or RGBA frames shaped (T, H, W, C).
 
-    Samples are uint8, uint16, or floats on 0-255, and the result has the same type.
+    Samples are uint8, uint16, or floats on 0-255, and the result has the same type. The scale is 2, or the model's.
     """
     options, given = MethodOptions.parse(locals()), np.asarray(frames)
     # One colour image would otherwise pass for many grey frames, three pixels wide.
@@ -41,16 +43,18 @@ def upscale(
             f"frames have shape {given.shape}: give (T, H, W), or (T, H, W, C) with 1, 3 or 4 channels."
             " For one image, pass image[None]"
         )
-    enlarged = _enlarged(iter(given), SizeOptions(scale), options)
+    enlarged = _enlarged(iter(given), SizeOptions(scale).for_model(options.factor), options)
     first = next(enlarged)
     return np.fromiter(chain([first], enlarged), (first.dtype, first.shape), len(given))
 
 
 def upscale_frames(
     frames: Iterable[ArrayLike],
-    scale: float = 2,
+    scale: float | None = None,
     *,
     method: str = "auto",
+    model: StrPath | None = None,
+    device: str = "auto",
     preset: str = "balanced",
     settings: Mapping[str, object] | None = None,
     blur: str = "auto",
@@ -65,7 +69,7 @@ def upscale_frames(
     options = MethodOptions.parse(locals())
     if isinstance(frames, str | os.PathLike):
         raise OptionError("frames must be arrays: for a file, use upscale_file")
-    return _enlarged(map(np.asarray, frames), SizeOptions(scale), options)
+    return _enlarged(map(np.asarray, frames), SizeOptions(scale).for_model(options.factor), options)
 
 
 def _is_frame(array: NDArray[Any]) -> bool:

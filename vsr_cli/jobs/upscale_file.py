@@ -21,6 +21,7 @@ from vsr_cli.restore.input import Input, open_input
 from vsr_cli.restore.restore import restore
 from vsr_cli.segments.cluster import connected
 from vsr_cli.segments.resume import SegmentedJob, was_begun_in_format_1
+from vsr_cli.upscaling.onnx_stage import check_model
 from vsr_cli.upscaling.sizing import Sizing, resolve_size
 from vsr_cli.upscaling.upscale import upscale
 
@@ -33,6 +34,8 @@ def upscale_file(
     width: int | None = None,
     height: int | None = None,
     method: str = "auto",
+    model: StrPath | None = None,
+    device: str = "auto",
     preset: str = "balanced",
     settings: Mapping[str, object] | None = None,
     blur: str = "auto",
@@ -101,6 +104,7 @@ def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: O
         if options.reading.rate and source.info.has_own_timing:
             job.warn(f"{source.info.name} has its own timing, so --fps is ignored")
         sizing, output = plan_upscale(source.info, output_name, options, job.warn)
+        check_model(options.method, source.info.format, job, is_local=options.work.scheduler is None)
         results = Results(job, source, options, output)
         if results.work and source.info.name != PIPE_NAME and not output.is_still:
             return _in_segments(job, source, options, sizing, results)
@@ -122,8 +126,9 @@ def _in_segments(job: Job, source: Input, options: Options, sizing: Sizing, resu
     cluster = None
     if options.work.scheduler is not None:
         cluster = job.enter_context(connected(options.work.scheduler, job.warn))
-        models = options.method.portable().files.values()
-        cluster.require([source.info.path, results.work.scratch, *results.true_flows[:1], *map(Path, models)])
+        models = [*map(Path, options.method.portable().files.values())]
+        models += options.method.model.source.weights if options.method.model else ()
+        cluster.require([source.info.path, results.work.scratch, *results.true_flows[:1], *models])
     segmented = SegmentedJob(source, options, sizing, results.output, results.work, job)
     with job.sink(segmented.output, results.staged, source) as sink:
         rows, flows = segmented.finish(sink, cluster, results.true_flows)

@@ -58,7 +58,10 @@ class Reconstruction:
 
 @dataclass(frozen=True)
 class Method(Generic[ParametersT]):
-    """`kernel` resamples the planes that are not solved. A method without `solve` is that resampling alone."""
+    """`kernel` resamples the planes that are not solved. A method without `solve` is that resampling alone.
+
+    `onnx` has none either: a model from elsewhere sees whole frames in its own colours, and no `Window`.
+    """
 
     name: str
     summary: str

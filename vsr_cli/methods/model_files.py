@@ -14,7 +14,7 @@ from vsr_cli.arrays import AnyArray
 from vsr_cli.errors import OptionError, VsrError, cause
 
 SHIPPED = Path(__file__).parent / "models"
-_DAMAGE = OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, StopIteration
+_DAMAGE = OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError
 
 
 class _Scaled(Protocol):

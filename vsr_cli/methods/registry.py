@@ -11,6 +11,7 @@ from vsr_cli.methods.curvelet import parameters as curvelet
 from vsr_cli.methods.fusion import parameters as fusion
 from vsr_cli.methods.method import Method, Reconstruction, Window
 from vsr_cli.methods.multiview import parameters as multiview
+from vsr_cli.methods.onnx import parameters as onnx
 from vsr_cli.methods.parameters import Parameters
 from vsr_cli.methods.sadmm import parameters as sadmm
 from vsr_cli.methods.sequential import parameters as sequential
@@ -45,6 +46,7 @@ _ALL = (
     ),
     _solver("sadmm", "Sharpens each frame by itself under total variation (Gao et al.)", sadmm.PRESETS),
     _solver("csc", "Enlarges each frame by itself with learned convolutional filters (Gu et al.)", csc.PRESETS),
+    Method("onnx", "Runs a model from elsewhere, which --model names, on a GPU where there is one", onnx.PRESETS),
     Method("lanczos", "Lanczos interpolation over 8x8 pixels: the baseline of every report", _PLAIN, None, LANCZOS),
     Method("bicubic", "Bicubic interpolation (a = -0.5)", _PLAIN, None, BICUBIC),
     Method("nearest", "Repeats each pixel, for pixel art", _PLAIN, None, BOX),

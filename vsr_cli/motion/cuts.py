@@ -7,7 +7,6 @@ from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.motion.flow import estimate_flow
 from vsr_cli.operators.area import active_area
 from vsr_cli.operators.filters import smooth
-from vsr_cli.operators.warp import Warp
 
 _THUMBNAIL_PIXELS = 128 * 96
 _FLASH_LEVELS = 24
@@ -31,6 +30,8 @@ def unshared_detail(one: Array, other: Array, where: AnyArray | bool = True) -> 
 
 def mismatch(before: Array, after: Array) -> float:
     """Return the share of two thumbnails' detail that motion cannot explain."""
+    from vsr_cli.operators.warp import Warp  # it loads Numba, which an RGB model does without
+
     return unshared_detail(before, Warp(estimate_flow(before, after)).forward(after))
 
 

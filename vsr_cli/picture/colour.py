@@ -14,6 +14,7 @@ from vsr_cli.errors import VsrError
 from vsr_cli.operators.separable import LANCZOS, Grid, Kernel, resampling
 from vsr_cli.picture.format import MATRIX_BT601, Format
 
+_BAND_ROWS = 32
 _RED_AND_BLUE_WEIGHTS = {
     1: (0.2126, 0.0722),
     4: (0.30, 0.11),
@@ -62,6 +63,18 @@ def _from_rgb(matrix: int, full_range: bool) -> AnyArray:
 
 def _mix(affine: AnyArray, planes: Sequence[Array]) -> list[Array]:
     return [a * planes[0] + b * planes[1] + c * planes[2] + offset for a, b, c, offset in as_float(affine[:3])]
+
+
+def from_rgb_in_place(planes: Array, picture_format: Format) -> None:
+    """Turn RGB on 0-255 into a format's float planes, a band at a time, as a model's result may be vast."""
+    affine = _from_rgb(*_coding(picture_format))
+    for top in range(0, planes.shape[1], _BAND_ROWS):
+        planes[:, top : top + _BAND_ROWS] = _mix(affine, list(planes[:, top : top + _BAND_ROWS]))
+
+
+def luma_range(picture_format: Format) -> tuple[int, int]:
+    """Return black and white in a format's float luma."""
+    return (0, 255) if _coding(picture_format)[1] else (16, 235)
 
 
 def _levels(picture_format: Format, index: int) -> tuple[float, float]:

@@ -5,13 +5,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from vsr_cli.errors import OptionError
-from vsr_cli.quality.report import Report, Row, write_json
+from vsr_cli.quality.report import Report, Row, spreadsheet_cell, write_json
 from vsr_cli.version import __version__
 
 SCHEMA = 1
 STATUSES = "done", "skipped", "failed"
 _COLUMNS = "input", "output", "status", "error", "method", "frames", "width", "height", "seconds", "resumed_frames"
-_FORMULA_STARTS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")  # the last four are the full-width forms
 _OPENINGS = b'{\n  "kind": "batch"', b"\xef\xbb\xbf" + ",".join(f'"{name}"' for name in _COLUMNS[:4]).encode()
 
 
@@ -37,12 +36,6 @@ def is_batch_report(path: Path) -> bool:
     return False
 
 
-def _cell(value: object) -> object:
-    """Keep a spreadsheet from taking a name for a formula."""
-    text = " | ".join(value) if isinstance(value, list) else value
-    return f"'{text}" if isinstance(text, str) and text.lstrip(" ").startswith(_FORMULA_STARTS) else text
-
-
 def write_batch_report(report: Report, path: Path) -> None:
     if path.suffix == ".json":
         write_json(report, path)
@@ -51,4 +44,4 @@ def write_batch_report(report: Report, path: Path) -> None:
     with path.open("w", newline="", encoding="utf-8-sig", errors="backslashreplace") as file:
         table = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         table.writerow(report["files"][0])
-        table.writerows(map(_cell, row.values()) for row in report["files"])
+        table.writerows(map(spreadsheet_cell, row.values()) for row in report["files"])

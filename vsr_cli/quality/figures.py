@@ -56,13 +56,13 @@ def duration(seconds: float | None) -> str:
 
 def ranking(comparison: Mapping[str, Any]) -> list[tuple[str, ...]]:
     """Return a header, then a row for each method."""
-    return [("Method", "Gain", "Whole job", "Frames/s", "PSNR-Y", "SSIM-Y", "CC")] + [
+    return [("Method", "Gain", "Whole job", "Frames/s", "PSNR-Y", "SSIM-Y", "CC", "Consistency")] + [
         (
             row["method"],
             f"{row['gain']:+.2f} dB",
             duration(row["estimated_seconds"]),
             f"{row['frames_per_second']:.{1 + (row['frames_per_second'] < 1)}f}",
-            *(FIGURES[key][1].format(row[key]) for key in ("psnr_y", "ssim_y", "cc")),
+            *(FIGURES[key][1].format(row[key]) for key in ("psnr_y", "ssim_y", "cc", "consistency_psnr")),
         )
         for row in comparison["methods"]
     ]
@@ -79,4 +79,7 @@ def caveats(comparison: Mapping[str, Any]) -> list[str]:
         " and was scored against the original. Trust the order more than the size of the gains."
     )
     little = comparison["methods"][0]["gain"] < _LITTLE_GAIN
-    return [basis, "The times are estimates for this machine.", *["None of these gains much here."] * little]
+    invented = "Many models draw detail that is not there: a consistency well below Lanczos's shows it."
+    has_models = any(row["model"] for row in comparison["methods"])
+    times = "The times are estimates for this machine."
+    return [basis, times, *[invented] * has_models, *["None of these gains much here."] * little]

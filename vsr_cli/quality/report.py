@@ -14,6 +14,7 @@ SCHEMA = 1
 PICTURE_METRICS = ("psnr", "psnr_y", "ssim_y", "cc")
 METRICS = (*PICTURE_METRICS, "epe", "angular_error", "consistency_psnr", "flicker")
 COLUMNS = ("frame", "time", *METRICS, "scene", "blur", "noise", "scan", "flagged")
+_FORMULA_STARTS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")  # the last four are the full-width forms
 
 
 def new_row(frame: int, time: float) -> Row:
@@ -30,8 +31,14 @@ def write_json(report: Report, path: Path) -> None:
     path.write_text(json.dumps(report, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
+def spreadsheet_cell(value: object) -> object:
+    """Keep a spreadsheet from taking a name for a formula."""
+    text = " | ".join(value) if isinstance(value, list) else value
+    return f"'{text}" if isinstance(text, str) and text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+
+
 def write_csv(rows: Sequence[Row], path: Path) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         table = csv.DictWriter(file, list(rows[0]))
         table.writeheader()
-        table.writerows(rows)
+        table.writerows({key: spreadsheet_cell(value) for key, value in row.items()} for row in rows)

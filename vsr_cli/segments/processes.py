@@ -14,13 +14,15 @@ from typing import Self
 
 from vsr_cli.errors import VsrError
 from vsr_cli.machine import ONE_BLAS_THREAD, available_memory
+from vsr_cli.options import MethodOptions
 from vsr_cli.picture.format import Format
 from vsr_cli.segments.executors import Executor, InProcess, Pending, Workers
 from vsr_cli.segments.task import Task
+from vsr_cli.upscaling.onnx_stage import tiling_for, uses_gpu
 
 _ATTEMPTS = 2
 _BASE_BYTES, _MOST_SOLVER_BYTES = 300e6, 1200e6  # windows and tiles bound a solver's memory
-_SOLVER_BYTES, _ENCODER_BYTES = 700, 150  # for each output pixel
+_SOLVER_BYTES, _RESULT_BYTES, _ENCODER_BYTES = 700, 24, 150  # for each output pixel
 _MEMORY_SHARE = 0.8
 # With fewer output pixels than this in all, starting a worker takes longer than it saves.
 _LEAST_PIXELS_TO_SOLVE, _LEAST_PIXELS_TO_INTERPOLATE = 20e6, 200e6
@@ -92,13 +94,20 @@ def _reap(process: "subprocess.Popen[bytes]") -> None:
         pass
 
 
-def worker_count(output: Format, solves: bool, cores: int, frames: int, segments: int) -> int:
-    pixels = output.width * output.height
-    if min(cores, segments) < 2 or frames * pixels < (
-        _LEAST_PIXELS_TO_SOLVE if solves else _LEAST_PIXELS_TO_INTERPOLATE
-    ):
+def _method_bytes(options: MethodOptions, source: Format, output: Format) -> float:
+    if model := options.model:
+        tile, results = tiling_for(options, (source.height, source.width)), source.width * source.height
+        return tile.largest_pixels * model.bytes_per_pixel + _RESULT_BYTES * results * model.scale**2
+    return min(_SOLVER_BYTES * output.width * output.height, _MOST_SOLVER_BYTES) if options.method.solve else 0
+
+
+def worker_count(options: MethodOptions, source: Format, output: Format, cores: int, frames: int, segments: int) -> int:
+    """A GPU is fed by one process, as each would take its own share of that memory."""
+    pixels, solving = output.width * output.height, _method_bytes(options, source, output)
+    least = _LEAST_PIXELS_TO_SOLVE if solving else _LEAST_PIXELS_TO_INTERPOLATE
+    if min(cores, segments) < 2 or frames * pixels < least or uses_gpu(options):
         return 1
-    needed = _BASE_BYTES + _ENCODER_BYTES * pixels + solves * min(_SOLVER_BYTES * pixels, _MOST_SOLVER_BYTES)
+    needed = _BASE_BYTES + _ENCODER_BYTES * pixels + solving
     return max(min(cores, segments, int(_MEMORY_SHARE * available_memory() / needed)), 1)
 
 

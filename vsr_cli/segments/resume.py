@@ -187,7 +187,8 @@ class SegmentedJob:
     def finish(self, sink: Sink, cluster: Executor | None, true_flows: Sequence[Path]) -> tuple[list[Row], list[Path]]:
         """Run what is left, and hand every segment to the sink. Return the frames' rows and the motion's files."""
         job, manifest, resources, header = self._job, self._manifest, self.options.work, sink.header
-        affordable = partial(worker_count, self.output.format, bool(self.options.method.method.solve), resources.cores)
+        formats = self._source.info.format, self.output.format
+        affordable = partial(worker_count, self.options.method, *formats, 1 if cluster else resources.cores)
         self._make_room()
         length = resources.segment_frames or default_length(self.output.format)
         for message in manifest.warnings:

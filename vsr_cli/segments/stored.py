@@ -75,6 +75,7 @@ def stored_options(options: Options) -> Json:
     stored |= {"segment_frames": options.work.segment_frames, "save_flow": bool(options.scoring.save_flow)}
     stored |= {"reference_flow": flow and Fingerprint.of(flow).content}
     stored |= {key: Fingerprint.of(Path(path).expanduser()).content for key, path in method.files.items()}
+    stored |= {"model": method.model.source.digest} if method.model else {}
     return dict(json.loads(json.dumps(stored, default=str)))
 
 

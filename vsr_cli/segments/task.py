@@ -3,9 +3,11 @@
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+from filelock import FileLock
 
 from vsr_cli.errors import VsrError
 from vsr_cli.media.ffmpeg import writing
@@ -20,6 +22,7 @@ from vsr_cli.restore.input import Input
 from vsr_cli.segments.index import read_indexed
 from vsr_cli.segments.segment import Segment
 from vsr_cli.segments.work_folder import WorkFolder
+from vsr_cli.upscaling.onnx_stage import uses_gpu
 from vsr_cli.upscaling.sizing import Sizing
 from vsr_cli.upscaling.upscale import prepared, solve_windows
 
@@ -77,9 +80,15 @@ class Task:
                     self.work.write(self._progress_file, str(done))
                     set_cores(int(self.work.cores.read_text()))
 
-        with using_cores(1):
+        with using_cores(1), self._turn_on_the_gpu():
             signal(0)
             self.run(signal)
+
+    def _turn_on_the_gpu(self) -> AbstractContextManager[object]:
+        """A machine's workers take turns, or each would fill its GPU."""
+        if not uses_gpu(self.options.method):
+            return nullcontext()
+        return FileLock(Path(tempfile.gettempdir(), f"vsr-gpu-{self.work.run}.lock"))
 
     @property
     def _progress_file(self) -> Path:

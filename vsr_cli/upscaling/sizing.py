@@ -15,10 +15,7 @@ class Sizing:
 
     format: Format
     scale: float
-
-    @property
-    def factor(self) -> int:
-        return whole_factor(self.scale)
+    factor: int
 
 
 def resolve_size(
@@ -45,4 +42,6 @@ def resolve_size(
             f"{name} is {source.size}, so {width}x{height} is a scale of {scale:.2f}:"
             f" the limits are 1 and {LARGEST_SCALE}"
         )
-    return Sizing(replace(source, width=width, height=height, pixel_aspect=aspect), scale)
+    return Sizing(
+        replace(source, width=width, height=height, pixel_aspect=aspect), scale, size.factor or whole_factor(scale)
+    )

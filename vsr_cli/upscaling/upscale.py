@@ -1,6 +1,7 @@
 """The upscale stage. Numba is imported only where a method solves, as interpolation can do without it."""
 
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from vsr_cli.parallel import parallel_stream
 from vsr_cli.picture.alpha import with_hidden_colour_filled
 from vsr_cli.picture.colour import Plane, convert
 from vsr_cli.picture.frame import Clip, Frame
+from vsr_cli.upscaling.onnx_stage import run_model
 from vsr_cli.upscaling.sizing import Sizing
 from vsr_cli.upscaling.window_plan import WindowPlan, Windows
+from vsr_cli.upscaling.windows import Windowing, split_into_windows
 
 
 def prepared(clip: Clip, sizing: Sizing) -> Clip:
@@ -24,10 +27,14 @@ def prepared(clip: Clip, sizing: Sizing) -> Clip:
 def plan_windows(clip: Clip, options: MethodOptions, sizing: Sizing, note: Warn | None = None) -> Windows:
     """Find the scenes, their windows and their cameras. For interpolation, a window is one frame."""
     clip = prepared(clip, sizing)
-    if not options.method.solve:
+    if options.model and options.model.colours == 3:
+        return split_into_windows(clip, Windowing.plan(options, clip.format, sizing))
+    if not options.method.solve and not options.model:
         return ((WindowPlan(first, 1), [frame]) for first, frame in enumerate(clip))
     from vsr_cli.upscaling.cameras import noting_softness, survey
 
+    if options.model:  # only the colour has any use for the camera
+        return survey(clip, replace(options, blur=options.stated_blur), sizing)
     windows = survey(clip, options, sizing)
     return noting_softness(windows, sizing, note) if note and options.blur == "auto" else windows
 
@@ -42,6 +49,8 @@ def solve_windows(windows: Windows, options: MethodOptions, sizing: Sizing, want
             values = [lanczos + strength * (whole - lanczos) for lanczos, whole in zip(plain, values, strict=True)]
         return replace(frame.with_values(values, sizing.format), source=frame)
 
+    if options.model:
+        return Clip(sizing.format, starmap(finished, run_model(windows, options, wanted)))
     if not options.method.solve:
         frames = (frame for _, (frame,) in windows)
         return Clip(sizing.format, parallel_stream(lambda frame: finished(frame, frame.float_planes()), frames))

@@ -12,7 +12,7 @@ from vsr_cli.upscaling.sizing import Sizing
 from vsr_cli.upscaling.window_plan import WindowPlan, Windows
 
 _WINDOW_PIXELS = 140_000_000  # held at once, as float32
-_SHORTEST_WINDOW = 3
+_SHORTEST_WINDOW, _MODEL_FRAMES = 3, 12
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,9 @@ class Windowing:
 
     @classmethod
     def plan(cls, options: MethodOptions, source: Format, sizing: Sizing) -> "Windowing":
+        if options.model:  # each frame needs its whole stack within one window
+            overlap = options.model.frames - 1
+            return cls(_MODEL_FRAMES + overlap, overlap, _MODEL_FRAMES + overlap)
         parameters, planes = options.parameters, source.layout.colour_planes if options.chroma == "reconstruct" else 1
         # An input pixel and its motion take as much room as four output pixels.
         pixels = source.width * source.height * (sizing.factor**2 + 4) * planes

@@ -9,20 +9,22 @@ from statistics import fmean
 
 from vsr_cli.arrays import as_float
 from vsr_cli.errors import OptionError, VsrError
+from vsr_cli.jobs.compare.candidates import Candidates
 from vsr_cli.jobs.compare.stretches import FRAMES_READ_THROUGH, pick_stretches
 from vsr_cli.jobs.compare.trial import Case, Trial, try_method, warm_up
 from vsr_cli.jobs.job import Job, describe
 from vsr_cli.jobs.reference import count_frames, matched_reference, open_reference
 from vsr_cli.machine import available_cores
 from vsr_cli.media.write.round_trip import compressed
-from vsr_cli.methods.registry import METHODS, find_method
+from vsr_cli.methods.onnx.runner import load
 from vsr_cli.options import MethodOptions, Options, SizeOptions
 from vsr_cli.parallel import parallel_map, using_cores
 from vsr_cli.picture.frame import Span
-from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE, Exhibit
+from vsr_cli.quality.page.exhibit import INPUT, REFERENCE, Exhibit
 from vsr_cli.quality.page.gallery import exhibit
 from vsr_cli.quality.report import PICTURE_METRICS, Report, Row, means
 from vsr_cli.restore.input import Input, open_input
+from vsr_cli.upscaling.onnx_stage import check_model, uses_gpu
 from vsr_cli.upscaling.sizing import Sizing, resolve_size
 from vsr_cli.upscaling.windows import Windowing
 from vsr_cli.version import __version__
@@ -31,12 +33,6 @@ SCHEMA = 1
 _SMALLEST_REDUCED = 16
 _TIE = 0.05  # decibels, within which the quicker method is the better choice
 _START_SECONDS = 2
-
-
-def _method_names(methods: str | None) -> list[str]:
-    if methods is None:
-        return [LANCZOS, *(name for name, method in METHODS.items() if method.solve)]
-    return list(dict.fromkeys(find_method(name).name for name in (LANCZOS, *methods.replace(",", " ").split())))
 
 
 def _reference(job: Job, truth: Input, source: Input) -> Input:
@@ -52,7 +48,8 @@ def _reference(job: Job, truth: Input, source: Input) -> Input:
     return truth if whole <= part else truth.within(Span())
 
 
-def _sizing(source: Input, size: SizeOptions, reference: Input | None) -> Sizing:
+def _sizing(source: Input, size: SizeOptions, reference: Input | None, candidates: Candidates) -> Sizing:
+    """Unless it is given, the scale is the reference's, or else the models' if they agree."""
     name, low = source.info.name, source.info.format
     if reference:
         truth = reference.info
@@ -64,7 +61,8 @@ def _sizing(source: Input, size: SizeOptions, reference: Input | None) -> Sizing
                 " give ground truth that is a whole number of times as large, and no other size"
             )
         return sizing
-    sizing = resolve_size(size, name, low)
+    factors = {each.factor for each in candidates.values()} - {None, 1}
+    sizing = resolve_size(SizeOptions(*factors) if size == SizeOptions() and len(factors) == 1 else size, name, low)
     if sizing.factor == 1:
         raise OptionError("at a scale of 1 there is nothing to reduce: give --reference, or a larger --scale")
     if min(low.width, low.height) < _SMALLEST_REDUCED * sizing.factor:
@@ -82,24 +80,21 @@ def _encoding_cost(trials: Sequence[Trial]) -> float:
 
 
 def _rows(
-    trials: Mapping[str, Sequence[Trial]],
-    candidates: Sequence[MethodOptions],
-    source: Input,
-    sizing: Sizing,
-    cores: int,
+    trials: Mapping[str, Sequence[Trial]], candidates: Candidates, source: Input, sizing: Sizing, cores: int
 ) -> list[Row]:
     low, frames, rows = source.info.format, source.expected_frames, list[Row]()
-    encoding = _encoding_cost(trials[candidates[-1].method.name]) * sizing.format.width * sizing.format.height
-    for candidate in candidates:
-        own, windowing = trials[candidate.method.name], Windowing.plan(candidate, low, sizing)
-        shares = candidate.blends and (
-            frames is None or frames > windowing.longest
-        )  # then some frames are solved twice
-        repeats = windowing.length / (windowing.length - windowing.overlap) if shares else 1
-        seconds = (fmean(trial.cost for trial in own) * low.width * low.height * repeats + encoding) / cores
+    encoding = _encoding_cost([*trials.values()][-1]) * sizing.format.width * sizing.format.height
+    for name, candidate in candidates.items():
+        own, windowing = trials[name], Windowing.plan(candidate, low, sizing)
+        solves_twice = candidate.blends and (frames is None or frames > windowing.longest)
+        repeats = windowing.length / (windowing.length - windowing.overlap) if solves_twice else 1
+        solving = fmean(trial.cost for trial in own) * low.width * low.height * repeats
+        seconds = solving / (1 if uses_gpu(candidate) else cores) + encoding / cores
         scores = means([trial.scores for trial in own], PICTURE_METRICS)
         pace = {"frames_per_second": 1 / seconds, "estimated_seconds": frames and _START_SECONDS + frames * seconds}
-        rows.append({"method": candidate.method.name, **scores, "gain": None, **pace})
+        rows.append({"method": name, **scores, "gain": None, **pace})
+        rows[-1] |= means([trial.scores for trial in own], ["consistency_psnr"])
+        rows[-1]["model"] = candidate.files.get("model")
     ranked = [row | {"gain": row["psnr_y"] - rows[0]["psnr_y"]} for row in rows]
     return sorted(ranked, key=lambda row: -row["gain"])
 
@@ -111,19 +106,20 @@ def _exhibit(case: Case, shown: Mapping[str, Trial], featured: str) -> Exhibit:
 
 
 def compare_file(
-    job: Job, name: str, options: Options, methods: str | None, command_for: Callable[[str, float], str]
+    job: Job, name: str, options: Options, candidates: Candidates, command_for: Callable[[MethodOptions, float], str]
 ) -> Report:
     """Return the comparison. `command_for` words the command that runs a method at a scale."""
-    candidates = [options.method.with_method(find_method(each)) for each in _method_names(methods)]
     cores = min(options.work.cores, available_cores())
     with job, using_cores(cores):
         opened, reference = open_input(name, options.reading), options.scoring.reference
         info, truth = opened.info, _reference(job, open_reference(reference, opened), opened) if reference else None
-        sizing = _sizing(opened, options.size, truth)
+        sizing = _sizing(opened, options.size, truth, candidates)
+        for candidate in candidates.values():
+            check_model(candidate, info.format, job)
         job.protect(*info.files, *(truth.info.files if truth else ()))
         job.claim_reports(options.scoring.reports)
         stretches = pick_stretches(job, opened, truth, sizing.factor)
-        cases = [Case.of(stretch, candidates[0].stated_blur, sizing) for stretch in stretches]
+        cases = [Case.of(stretch, options.method.stated_blur, sizing) for stretch in stretches]
         trials = _try_all(job, cases, candidates, sizing)
         rows = _rows(trials, candidates, opened, sizing, cores)
         contenders = (row for row in rows if row["gain"] >= rows[0]["gain"] - _TIE)
@@ -141,10 +137,10 @@ def compare_file(
         report |= {
             "input": describe(info.name, info.format, opened.expected_frames, info.codec),
             "reference": options.scoring.reference,
-            "strength": candidates[0].strength,
+            "strength": options.method.strength,
             "cores": cores,
             "recommended": recommended,
-            "command": command_for(recommended, sizing.scale),
+            "command": command_for(candidates[recommended], sizing.scale),
             "methods": rows,
             "stretches": [
                 {
@@ -161,11 +157,9 @@ def compare_file(
         return report
 
 
-def _try_all(
-    job: Job, cases: Sequence[Case], candidates: Sequence[MethodOptions], sizing: Sizing
-) -> dict[str, list[Trial]]:
+def _try_all(job: Job, cases: Sequence[Case], candidates: Candidates, sizing: Sizing) -> dict[str, list[Trial]]:
     """Each trial has a thread to itself, so that its time can be told from the others'."""
-    pairs, done, lock = list(product(candidates, cases)), count(1), threading.Lock()
+    pairs, done, lock = list(product(candidates.values(), cases)), count(1), threading.Lock()
 
     def attempt(pair: tuple[MethodOptions, Case]) -> Trial:
         trial = try_method(pair[1], pair[0], sizing, job.wants_page)
@@ -174,6 +168,8 @@ def _try_all(
         return trial
 
     job.progress("comparing", 0, len(pairs))
-    parallel_map(lambda candidate: warm_up(cases[0], candidate, sizing), candidates)
+    loaded = [load(each.model, each.device, threads=1) for each in candidates.values() if each.model]  # not timed
+    parallel_map(lambda candidate: warm_up(cases[0], candidate, sizing), candidates.values())
     trials = iter(parallel_map(attempt, pairs))
-    return {candidate.method.name: list(islice(trials, len(cases))) for candidate in candidates}
+    del loaded
+    return {name: list(islice(trials, len(cases))) for name in candidates}

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.jobs.compare.proxy import reduced
@@ -12,7 +13,8 @@ from vsr_cli.operators.area import Area, busiest_area, detail
 from vsr_cli.options import MethodOptions
 from vsr_cli.picture.frame import Clip, Frame
 from vsr_cli.quality.report import PICTURE_METRICS, Row, means
-from vsr_cli.quality.scoring import picture_scores
+from vsr_cli.quality.scoring import consistency, picture_scores
+from vsr_cli.upscaling.onnx_stage import uses_gpu
 from vsr_cli.upscaling.sizing import Sizing
 from vsr_cli.upscaling.upscale import plan_windows, solve_windows, upscale
 
@@ -47,7 +49,10 @@ class Case:
 
 @dataclass(frozen=True)
 class Trial:
-    """`cost` is processor seconds for each input pixel, which other work on the machine hardly changes."""
+    """`cost` is processor seconds for each input pixel, which other work on the machine hardly changes.
+
+    On a GPU it is the time that passed.
+    """
 
     scores: Row
     cost: float
@@ -57,8 +62,9 @@ class Trial:
 
 def _enlarged(frames: Sequence[Frame], options: MethodOptions, sizing: Sizing, wanted: range) -> list[Frame]:
     source = frames[0].format
-    sizing = replace(sizing, format=source.resized(source.width * sizing.factor, source.height * sizing.factor))
-    if not isinstance(options.parameters, TemporalParameters):
+    large = source.resized(source.width * sizing.factor, source.height * sizing.factor)
+    sizing = replace(sizing, format=large, factor=options.factor or sizing.factor)
+    if not options.model and not isinstance(options.parameters, TemporalParameters):
         return list(upscale(Clip(source, (frames[t] for t in wanted)), options, sizing))
     return list(solve_windows(plan_windows(Clip(source, iter(frames)), options, sizing), options, sizing, wanted))
 
@@ -76,10 +82,13 @@ def try_method(case: Case, options: MethodOptions, sizing: Sizing, is_shown: boo
     count, low, is_proxy = len(case.lows), case.lows[0].format, not case.stretch.truths
     scored = range(count)[max(case.middle - _SCORED_FRAMES // 2, 0) :][:_SCORED_FRAMES]
     solved = range(count) if isinstance(options.parameters, TemporalParameters) else scored
-    began = time.thread_time()
+    clock = time.perf_counter if uses_gpu(options) else time.thread_time
+    began = clock()
     results = _enlarged(case.lows, replace(options, noise=None) if is_proxy else options, sizing, solved)
-    cost = (time.thread_time() - began) / (len(solved) * low.width * low.height)
+    cost = (clock() - began) / (len(solved) * low.width * low.height)
     scores = means([picture_scores(results[t - solved.start], case.truths[t]) for t in scored], PICTURE_METRICS)
+    camera = Camera(sizing.factor, options.stated_blur.rescaled(sizing.scale, sizing.factor))
+    scores["consistency_psnr"] = fmean(consistency(results[t - solved.start], case.lows[t], camera) for t in scored)
     shown = results[case.middle - solved.start] if is_shown else None
     if is_shown and is_proxy:
         (shown,) = _enlarged(case.shown, options, sizing, range(case.middle, case.middle + 1))

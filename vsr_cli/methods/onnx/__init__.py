@@ -1,0 +1,1 @@
+"""Models from elsewhere, run by ONNX Runtime."""
