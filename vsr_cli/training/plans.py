@@ -24,7 +24,7 @@ class FusionPlan:
     radius: int = 5
     passes: int = 2
     rounds: int = 100
-    clips: int = 48
+    clips: int = 160
     rate: float = 0.01
     seed: int = 0
     start: str | None = None

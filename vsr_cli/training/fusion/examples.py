@@ -28,9 +28,9 @@ from vsr_cli.training.plans import FusionPlan
 from vsr_cli.upscaling.reconstruct import facts_of
 
 CROP = 32
-_SIDES = {1: 96, 2: 96, 3: 64, 4: 48}
-_REFERENCES, _RUN = 6, 8  # frames used of a clip: any for colour, or else consecutive ones
-_CODED_FRAMES = 16  # in shorter clips, x264 does not favour the frames that others are predicted from
+_SIDES = {1: 64, 2: 64, 3: 48, 4: 48}  # many small clips: on a few large ones, the network learns their cameras
+_COLOUR_FRAMES = 6
+_LONGEST_CLIP = 22  # what a network feeds back to itself takes this long to settle, so shorter runs let it drift
 _REAL_SHARE, _SOFT_SHARE = 0.75, 0.12
 
 
@@ -95,14 +95,13 @@ def _run_examples(
     rng: np.random.Generator, window: Window, truth: Array, plan: FusionPlan, network: Predictor
 ) -> list[Example]:
     """Solve consecutive frames as the product does, each from the network's own result for the one before."""
-    count, is_recurrent = len(truth), network.version >= RECURRENT
-    first = int(rng.integers(max(count - _RUN, 0) + 1))
+    is_recurrent = network.version >= RECURRENT
     radius = int(rng.integers((plan.radius + 1) // 2, plan.radius + 1))
     past = int(rng.choice([int(rng.integers(radius // 2 + 2)), radius], p=[0.75, 0.25])) if is_recurrent else radius
     passes = 1 if rng.random() < 0.3 else int(rng.integers(1, plan.passes + 1))
     neighbourhood, examples, carried = Neighbourhood(window), [], None
-    for t in range(first, min(first + _RUN, count)):
-        evidence = Evidence(window, neighbourhood, t, Radii(past if t > first else radius, radius), network.version)
+    for t in range(len(truth)):
+        evidence = Evidence(window, neighbourhood, t, Radii(past if t else radius, radius), network.version)
         for _ in range(passes):
             evidence.recall(features := evidence.features(), carried)
             examples.append(Example(features, to_channels(truth[t] - evidence.estimate, plan.scale)))
@@ -114,10 +113,10 @@ def _run_examples(
 def draw_examples(
     seed: int, material: Material, plan: FusionPlan, part: Part, predictors: Mapping[Part, Predictor]
 ) -> list[Example]:
-    """Return each pass over a few frames of one clip. Later ones start from the network's earlier results."""
+    """Return each pass over the frames of one clip. Later ones start from the network's earlier results."""
     rng, scale, in_colour = np.random.default_rng(seed), plan.scale, part == "colour"
     is_interlaced = part == "fields" or (in_colour and rng.random() < 0.12)
-    longest = max(2 * plan.radius + 2, _CODED_FRAMES)
+    longest = max(2 * plan.radius + 2, _LONGEST_CLIP)
     count = int(rng.choice(rng.integers([1, 2, longest * 3 // 4], [2, 8, longest + 1]), p=[0.05, 0.05, 0.9]))
     truth = material.draw(
         rng, max(_SIDES[scale], 2 * CROP * in_colour) * scale, count + 2 * is_interlaced, scale, in_colour
@@ -133,7 +132,7 @@ def draw_examples(
     if not in_colour:
         return _run_examples(rng, window, truth[:, 0], plan, predictors[part])
     neighbourhood, examples, luma = Neighbourhood(window), [], predictors["fields" if is_interlaced else "frames"]
-    for t in rng.permutation(len(frames))[:_REFERENCES].tolist():
+    for t in rng.permutation(len(frames))[:_COLOUR_FRAMES].tolist():
         evidence = Evidence(window, neighbourhood, t, Radii(1, 1), luma.version)
         evidence.correct(luma.predict(evidence.features()))
         examples.append(_colour_example(frames[t], evidence.estimate, truth[t], camera))

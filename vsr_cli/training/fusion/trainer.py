@@ -34,12 +34,12 @@ from vsr_cli.training.plans import FusionPlan
 CHECKPOINT_FORMAT = 3
 _PHOTOGRAPHS = "astronaut", "brick", "camera", "chelsea", "coffee", "coins", "grass", "gravel", "rocket", "text"
 _BATCH = 16
-_VISITS = {"frames": 1.2, "fields": 1.2, "colour": 8}  # how often each pixel of a round's examples is seen
+_VISITS = {"frames": 0.35, "fields": 0.35, "colour": 4}  # how often each pixel of a round's examples is seen
 _ERROR_FLOOR = {"frames": 2, "fields": 2, "colour": 0.5}  # squared levels; a quieter crop gains no more weight
 _COLOUR_SHAPE, _NEW_COLOUR_RATE = (16, 2), 0.015
 _LAST_LAYER_RATE, _WEIGHT_DECAY = 0.1, 0.02
 _HELD_OUT_CLIPS, _HELD_OUT_EVERY = 48, 6
-_EARLIER_BLOCKS = 2  # an older release's default, whose runs the same command must carry on
+_EARLIER_DEFAULTS = {"blocks": 2, "clips": 48}  # an older release's, whose runs the same command must carry on
 
 
 def _loss(output: torch.Tensor, wanted: torch.Tensor, floor: float) -> torch.Tensor:
@@ -178,8 +178,10 @@ def _resume(trainer: _Trainer, checkpoint: Path, identity: dict[str, Any]) -> No
         stored = torch.load(checkpoint, weights_only=True)
         stored = _from_format_1(stored, identity) if stored["identity"]["format"] == 1 else stored
         stored = _from_format_2(stored, identity) if stored["identity"]["format"] == 2 else stored
-        by_default = {"blocks": _EARLIER_BLOCKS} if identity["blocks"] == FusionPlan.blocks else {}
-        if stored["identity"] not in (identity, identity | by_default):
+        for key, earlier in _EARLIER_DEFAULTS.items():
+            if (stored["identity"][key], identity[key]) == (earlier, getattr(FusionPlan, key)):
+                stored["identity"][key] = identity[key]
+        if stored["identity"] != identity:
             raise VsrError(f"{checkpoint} is from a run with other options: repeat those, or delete it")
         trainer.restore(stored)
     except (OSError, RuntimeError, LookupError, ValueError, TypeError, EOFError, pickle.UnpicklingError) as error:
