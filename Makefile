@@ -20,7 +20,7 @@ test-lowest:
 	$(PYTHON) -m venv build/lowest
 	sed -n '/^dependencies/,/^]/s/^ *"\([a-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml >build/lowest/floors.txt
 	build/lowest/bin/python -m pip install --quiet --constraint build/lowest/floors.txt --editable . \
-		distributed onnx pytest pytest-xdist
+		distributed onnx pytest pytest-xdist scikit-image
 	build/lowest/bin/pytest --quiet --numprocesses auto
 
 test-page: $(VENV)/.installed-dev browser

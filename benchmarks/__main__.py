@@ -7,7 +7,20 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks import csc, curvelet, estimates, jobs, methods, multiview, onnx_models, sadmm, scan, sequential
+from benchmarks import (
+    ablation,
+    csc,
+    curvelet,
+    estimates,
+    heas,
+    jobs,
+    methods,
+    multiview,
+    onnx_models,
+    sadmm,
+    scan,
+    sequential,
+)
 from benchmarks.footage import Table
 from vsr_cli.parallel import core_count
 
@@ -28,12 +41,14 @@ def _benchmarks(options: argparse.Namespace) -> dict[str, Callable[[], Table]]:
         "soft_scenes": estimates.soft_scenes,
         "noise_error": estimates.noise_error,
         "scan": partial(scan.confusion, options.videos),
+        "ablation": partial(ablation.switched_off, options.videos),
+        "heas": partial(heas.tables, options.sequences),
         "iteration_time": sequential.iteration_time,
         "motion_error": sequential.motion_error,
         "seams": sequential.seams,
         "sadmm_rivals": partial(sadmm.rivals, stills),
         "sadmm_dual_step": partial(sadmm.dual_step, stills),
-        "curvelet_descent": partial(curvelet.against_descent, plots),
+        "curvelet_descent": partial(curvelet.against_descent, stills, plots),
         "stack": multiview.stack,
         "compressed_sensing": multiview.compressed_sensing,
         "csc": partial(csc.stills, stills),
@@ -55,6 +70,7 @@ def main() -> None:
     parser.add_argument("--only", metavar="A,B", help="the methods, presets or METHOD:PRESET pairs to rank")
     parser.add_argument("--stills", type=Path, help="a folder of images, such as Set5, in place of generated ones")
     parser.add_argument("--videos", type=Path, help="a folder of sharp videos, in place of a generated one")
+    parser.add_argument("--sequences", type=Path, nargs="+", default=[], help="for heas: folders of frames")
     parser.add_argument("--plots", type=Path, default=Path("docs"), help="where plots go")
     options = parser.parse_args()
     benchmarks = _benchmarks(options)

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from benchmarks.footage import SEEDS, Table, grey_clip, recorded
-from vsr_cli import upscale
-from vsr_cli.arrays import Array
+from benchmarks.running import lumas
+from vsr_cli import upscale_file
+from vsr_cli.arrays import Array, as_bytes, as_float
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.camera.noise import compression_noise
 from vsr_cli.jobs.inspection import inspect_file
 from vsr_cli.jobs.job import Job
-from vsr_cli.media.write.round_trip import REPEATABLE_X264, compressed
+from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
 from vsr_cli.methods.registry import METHODS
 from vsr_cli.options import Options
 from vsr_cli.quality.metrics import psnr
@@ -38,12 +40,19 @@ def blur_error() -> Table:
 
 
 def _gains(truth: Array, options: Sequence[tuple[str, str]]) -> list[float]:
-    """Return each method and blur's gain over Lanczos, at x2 from H.264."""
-    low, step = compressed(recorded(truth, Camera(2, Blur("bicubic"))), "libx264", {"crf": "23", **REPEATABLE_X264})
-    noise = compression_noise(step)
-    results = (upscale(low, method=method, blur=blur, noise=noise) for method, blur in (("lanczos", "auto"), *options))
-    lanczos, *others = (psnr(result, truth) for result in results)
-    return [decibels - lanczos for decibels in others]
+    """Return each method and blur's gain over Lanczos, at x2 from a file of H.264."""
+    with tempfile.TemporaryDirectory() as scratch:
+        raw, low, large = (Path(scratch, name) for name in ("low.yuv", "low.mp4", "large.y4m"))
+        count, rows, columns = (frames := recorded(truth, Camera(2, Blur("bicubic")))).shape
+        raw.write_bytes(as_bytes(np.concatenate([frames, np.full((count, rows // 2, columns), 128)], axis=1)).tobytes())
+        run_ffmpeg("-s", f"{columns}x{rows}", "-i", file_url(raw), "-crf", "23", "-threads", "1", file_url(low))
+
+        def score(method: str, blur: str) -> float:
+            upscale_file(low, large, method=method, blur=blur, overwrite=True)
+            return psnr(as_float(list(lumas(large))), truth)
+
+        lanczos = score("lanczos", "auto")
+        return [score(*each) - lanczos for each in options]
 
 
 def soft_scenes() -> Table:

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import vsr_cli
-from tests.support import ROOT, footage, luma_of, make, moving, write_grey_video
+from tests.support import ROOT, footage, luma_of, make, moving, psnr, write_grey_video
 from vsr_cli.arrays import as_float
+from vsr_cli.methods.fusion.evidence import Evidence
 from vsr_cli.methods.fusion.recurrence import carried_forward, fill_recurrent_channels
 from vsr_cli.motion.chain import invert
 from vsr_cli.motion.flow import resize_flow
@@ -49,3 +50,16 @@ def test_a_codec_without_a_deblocking_filter_is_known(tmp_path, codec, is_blocky
 def test_a_model_stored_in_format_2_gives_what_it_gave():
     frames = vsr_cli.upscale(footage(shape=(32, 40)).low, settings={"model": ROOT / "tests/stored/fusion_2.onnx"})
     np.testing.assert_allclose(frames[3], np.load(ROOT / "tests/stored/fusion_2.npy"), atol=0.3)
+
+
+def test_the_result_for_the_frame_before_adds_detail_and_does_not_drift(monkeypatch):
+    clip = footage(shape=(64, 80), count=24)
+
+    def enlarged():
+        return vsr_cli.upscale(clip.low, preset="fast", blur="bicubic", noise=1)
+
+    recurrent = enlarged()
+    monkeypatch.setattr(Evidence, "carried", lambda evidence: None)
+    gains = psnr(recurrent, clip.truth) - psnr(enlarged(), clip.truth)
+    assert gains[4:].min() > 0.1
+    np.testing.assert_allclose(recurrent.mean(axis=(1, 2)), clip.truth.mean(axis=(1, 2)), atol=0.1)

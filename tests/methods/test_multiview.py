@@ -42,6 +42,19 @@ def test_the_objective_never_rises(prior, kind):
     assert solver.views[1].parameters.any()
 
 
+def test_a_falling_cost_to_move_recovers_views_from_few_measurements(rng):
+    truth, measure = generate_burst(1, SHAPE, 4, shake=0.6)[1].mean(axis=3), SpreadSpectrum(SHAPE, 0.3, rng)
+
+    def score(first_cost):
+        solver = solver_from_nothing(HaarPrior, "affine", measure, 1.1)
+        for move_cost in first_cost * 0.7 ** np.arange(24):
+            solver.improve_images(move_cost, 10)
+            solver.improve_transforms()
+        return psnr(np.stack([solver.view_image(j) for j in range(4)]), truth).mean()
+
+    assert score(2500) > max(score(0) + 10, 22)
+
+
 @pytest.mark.parametrize("prior", [VariationPrior, HaarPrior])
 def test_the_image_gradient_matches_finite_differences(prior, rng):
     solver = solver_from_nothing(prior, "affine", SpreadSpectrum(SHAPE, 0.3, rng))

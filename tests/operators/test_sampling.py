@@ -5,9 +5,9 @@ from scipy import ndimage
 
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.methods.networks.mixing import SPAN, mix, packed
 from vsr_cli.operators.area import active_area
 from vsr_cli.operators.fused import FusedSamples
+from vsr_cli.operators.mixing import SPAN, mix, packed
 from vsr_cli.operators.separable import BOX, enlarge
 from vsr_cli.operators.spectral import folding, from_spectrum, to_spectrum
 from vsr_cli.operators.warp import Warp

@@ -30,6 +30,13 @@ def test_the_refit_recovers_known_filters(rng):
     np.testing.assert_allclose(from_taps(found, 2), bank.filters, atol=0.02)
 
 
+def test_a_last_filter_can_be_left_out_of_the_problem_and_found_afterwards(rng):
+    bank = FilterBank(as_float(rng.normal(size=(3, 10, 10))), 2)
+    whole = regression_for(bank, 5, rng)
+    others = filters.refit(whole.without_last(25), to_taps(0 * bank.filters[:-1], 2))
+    np.testing.assert_allclose(from_taps(whole.with_best_last(others), 2), bank.filters, atol=0.02)
+
+
 def test_sa_admm_recovers_known_filters_and_a_known_mapping(rng):
     low = project_balls(as_float(rng.normal(size=(3, 5, 5))), 1)
     batches = [regression_for(FilterBank(low), 5, rng) for _ in range(2)]
@@ -53,8 +60,9 @@ def trained(tmp_path_factory):
 
 def test_a_trained_model_beats_lanczos_on_what_it_never_saw(trained):
     (model, done), clip = trained, footage(count=1)
-    lanczos, mapped, refitted = map(float, re.findall(r"([\d.]+) dB", done.stdout))
-    assert min(mapped, refitted) > lanczos
+    lanczos, mapped, refitted, linear = map(float, re.findall(r"([\d.]+) dB", done.stdout))
+    assert mapped > linear + 0.1 > lanczos
+    assert mapped == pytest.approx(refitted, abs=0.05)
     assert "notes.txt" in done.stderr
     frames = vsr_cli.upscale(clip.low, method="csc", settings={"model": model, "back_projection": "off"}, noise=0)
     assert psnr(frames, clip.truth) > psnr(clip.lanczos, clip.truth) + 1
@@ -64,7 +72,7 @@ def test_the_seed_fixes_the_model_and_the_budget_cuts_training_short(trained, tm
     model, pictures = trained[0], trained[0].parent / "pictures"
     run("train", "csc", pictures, "-o", tmp_path / "same.npz", *SMALL)
     np.testing.assert_array_equal(CscModel.load(tmp_path / "same.npz").high, CscModel.load(model).high)
-    said = run("train", "csc", pictures, "-o", tmp_path / "short.npz", *SMALL, "--minutes", 0).stderr
+    said = run("train", "csc", pictures, "-o", tmp_path / "short.npz", *SMALL, "--minutes", 0, "--refit").stderr
     assert "ended the filters stage after 1 of 2" in said
     assert "already exists" in run("train", "csc", pictures, "-o", model, status=1).stderr
 

@@ -28,7 +28,8 @@ def train() -> None:
 @click.option("--blur", metavar="KIND", help="The camera: bicubic, box or gaussian:SIGMA.")
 @click.option("--filters", type=click.IntRange(1, 256), metavar="N", help="More are sharper and slower.")
 @click.option("--rounds", type=click.IntRange(1), metavar="N", help="Rounds of filter learning.")
-@click.option("--patches", type=click.IntRange(1), metavar="N", help="Patches for the final refit.")
+@click.option("--patches", type=click.IntRange(1), metavar="N", help="Patches that the output filters learn from.")
+@click.option("--refit", is_flag=True, help="End by refitting the output filters by least squares.")
 @click.option("--seed", type=click.IntRange(0), metavar="N")
 @click.option("--minutes", type=click.FloatRange(0), metavar="M", help="Cut stages short to end by then.")
 @options.overwrite_option

@@ -39,6 +39,18 @@ def _relax(tensor: Array, pull: Array, stiffness: Array, flow: Array, sweeps: in
                 v[y, x] += omega * ((xx * pull_v - xy * pull_u) * inverse - v[y, x])
 
 
+def smoothed_step(flow: Array, tensor: Array, pull: Array, smoothness: float | Array) -> Array:
+    """Return flow + s for the step s that lowers  s* tensor s / 2 - pull . s + smoothness TV(flow + s).
+
+    `tensor` holds xx, xy and yy. The total variation is taken as the quadratic that touches it at `flow`.
+    """
+    xx, xy, yy = tensor
+    right_side = as_float([pull[0] + xx * flow[0] + xy * flow[1], pull[1] + xy * flow[0] + yy * flow[1]])
+    stiffness = smoothness / np.sqrt((Gradient().forward(flow) ** 2).sum(axis=(0, 1)) + _MOTION_KNEE**2)
+    _relax(tensor, right_side, as_float(stiffness), moved := flow.copy(), _SWEEPS)
+    return moved
+
+
 def refine_flow(
     flow: Array, observed: Array, next_estimate: Array, sampling: LinearOperator, smoothness: float
 ) -> Array:
@@ -62,8 +74,5 @@ def refine_flow(
         smooth(as_float(trust * a * b), 1)
         for a, b in ((across, across), (across, down), (down, down), (across, residual), (down, residual))
     )
-    pull = as_float([pull_x + xx * flow[0] + xy * flow[1], pull_y + xy * flow[0] + yy * flow[1]])
-    stiffness = smoothness / np.sqrt((Gradient().forward(flow) ** 2).sum(axis=(0, 1)) + _MOTION_KNEE**2)
-    refined = flow.copy()
-    _relax(as_float([xx, xy, yy]), pull, as_float(stiffness), refined, _SWEEPS)
+    refined = smoothed_step(flow, as_float([xx, xy, yy]), as_float([pull_x, pull_y]), smoothness)
     return as_float(flow + np.clip(refined - flow, -_LARGEST_STEP, _LARGEST_STEP))

@@ -50,13 +50,14 @@ class Curvelets:
         self._folding, self._unfolding = folding.astype(np.complex64), folding.T.tocsr().astype(np.complex64)
         self.coarse_count = 2 * int(np.prod(self._shapes[0]))
 
-    def _bands(self, coefficients: AnyArray) -> Iterator[AnyArray]:
+    def bands(self, coefficients: AnyArray) -> Iterator[AnyArray]:
+        """Yield views of each direction's wedges, given one value for each complex coefficient."""
         parts = np.split(coefficients, np.cumsum([np.prod(shape) for shape in self._shapes[:-1]]))
         return (part.reshape(shape) for part, shape in zip(parts, self._shapes, strict=True))
 
     def _analyse(self, padded: Array) -> Array:
         coefficients = self._folding @ fft.fft2(padded, norm="ortho").ravel()
-        for band in self._bands(coefficients):
+        for band in self.bands(coefficients):
             band[:] = fft.ifft2(band, norm="ortho", overwrite_x=True)
         return as_float(coefficients.view(np.float32))
 
@@ -69,7 +70,7 @@ class Curvelets:
 
     def adjoint(self, coefficients: Array) -> Array:
         spectra = coefficients.astype(np.float32).view(np.complex64)
-        for band in self._bands(spectra):
+        for band in self.bands(spectra):
             band[:] = fft.fft2(band, norm="ortho", overwrite_x=True)
         spectrum = (self._unfolding @ spectra).reshape(self._padded)
         return as_float(fft.ifft2(spectrum, norm="ortho", overwrite_x=True).real[self._inside])

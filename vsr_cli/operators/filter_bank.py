@@ -32,14 +32,17 @@ def _analyse(padded: Array, filters: Array, codes: Array) -> None:
             out[:] = 0
             for down in range(filters.shape[1]):
                 line, taps = padded[row + down], filters[index, down]
-                if len(taps) == 5:  # the usual size, unrolled so that it vectorises
-                    a, b, c, d, e = taps[0], taps[1], taps[2], taps[3], taps[4]
+                for across in range(len(taps)):
                     for i in range(len(out)):
-                        out[i] += a * line[i] + b * line[i + 1] + c * line[i + 2] + d * line[i + 3] + e * line[i + 4]
-                else:
-                    for across in range(len(taps)):
-                        for i in range(len(out)):
-                            out[i] += taps[across] * line[i + across]
+                        out[i] += taps[across] * line[i + across]
+
+
+def wrapped(padded: Array, margin: int) -> Array:
+    """Add each margin to the opposite side, and cut them off: the adjoint of periodic padding. It changes `padded`."""
+    for view in (padded, padded.T) if margin else ():
+        view[margin : 2 * margin] += view[-margin:]
+        view[-2 * margin : -margin] += view[:margin]
+    return as_float(padded[margin : len(padded) - margin, margin : padded.shape[1] - margin])
 
 
 @dataclass(frozen=True)
@@ -60,10 +63,7 @@ class FilterBank:
         margin = self._margin
         padded = np.zeros([side * self.scale + 2 * margin for side in plane_shape(codes)], np.float32)
         _add_synthesis(codes, self.filters, self.scale, padded)
-        for view in (padded, padded.T) if margin else ():
-            view[margin : 2 * margin] += view[-margin:]
-            view[-2 * margin : -margin] += view[:margin]
-        return as_float(padded[margin : len(padded) - margin, margin : padded.shape[1] - margin])
+        return wrapped(padded, margin)
 
     def adjoint(self, plane: Array) -> Array:
         padded, scale = np.pad(plane, self._margin, "wrap"), self.scale

@@ -1,23 +1,59 @@
 """Convolutional sparse coding:  min_z |D z - plane|^2 / 2 + weight |z|_1,  by over-relaxed ADMM."""
 
+import math
+
 import numpy as np
 from scipy import fft
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, plane_shape
 from vsr_cli.compiled import kernel
-from vsr_cli.operators.filter_bank import FilterBank
+from vsr_cli.operators.filter_bank import FilterBank, wrapped
+from vsr_cli.operators.mixing import SPAN, mix, packed
 
+_LINE_MULTIPLE = math.lcm(SPAN, 8)
 _RELAXATION = 1.8
 _THRESHOLD = 1.0  # weight / penalty, in levels: about the smallest code worth keeping
-_CODES_AT_ONCE = 400_000  # so many stay in the cache
 
 
 @kernel
-def _relax(state: Array, pull: Array, threshold: np.float32) -> None:
-    """Advance the state, which is the code plus its scaled dual, and leave the new code in `pull`."""
+def _relax(state: Array, pull: Array, is_active: AnyArray) -> None:
+    """Advance the state, which is the code plus its scaled dual."""
+    threshold = np.float32(_THRESHOLD)
     for i in range(len(state)):
         state[i] += np.float32(_RELAXATION) * (pull[i] - min(max(state[i], -threshold), threshold))
-        pull[i] = state[i] - min(max(state[i], -threshold), threshold)
+        is_active[i] = abs(state[i]) > threshold
+
+
+@kernel
+def _sweep(state: Array, pull: Array, filters: Array, weights: Array, offsets: AnyArray, synthesis: Array) -> None:
+    """Analyse the `pull`, advance the state and synthesise the new code, a row at a time so as to stay in the cache."""
+    _, count, length = state.shape
+    side = filters.shape[1]
+    analysed, is_active = np.empty((1, count, length), np.float32), np.empty(count * length, np.uint8)
+    eights = is_active.view(np.uint64)  # few codes are not zero, so they are sought eight at a time
+    for row in range(len(state)):
+        mix(weights, pull[row : row + 1], offsets, analysed, np.bool_(False), -np.inf)
+        own = state[row].reshape(-1)
+        _relax(own, analysed.reshape(-1), is_active)
+        for eight in range(len(eights)):
+            if eights[eight]:
+                for place in range(8 * eight, 8 * eight + 8):
+                    if is_active[place] and place % length + side <= synthesis.shape[1]:
+                        code = own[place] - np.float32(_THRESHOLD) * np.sign(own[place])
+                        taps, left = filters[place // length], np.uintp(place % length)
+                        for down in range(side):
+                            for across in range(side):
+                                synthesis[row + down, left + np.uintp(across)] += code * taps[down, across]
+
+
+@kernel
+def _shrink_into(state: Array, codes: Array) -> None:
+    threshold = np.float32(_THRESHOLD)
+    for index in range(len(codes)):
+        for row in range(len(state)):
+            line, out = state[row, index], codes[index, row]
+            for i in range(len(out)):
+                out[i] = line[i] - min(max(line[i], -threshold), threshold)
 
 
 def sparse_code(plane: Array, bank: FilterBank, weight: float, steps: int) -> Array:
@@ -26,21 +62,19 @@ def sparse_code(plane: Array, bank: FilterBank, weight: float, steps: int) -> Ar
     By Sherman and Morrison, the least-squares step is one division at each frequency of a single plane. The state's
     image under D is carried along, so the maps are never transformed, and only the sparse code is synthesised.
     """
-    shape, count = plane_shape(plane), len(bank.filters)
-    power, target = bank.power_spectrum(shape), fft.rfft2(plane)
+    (rows, columns), (count, side, _) = plane_shape(plane), bank.filters.shape
+    power, target = bank.power_spectrum((rows, columns)), fft.rfft2(plane)
     inverse = 1 / (power + np.float32(weight / _THRESHOLD))
-    state, state_image, code_image = np.zeros((count, *shape), np.float32), 0 * target, 0 * target
-    at_once = max(_CODES_AT_ONCE // plane.size, 4)
-    groups = [slice(first, first + at_once) for first in range(0, count, at_once)]
+    length = -(-columns // _LINE_MULTIPLE) * _LINE_MULTIPLE
+    state, state_image, code_image = np.zeros((rows, count, length), np.float32), 0 * target, 0 * target
+    pull, synthesis = (np.zeros((rows + side - 1, n + side - 1), np.float32) for n in (length, columns))
+    weights = packed(bank.filters.reshape(1, count, -1))
+    offsets = (np.arange(side)[:, None] * pull.shape[1] + np.arange(side)).ravel()
     for _ in range(steps):
         gap = (target - 2 * code_image + state_image) * inverse
         state_image += _RELAXATION * (code_image + power * gap - state_image)
-        pull, synthesis = as_float(fft.irfft2(gap, shape)), np.zeros_like(plane)
-        for group in groups:
-            part = FilterBank(bank.filters[group])
-            codes = part.adjoint(pull)
-            _relax(state[group].reshape(-1), codes.reshape(-1), np.float32(_THRESHOLD))
-            synthesis += part.forward(codes)
-        code_image = fft.rfft2(synthesis)
-    state -= np.clip(state, -_THRESHOLD, _THRESHOLD)
-    return state
+        pull[:, : columns + side - 1], synthesis[:] = np.pad(fft.irfft2(gap, (rows, columns)), side // 2, "wrap"), 0
+        _sweep(state, pull, bank.filters, weights, offsets, synthesis)
+        code_image = fft.rfft2(wrapped(synthesis, side // 2))
+    _shrink_into(state, codes := np.empty((count, rows, columns), np.float32))
+    return codes

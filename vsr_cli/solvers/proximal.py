@@ -5,9 +5,9 @@ import numpy as np
 from vsr_cli.arrays import AnyArray, Array, as_float
 
 
-def soft_threshold(values: AnyArray, threshold: float) -> AnyArray:
+def soft_threshold(values: AnyArray, threshold: float | Array) -> AnyArray:
     """Return argmin_x threshold * |x|_1 + |x - values|^2 / 2; complex values keep their phase."""
-    shrunk: AnyArray = values * (1 - threshold / np.maximum(np.abs(values), max(threshold, 1e-20)))
+    shrunk: AnyArray = values * (1 - threshold / np.maximum(np.abs(values), threshold + 1e-20))
     return shrunk
 
 

@@ -12,6 +12,7 @@ class CscPlan:
     patches: int = 4096
     seed: int = 0
     minutes: float = 10
+    refit: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from vsr_cli.methods.csc.model import CscModel
 from vsr_cli.methods.csc.parameters import CscParameters
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.model_files import find_model
+from vsr_cli.methods.restraint import restrained
 from vsr_cli.operators.filter_bank import FilterBank
 from vsr_cli.operators.separable import enlarge, resize
 from vsr_cli.operators.spectral import from_spectrum, laplacian_spectrum, to_spectrum
@@ -55,5 +56,8 @@ def enlarge_frame(observed: Array, model: CscModel, camera: Camera, parameters: 
 def solve(window: Window, parameters: CscParameters) -> Reconstruction:
     nearest = min(_SHIPPED_SCALES, key=lambda own: abs(own - window.camera.scale))
     model = find_model(CscModel.load, parameters.model, f"csc_x{nearest}.npz", window.camera.scale)
-    frames = parallel_map(lambda frame: enlarge_frame(frame, model, window.camera, parameters), window.frames)
-    return Reconstruction(as_float(frames), window.flows)
+
+    def solve_frame(t: int) -> Array:
+        return restrained(enlarge_frame(window.frames[t], model, window.camera, parameters), window, t)
+
+    return Reconstruction(as_float(parallel_map(solve_frame, range(len(window.frames)))), window.flows)

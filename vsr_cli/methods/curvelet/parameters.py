@@ -12,13 +12,14 @@ class CurveletParameters(TemporalParameters):
 
     radius: int = parameter(5, "frames used on each side", 0, 32)
     sparsity_weight: float = parameter(1.0, "how sparse the curvelet coefficients are", 0, 100)
+    adaptive: bool = parameter(True, "shrink less where the neighbouring coefficients are large")
     motion_smoothness: float = parameter(1.0, "how strongly the motion is smoothed", 0.01, 100)
     motion_rounds: int = parameter(2, "refinements of the motion, each followed by a least-squares fit", 1, 10)
     scales: int = parameter(4, "the curvelet frame's scales", 2, 6)
     step: float = parameter(1.0, "the step times the operator's norm; at most 1 if accelerated", 0, 2, excluding=(0, 2))
     acceleration: bool = parameter(True, "FISTA's momentum")
-    halvings: int = parameter(2, "times the weight is halved on the way to its target", 0, 10)
-    iterations: int = parameter(12, "the most iterations", 1, 10_000)
+    halvings: int = parameter(3, "times the weight is halved on the way to its target", 0, 10)
+    iterations: int = parameter(16, "the most iterations; 0 leaves the least-squares start", 0, 10_000)
     tolerance: float = parameter(2e-4, "work stops at this relative change", 0, 1)
 
     def __post_init__(self) -> None:
@@ -34,7 +35,7 @@ class CurveletParameters(TemporalParameters):
 
 
 PRESETS = {
-    "fast": CurveletParameters(overlap=2, search_pixels=20_000, radius=3, motion_rounds=1, iterations=6),
+    "fast": CurveletParameters(overlap=2, search_pixels=20_000, radius=3, motion_rounds=1, iterations=8),
     "balanced": CurveletParameters(),
     "best": CurveletParameters(window=32, overlap=4, search_pixels=600_000, radius=8, motion_rounds=3),
 }

@@ -1,4 +1,4 @@
-"""Minimise  sum_k |D B F_k U* a - g_k|^2 / 2 + lambda |a|_1  for each frame, where U is a curvelet tight frame."""
+"""Minimise  sum_k |D B F_k U* a - g_k|^2 / 2 + |lambda a|_1  for each frame, where U is a curvelet tight frame."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -6,21 +6,26 @@ from itertools import islice
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.curvelet.parameters import CurveletParameters
 from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.methods.restraint import restrained
 from vsr_cli.methods.samples import DataTerm, Neighbourhood
 from vsr_cli.methods.weights import hedged, threshold_gain
-from vsr_cli.operators.curvelet import Curvelets, curvelets_for
+from vsr_cli.operators.curvelet import curvelets_for
 from vsr_cli.operators.differences import Gradient
+from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.parallel import parallel_map
 from vsr_cli.solvers.conjugate_gradient import conjugate_gradient
 from vsr_cli.solvers.forward_backward import Schedule, forward_backward, operator_norm
 from vsr_cli.solvers.proximal import soft_threshold
+from vsr_cli.solvers.vectors import dot
 
-_SPARSITY_WEIGHT = 0.05
+_SPARSITY_WEIGHT, _MODEL_VARIANCE = 0.35, 1
+_LEAST_SIZE, _USUAL_SIZE = 0.2, 1.5  # of a coefficient, in deviations of the noise
+_NEIGHBOURHOOD, _LONGEST_STAGE = 2, 4
 _DAMPING = 0.005  # keeps the least-squares fit smooth where the samples say nothing
 _LEAST_SQUARES_STEPS = 16
 
@@ -36,32 +41,53 @@ def least_squares(data: DataTerm, start: Array, camera: Camera) -> Array:
     return as_float(fit[0])
 
 
-def sparse_iterates(
-    data: DataTerm, start: Array, frame: Curvelets, camera: Camera, parameters: CurveletParameters
-) -> Iterator[Array]:
-    """Yield the coefficients after each forward-backward step."""
+class SparseProblem:
+    """One frame's cost in its curvelet coefficients.
 
-    def gradient(coefficients: Array) -> Array:
-        return frame.forward(data.multiply(frame.adjoint(coefficients)) - data.right_side)
+    A coefficient's weight is that of a Laplace prior as wide as its neighbours in the `start`: the noise's variance
+    over their mean size. So texture is spared, and noise is not.
+    """
 
-    def shrink_details(coefficients: Array, threshold: float) -> Array:
-        details = coefficients[frame.coarse_count :].view(np.complex64)
-        details[:] = soft_threshold(details, threshold)
+    def __init__(self, data: DataTerm, start: Array, camera: Camera, parameters: CurveletParameters) -> None:
+        self._data, self._parameters = data, parameters
+        self.frame = curvelets_for(plane_shape(start), parameters.scales)
+        self.start, variance = self.frame.mirrored(start), camera.noise**2 + _MODEL_VARIANCE
+        sizes = np.abs(self.start.view(np.complex64))
+        for wedge in (wedge for band in self.frame.bands(sizes) for wedge in band):
+            wedge[:] = smooth(wedge, _NEIGHBOURHOOD) if parameters.adaptive else _USUAL_SIZE * variance**0.5
+        sizes = sizes[self.frame.coarse_count // 2 :] + np.float32(_LEAST_SIZE * variance**0.5)
+        self._weights = as_float(_SPARSITY_WEIGHT * parameters.sparsity_weight * variance / sizes)
+        # The frame is tight, so the data term's norm is the whole operator's.
+        self._step = parameters.step / operator_norm(data.multiply, np.ones_like(start))
+
+    def _details(self, coefficients: Array) -> AnyArray:
+        return coefficients[self.frame.coarse_count :].view(np.complex64)
+
+    def cost(self, coefficients: Array) -> float:
+        """Return the cost, less a constant."""
+        plane = self.frame.adjoint(coefficients)
+        fit = dot(plane, self._data.multiply(plane) / 2 - self._data.right_side)
+        return fit + dot(self._weights, np.abs(self._details(coefficients)))
+
+    def gradient(self, coefficients: Array) -> Array:
+        return self.frame.forward(self._data.multiply(self.frame.adjoint(coefficients)) - self._data.right_side)
+
+    def _shrink(self, coefficients: Array, step: float) -> Array:
+        details = self._details(coefficients)
+        details[:] = soft_threshold(details, self._weights * np.float32(step))
         return coefficients
 
-    # The frame is tight, so the data term's norm is the whole operator's.
-    step = parameters.step / operator_norm(data.multiply, np.ones_like(start))
-    weight = _SPARSITY_WEIGHT * parameters.sparsity_weight * threshold_gain(camera) * 2 / camera.scale
-    halvings = min(parameters.halvings, parameters.iterations // 2)
-    schedule = Schedule(weight, halvings, max(parameters.iterations // (3 * halvings + 1), 1), parameters.tolerance)
-    steps = forward_backward(gradient, shrink_details, frame.mirrored(start), step, schedule, parameters.acceleration)
-    return islice(steps, parameters.iterations)
+    def iterates(self) -> Iterator[Array]:
+        """Yield the coefficients after each step. A stage has two steps at least, and the last has twice as many."""
+        count, parameters = self._parameters.iterations, self._parameters
+        halvings = max(min(parameters.halvings, count // 2 - 2), 0)
+        schedule = Schedule(1, halvings, min(count // (halvings + 2), _LONGEST_STAGE), parameters.tolerance)
+        steps = forward_backward(self.gradient, self._shrink, self.start, self._step, schedule, parameters.acceleration)
+        return islice(steps, count)
 
 
 def solve(window: Window, parameters: CurveletParameters) -> Reconstruction:
     camera, neighbourhood, flows = window.camera, Neighbourhood(window), window.flows.copy()
-    rows, columns = plane_shape(window.frames)
-    frame = curvelets_for((rows * camera.scale, columns * camera.scale), parameters.scales)
 
     def solve_frame(t: int) -> Array:
         neighbours = neighbourhood.around(t, parameters.radius)
@@ -72,7 +98,9 @@ def solve(window: Window, parameters: CurveletParameters) -> Reconstruction:
             estimate = least_squares(data, estimate, camera)
         if neighbours and t:
             flows[t - 1] = neighbours[0].flow
-        solved = frame.adjoint(deque(sparse_iterates(data, estimate, frame, camera, parameters), maxlen=1).pop())
-        return solved if neighbours else hedged(solved, interpolated, camera)
+        if parameters.iterations:
+            problem = SparseProblem(data, estimate, camera, parameters)
+            estimate = problem.frame.adjoint(deque(problem.iterates(), maxlen=1).pop())
+        return restrained(estimate if neighbours else hedged(estimate, interpolated, camera), window, t)
 
     return Reconstruction(as_float(parallel_map(solve_frame, range(len(window.frames)))), flows)

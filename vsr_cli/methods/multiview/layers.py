@@ -19,7 +19,7 @@ from vsr_cli.parallel import parallel_map
 from vsr_cli.solvers.sparse_priors import HaarPrior, SmoothPrior, VariationPrior
 
 _BACKGROUND_WEIGHT, _BACKGROUND_KNEE = 0.012, 6
-_FOREGROUND_WEIGHT, _LEAST_FOREGROUND_WEIGHT, _FOREGROUND_KNEE = 0.6, 0.01, 3
+_FOREGROUND_WEIGHT, _LEAST_FOREGROUND_WEIGHT, _FOREGROUND_KNEE = 0.6, 0.016, 3
 _ROUGH_START = 1 / 3  # the median is no better than an input frame, so its residuals are discounted
 _MOVE_COST, _LAST_MOVE_SHARE = 0.02, 0.01
 _GAIN_MARGIN = 1.1  # splines and sharp kernels overshoot a little
@@ -69,22 +69,28 @@ def solve_layers(
     camera: Camera,
     parameters: StackParameters,
     on_round: Callable[[], None] | None = None,
+    repeated: float = 0,
 ) -> Layers:
-    """Start the background as the frames' median. Where that plainly fails a frame, its foreground comes cheap."""
+    """Start the background as the frames' median. Where that plainly fails a frame, its foreground comes cheap.
+
+    The share of the noise that is `repeated` in every frame does not average out.
+    """
     scale, ((rows, columns), origin) = camera.scale, _canvas(frames, to_anchor)
     canvas, starts = (rows * scale, columns * scale), [at_scale(shift(*origin) @ to, scale) for to in to_anchor]
     enlarged = parallel_map(lambda frame: enlarge(frame, scale), frames)
     background = aligned_median(enlarged, [np.linalg.inv(start) for start in starts], canvas)
     prior, area = VariationPrior if parameters.prior == "tv" else HaarPrior, (2 / scale) ** 2
-    smoothing = _BACKGROUND_WEIGHT * parameters.background_weight * area * (len(frames) + prior_gain(camera))
-    price = parameters.foreground_weight * threshold_gain(camera) * area
+    noise_gain = prior_gain(camera) * (1 + repeated * (len(frames) - 1))
+    smoothing = _BACKGROUND_WEIGHT * parameters.background_weight * area * (len(frames) + noise_gain)
+    # A foreground that carries its frame is smoothed as a lone frame would be.
+    cheap, dear = _LEAST_FOREGROUND_WEIGHT * prior_gain(camera), _FOREGROUND_WEIGHT * threshold_gain(camera)
 
     def begin(j: int) -> tuple[View, Array, SmoothPrior]:
         frame, kind = frames[j], None if j == anchor else parameters.transform
         view = View(frame, camera.sampling(plane_shape(frame)), plane_shape(enlarged[j]), starts[j], canvas, kind)
         unexplained = view.measure.forward(enlarged[j] - view.warp.forward(background))
         trust = sample_confidence(frame, unexplained * np.float32(_ROUGH_START), camera.noise)
-        weights = price * (_LEAST_FOREGROUND_WEIGHT + _FOREGROUND_WEIGHT * cv2.resize(trust**3, view.shape[::-1]))
+        weights = parameters.foreground_weight * area * (cheap + dear * cv2.resize(trust**3, view.shape[::-1]))
         return view, enlarge(as_float(unexplained * (1 - trust)), scale), prior(as_float(weights), _FOREGROUND_KNEE)
 
     views, foregrounds, priors = zip(*parallel_map(begin, range(len(frames))), strict=True)

@@ -25,7 +25,7 @@ class StackParameters(Parameters):
 
 @dataclass(frozen=True)
 class MultiviewParameters(StackParameters, TemporalParameters):
-    pass
+    fallback: bool = parameter(True, "where the scene is no plane, solve the frame by itself")
 
 
 STACKING = Method(

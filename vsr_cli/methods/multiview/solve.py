@@ -1,21 +1,29 @@
 """Multiview on a window of video: frame j is S_j x_0 + x_j."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import accumulate, pairwise
 
+import cv2
 import numpy as np
 
-from vsr_cli.arrays import Shape, plane_shape
+from vsr_cli.arrays import Array, Shape, as_float, plane_shape
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.multiview.layers import Layers, solve_layers
 from vsr_cli.methods.multiview.parameters import MultiviewParameters
+from vsr_cli.methods.restraint import codec_share, restrained
+from vsr_cli.methods.sadmm.parameters import SadmmParameters
+from vsr_cli.methods.sadmm.solve import solve_alone
 from vsr_cli.methods.weights import hedged
+from vsr_cli.motion.confidence import sample_confidence
 from vsr_cli.motion.registration import Registration
 from vsr_cli.motion.transforms import Transform, at_scale, fit_flow, moved_corners, transform_flow
+from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.parallel import parallel_map
 
 _FURTHEST_PAN = 0.25  # of the frame, from a group's anchor
+_MISFIT_SHARE = np.float32(0.25)  # a foreground makes up for most of the background's misfit
 
 
 def _groups(poses: list[Transform], group: range, shape: Shape) -> Iterator[range]:
@@ -39,7 +47,21 @@ def _solve_group(window: Window, poses: list[Transform], group: range, parameter
         return np.linalg.inv(chained if found is None else found)
 
     frames, transforms = [window.frames[t] for t in group], parallel_map(to_anchor, group)
-    return solve_layers(frames, transforms, anchor - group[0], window.camera, parameters)
+    return solve_layers(frames, transforms, anchor - group[0], window.camera, parameters, None, codec_share(window))
+
+
+def _frame(window: Window, layers: Layers, group: range, parameters: MultiviewParameters, j: int) -> Array:
+    """Where the background does not explain a view, the scene is no plane there, and the frame is solved alone."""
+    solver, camera, observed = layers.solver, window.camera, window.frames[group[j]]
+    frame = solver.view_image(j)
+    if len(group) == 1:
+        frame = hedged(frame, enlarge(observed, camera.scale), camera)
+    elif parameters.fallback:
+        misfit = solver.views[j].residual(solver.images[0], np.zeros_like(frame))
+        trust = smooth(sample_confidence(observed, misfit * _MISFIT_SHARE, camera.noise), 1)
+        alone = solve_alone(observed, camera, SadmmParameters())
+        frame = alone + as_float(cv2.resize(trust, frame.shape[::-1])) * (frame - alone)
+    return restrained(frame, window, group[j])
 
 
 def solve(window: Window, parameters: MultiviewParameters) -> Reconstruction:
@@ -49,10 +71,7 @@ def solve(window: Window, parameters: MultiviewParameters) -> Reconstruction:
     frames = np.empty((len(poses), rows * scale, columns * scale), np.float32)
     for group in _groups(poses, range(len(poses)), (rows, columns)):
         layers = _solve_group(window, poses, group, parameters)
-        for j, t in enumerate(group):
-            frames[t] = layers.solver.view_image(j)
-        if len(group) == 1:
-            frames[group[0]] = hedged(frames[group[0]], enlarge(window.frames[group[0]], scale), window.camera)
+        frames[group] = parallel_map(partial(_frame, window, layers, group, parameters), range(len(group)))
         for t, (here, following) in zip(group, pairwise(layers.solver.views), strict=False):
             step = at_scale(np.linalg.solve(following.transform, here.transform), 1 / scale)
             flows[t] = transform_flow(step, (rows, columns))

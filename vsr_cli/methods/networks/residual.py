@@ -13,7 +13,7 @@ import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.compiled import kernel
-from vsr_cli.methods.networks.mixing import SPAN, mix, packed
+from vsr_cli.operators.mixing import SPAN, mix, packed
 from vsr_cli.parallel import parallel_map
 
 _ROWS, _TERMS = 4, 6

@@ -7,6 +7,7 @@ import numpy as np
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.methods.restraint import restrained
 from vsr_cli.methods.sadmm.parameters import SadmmParameters
 from vsr_cli.methods.weights import border_share, hedged, prior_gain
 from vsr_cli.operators.separable import enlarge
@@ -33,10 +34,14 @@ def _iterates(observed: Array, start: Array, camera: Camera, parameters: SadmmPa
     return (fsr_admm if parameters.solver == "fsr-admm" else direct_admm)(problem, start, penalty)
 
 
-def solve(window: Window, parameters: SadmmParameters) -> Reconstruction:
-    def solve_frame(observed: Array) -> Array:
-        start = enlarge(observed, window.camera.scale)
-        iterates = _iterates(observed, start, window.camera, parameters)
-        return hedged(iterate_until(iterates, parameters.tolerance, parameters.iterations)[0], start, window.camera)
+def solve_alone(observed: Array, camera: Camera, parameters: SadmmParameters) -> Array:
+    start = enlarge(observed, camera.scale)
+    iterates = _iterates(observed, start, camera, parameters)
+    return hedged(iterate_until(iterates, parameters.tolerance, parameters.iterations)[0], start, camera)
 
-    return Reconstruction(as_float(parallel_map(solve_frame, window.frames)), window.flows)
+
+def solve(window: Window, parameters: SadmmParameters) -> Reconstruction:
+    def solve_frame(t: int) -> Array:
+        return restrained(solve_alone(window.frames[t], window.camera, parameters), window, t)
+
+    return Reconstruction(as_float(parallel_map(solve_frame, range(len(window.frames)))), window.flows)

@@ -23,6 +23,10 @@ class SequentialParameters(TemporalParameters):
     dictionary: str = parameter("curvelet", "adjoint: where the last frame is sparse", "curvelet", "wavelet")
     sparsity_weight: float = parameter(1.0, "adjoint: how sparse the last frame is", 0, 100)
     move_cost: float = parameter(1.0, "adjoint: the price of moving far in one round", 0, 100)
+    stiffness: float = parameter(16.0, "adjoint: how much more firmly frames are tied in the first round", 1, 1000)
+    motion_steps: int = parameter(2, "adjoint: the paper's steps on the motion, in each round", 0, 100)
+    motion_metric: str = parameter("local", "adjoint: their curvature; scalar is the paper's", "local", "scalar")
+    realign: bool = parameter(True, "adjoint: also move the motion with the frames held")
 
     @property
     def bytes_per_pixel(self) -> int:

@@ -39,34 +39,40 @@ class StateModel:
 
     def __init__(self, flows: Array, analysis: LinearOperator, shape: Shape) -> None:
         self.flows, self._analysis, self._shape = flows, analysis, shape
-        self._warps = parallel_map(Warp, flows)
+        self.warps = parallel_map(Warp, flows)
         coefficients = analysis.forward(np.zeros(shape, np.float32))
         split = len(flows) * shape[0] * shape[1]
         self.errors = Slot(0, (len(flows), *shape), split + coefficients.size)
         self.coefficients = Slot(split, coefficients.shape, split + coefficients.size)
 
+    def with_flows(self, flows: Array) -> "StateModel":
+        return StateModel(flows, self._analysis, self._shape)
+
     def unknowns_for(self, frames: Array) -> Array:
         """Return unknowns that give these frames."""
         unknowns = self.coefficients.adjoint(self._analysis.forward(frames[-1]))
-        for t, warp in enumerate(self._warps):
+        for t, warp in enumerate(self.warps):
             self.errors.forward(unknowns)[t] = frames[t] - warp.forward(frames[t + 1])
         return unknowns
 
     def frames(self, unknowns: Array) -> Array:
         """Run the backward recursion, 4.6."""
-        frames = np.empty((len(self._warps) + 1, *self._shape), np.float32)
+        frames = np.empty((len(self.warps) + 1, *self._shape), np.float32)
         frames[-1] = self._analysis.adjoint(self.coefficients.forward(unknowns))
-        for t in reversed(range(len(self._warps))):
-            frames[t] = self._warps[t].forward(frames[t + 1]) + self.errors.forward(unknowns)[t]
+        for t in reversed(range(len(self.warps))):
+            frames[t] = self.warps[t].forward(frames[t + 1]) + self.errors.forward(unknowns)[t]
         return frames
 
     def _adjoint_states(self, frames: Array, frame_cost: FrameCost) -> tuple[float, list[Array]]:
         """Run the forward recursion, 4.7. Return the total cost and each frame's adjoint state."""
         terms = parallel_map(lambda t: frame_cost(t, frames[t]), range(len(frames)))
         states = [gradient for _, gradient in terms]
-        for t, warp in enumerate(self._warps):
+        for t, warp in enumerate(self.warps):
             states[t + 1] += warp.adjoint(states[t])
         return sum(value for value, _ in terms), states
+
+    def value(self, unknowns: Array, frame_cost: FrameCost) -> float:
+        return sum(parallel_map(lambda each: frame_cost(*each)[0], enumerate(self.frames(unknowns))))
 
     def gradient(self, unknowns: Array, frame_cost: FrameCost) -> tuple[float, Array]:
         """Return the total cost and its gradient in (e, c)."""

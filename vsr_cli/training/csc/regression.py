@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
 from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
+
+_RIDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,25 @@ class Regression:
 
     def gradient(self, taps: Array) -> Array:
         return as_float(self.gram @ taps.reshape(self.cross.shape) - self.cross).reshape(taps.shape)
+
+    def __add__(self, other: "Regression") -> "Regression":
+        return Regression(self.gram + other.gram, self.cross + other.cross)
+
+    def _last_solved(self, size: int, right_side: Array) -> Array:
+        block = self.gram[-size:, -size:].astype(np.float64)
+        return as_float(linalg.solve(block + np.eye(size) * (_RIDGE * block[0, 0] + 1), right_side, assume_a="sym"))
+
+    def without_last(self, size: int) -> "Regression":
+        """Return the problem in the other filters, when the last one, of `size` taps, is always at its best."""
+        coupling = self._last_solved(size, self.gram[-size:, :-size]).T
+        gram = self.gram[:-size, :-size] - coupling @ self.gram[-size:, :-size]
+        return Regression(gram, self.cross[:-size] - coupling @ self.cross[-size:])
+
+    def with_best_last(self, taps: Array) -> Array:
+        """Return the other filters' `taps`, followed by the last filter that suits them."""
+        size = taps.shape[1]
+        left_over = self.cross[-size:] - self.gram[-size:, :-size] @ taps.reshape(-1, taps.shape[2])
+        return np.concatenate([taps, self._last_solved(size, left_over)[None]])
 
 
 def to_taps(filters: Array, scale: int) -> Array:

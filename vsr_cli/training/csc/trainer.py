@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from functools import reduce
+from operator import add
 from pathlib import Path
 
 import numpy as np
@@ -27,10 +28,10 @@ from vsr_cli.training.pictures import files_under, read_pictures
 from vsr_cli.training.plans import CscPlan
 
 _SPARSITY, _CODING_STEPS = 5.0, 25
-_BATCHES, _BATCH_PATCHES, _REFIT_PATCHES = 2, 48, 64
+_BATCHES, _PATCHES_AT_ONCE = 2, 48
 _HIGH_SHARE = 1.5  # high-resolution filters for each low one, as in the paper
 _MAPPING_ROUNDS = 3
-_DEADLINES = {"filters": 0.45, "mapping": 0.55, "refit": 0.9}  # shares of the time budget
+_DEADLINES = {"filters": 0.3, "patches": 0.6, "mapping": 0.85}  # shares of the time budget
 
 
 class _Trainer:
@@ -66,11 +67,11 @@ class _Trainer:
         codes, patches = zip(*parallel_map(code, self._rng.integers(2**63, size=count).tolist()), strict=True)
         return as_float(codes), as_float([p.detail for p in patches]), as_float([p.wanted for p in patches])
 
-    def _batches(self, low: Array, enlarging: bool) -> list[Regression]:
+    def _coding_batches(self, low: Array) -> list[Regression]:
         batches = []
         for _ in range(_BATCHES):
-            (codes, details, wanted), correlations = self._coded(low, _BATCH_PATCHES), Correlations()
-            correlations.add(codes, wanted if enlarging else details)
+            (codes, details, _), correlations = self._coded(low, _PATCHES_AT_ONCE), Correlations()
+            correlations.add(codes, details)
             batches.append(correlations.regression(LOW_SIDE))
         return batches
 
@@ -85,29 +86,27 @@ class _Trainer:
         low = as_float((low + self._rng.normal(0, 1, low.shape)) * np.outer(*[np.hanning(LOW_SIDE + 2)[1:-1]] * 2))
         low /= np.linalg.norm(low, axis=(1, 2), keepdims=True)
         for _ in self._steps("filters", self._plan.rounds):
-            low = from_taps(filters.improve_low(self._batches(low, False), to_taps(low, 1), self._rng), 1)
+            low = from_taps(filters.improve_low(self._coding_batches(low), to_taps(low, 1), self._rng), 1)
         return low
 
-    def mapped(self, low: Array) -> CscModel:
-        """Learn the high-resolution filters and the mapping, and fold them together."""
-        scale, batches = self._camera.scale, self._batches(low, True)
-        mapping = as_float(np.eye(len(low))[:, np.arange(int(_HIGH_SHARE * len(low))) % len(low)])
-        high = to_taps(as_float([enlarge(taps, scale) for taps in low]), scale)
-        high = filters.fold(as_float(mapping.T / mapping.sum(axis=1)), high)
+    def enlarging_batches(self, low: Array) -> list[Regression]:
+        """Each is a problem in an output filter for each feature map, and a last for the detail itself."""
+        gathered = [Correlations() for _ in range(_BATCHES)]
+        for _ in self._steps("patches", -(-self._plan.patches // (_BATCHES * _PATCHES_AT_ONCE))):
+            for correlations in gathered:
+                codes, details, wanted = self._coded(low, _PATCHES_AT_ONCE)
+                correlations.add(np.concatenate([codes, details[:, None]], axis=1), wanted)
+        return [correlations.regression(HIGH_SPAN) for correlations in gathered]
+
+    def output_filters(self, whole: list[Regression], count: int) -> Array:
+        """Learn the high-resolution filters and the mapping in turn, and fold them together."""
+        scale, batches = self._camera.scale, [batch.without_last(HIGH_SPAN**2) for batch in whole]
+        mapping = as_float(np.eye(count)[:, np.arange(int(_HIGH_SHARE * count)) % count])
+        high = np.zeros((mapping.shape[1], HIGH_SPAN**2, scale**2), np.float32)
         for _ in self._steps("mapping", _MAPPING_ROUNDS):
             high = filters.improve_high(batches, mapping, high, 2 * scale, self._rng)
             mapping = filters.improve_mapping(batches, mapping, high, self._rng)
-        border = ((HIGH_SPAN - LOW_SIDE) // 2 * scale,) * 2
-        folded = np.pad(from_taps(filters.fold(mapping, high), scale), ((0, 1), border, border))
-        return CscModel(scale, _SPARSITY, _CODING_STEPS, low, folded)
-
-    def refitted(self, model: CscModel) -> CscModel:
-        correlations = Correlations()
-        for _ in self._steps("refit", -(-self._plan.patches // _REFIT_PATCHES)):
-            codes, details, wanted = self._coded(model.low, _REFIT_PATCHES)
-            correlations.add(np.concatenate([codes, details[:, None]], axis=1), wanted)
-        taps = filters.refit(correlations.regression(HIGH_SPAN), to_taps(model.high, model.scale))
-        return replace(model, high=from_taps(taps, model.scale))
+        return filters.fold(mapping, high)
 
 
 def _score(pictures: list[Array], camera: Camera, model: CscModel | None) -> float:
@@ -124,17 +123,24 @@ def _score(pictures: list[Array], camera: Camera, model: CscModel | None) -> flo
 def train_csc(
     folder: Path, output: Path, plan: CscPlan, overwrite: bool, progress: Callable[[str, int, int], None], warn: Warn
 ) -> dict[str, float]:
-    """Write the better of the model before and after its refit. Return the held-out PSNRs."""
+    """Write a model. Return the held-out PSNRs of it and of its rivals."""
     camera, rng = Camera(plan.scale, Blur.parse(plan.blur)), np.random.default_rng(plan.seed)
     with Staging(overwrite) as staging:
         staging.protect(*(path for path in files_under(folder) if path.suffix != ".npz"))
         staged = staging.claim(output)
         pictures = read_pictures(folder, rng, warn, lambda done, files: progress("loading", done, files))
         trainer = _Trainer(plan, camera, pictures.training, rng, progress, warn)
-        models = {"SA-ADMM": trainer.mapped(trainer.low_filters())}
-        models["refitted"] = trainer.refitted(models["SA-ADMM"])
+        batches = trainer.enlarging_batches(low := trainer.low_filters())
+        learned, whole = trainer.output_filters(batches, len(low)), reduce(add, batches)
+        taps = {"SA-ADMM": whole.with_best_last(learned)}
+        taps["refitted"] = filters.refit(whole, taps["SA-ADMM"])
+        taps["without feature maps"] = whole.with_best_last(np.zeros_like(learned))
+        models = {
+            name: CscModel(plan.scale, _SPARSITY, _CODING_STEPS, low, from_taps(each, plan.scale))
+            for name, each in taps.items()
+        }
         scores = {name: _score(pictures.held_out, camera, model) for name, model in models.items()}
         with writing(output):
-            models[max(scores, key=scores.__getitem__)].save(staged)
+            models["refitted" if plan.refit else "SA-ADMM"].save(staged)
         staging.publish(output)
     return {"Lanczos": _score(pictures.held_out, camera, None), **scores}
