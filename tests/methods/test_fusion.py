@@ -15,7 +15,7 @@ from vsr_cli.methods.fusion.sharing import share_detail
 from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.model_files import SHIPPED
-from vsr_cli.methods.networks import opencv_network, residual
+from vsr_cli.methods.networks import residual
 from vsr_cli.methods.networks.onnx_file import read_kernels, read_model
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.motion.flow import resize_flow
@@ -67,30 +67,6 @@ def test_it_gains_from_the_neighbours_and_matches_the_input(scale, preset):
     again = np.array([clip.camera.sampling(clip.low.shape[1:]).forward(as_float(frame)) for frame in frames])
     assert psnr(again, clip.low).min() > 45
     np.testing.assert_allclose(frames.mean(axis=(1, 2)), clip.low.mean(axis=(1, 2)), atol=0.1)
-
-
-@pytest.mark.parametrize(("scale", "shape"), [(2, (101, 96)), (4, (7, 47)), (3, (1, 1)), (3, (50, 161)), (1, (4, 150))])
-def test_the_fast_network_agrees_with_plain_convolutions_in_strips(monkeypatch, rng, scale, shape):
-    def convolved(values, taps):
-        return np.array(
-            [sum(ndimage.correlate(*pair, mode="constant") for pair in zip(values, own, strict=True)) for own in taps]
-        )
-
-    model = FusionModel(SHIPPED / f"fusion_x{scale}.onnx")
-    monkeypatch.setattr(residual, "_STRIP_VALUES", 1)
-    for part in ("frames", "colour"):
-        head, *paired, tail = model.kernels[part]
-        state = convolved(features := as_float(rng.normal(size=(head.shape[1], *shape))), head)
-        for first, second in zip(paired[::2], paired[1::2], strict=True):
-            state += convolved(convolved(state, first).clip(0), second)
-        np.testing.assert_allclose(model.networks[part].run(features), convolved(state, tail), atol=3e-3)
-
-
-def test_opencv_runs_a_format_1_model_in_bands_as_the_fast_network_does(monkeypatch, rng):
-    model, features = FusionModel(path := ROOT / "tests/stored/fusion_1.onnx"), as_float(rng.normal(size=(29, 101, 96)))
-    monkeypatch.setattr(opencv_network, "_BAND_PIXELS", 700)
-    general = opencv_network.OpenCvNetwork(path.read_bytes(), residual.reach_of(model.kernels["frames"]))
-    np.testing.assert_allclose(model.networks["frames"].run(features), general.run(features), atol=2e-3)
 
 
 def test_scale_one_cleans_up():

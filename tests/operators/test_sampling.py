@@ -72,8 +72,7 @@ def test_fused_samples_are_the_normal_equations_of_bilinear_sampling(rng):
 
 @pytest.mark.parametrize("outputs", [1, 4, 5, 8, 11])
 def test_mixing_is_a_matrix_product_that_stays_inside_its_output(rng, outputs):
-    weights, source = rng.normal(size=(2, outputs, 5)), as_float(rng.normal(size=(2, 5, 2 * SPAN)))
-    before = as_float(rng.normal(size=(3, outputs, 2 * SPAN)))
-    out = before.copy()
-    mix(packed(weights), source, np.arange(5) * 2 * SPAN, out[:2], np.True_, 0.0)
-    np.testing.assert_allclose(out, [*np.maximum(weights @ source + before[:2], 0), before[2]], atol=1e-5)
+    weights, source = rng.normal(size=(outputs, 5)), as_float(rng.normal(size=(5, 2 * SPAN)))
+    out = np.ones((outputs + 1, 2 * SPAN), np.float32)
+    mix(packed(weights), source, np.arange(5) * 2 * SPAN, out[:-1])
+    np.testing.assert_allclose(out, [*weights @ source, np.ones(2 * SPAN)], atol=1e-5)

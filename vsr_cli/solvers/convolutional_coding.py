@@ -29,10 +29,10 @@ def _sweep(state: Array, pull: Array, filters: Array, weights: Array, offsets: A
     """Analyse the `pull`, advance the state and synthesise the new code, a row at a time so as to stay in the cache."""
     _, count, length = state.shape
     side = filters.shape[1]
-    analysed, is_active = np.empty((1, count, length), np.float32), np.empty(count * length, np.uint8)
+    analysed, is_active = np.empty((count, length), np.float32), np.empty(count * length, np.uint8)
     eights = is_active.view(np.uint64)  # few codes are not zero, so they are sought eight at a time
     for row in range(len(state)):
-        mix(weights, pull[row : row + 1], offsets, analysed, np.bool_(False), -np.inf)
+        mix(weights, pull[row:], offsets, analysed)
         own = state[row].reshape(-1)
         _relax(own, analysed.reshape(-1), is_active)
         for eight in range(len(eights)):
@@ -68,7 +68,7 @@ def sparse_code(plane: Array, bank: FilterBank, weight: float, steps: int) -> Ar
     length = -(-columns // _LINE_MULTIPLE) * _LINE_MULTIPLE
     state, state_image, code_image = np.zeros((rows, count, length), np.float32), 0 * target, 0 * target
     pull, synthesis = (np.zeros((rows + side - 1, n + side - 1), np.float32) for n in (length, columns))
-    weights = packed(bank.filters.reshape(1, count, -1))
+    weights = packed(bank.filters.reshape(count, -1))
     offsets = (np.arange(side)[:, None] * pull.shape[1] + np.arange(side)).ravel()
     for _ in range(steps):
         gap = (target - 2 * code_image + state_image) * inverse

@@ -1,161 +1,99 @@
-"""Run a network of the trainer's shapes, about twice as fast as OpenCV does.
+"""Run a network of the trainer's shapes. Four rows at a time pass through all the layers, so as to stay in the cache.
 
-Four rows at a time pass through all the layers, so the work stays in the cache. Down the columns, 3x3 kernels use
-Winograd's F(4, 3) (Lavin and Gray, 2016), which halves the multiplications.
+Each layer keeps its last few rows in a ring, and a 3x3 works one row behind the layer before it.
 """
 
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.compiled import kernel
-from vsr_cli.operators.mixing import SPAN, mix, packed
+from vsr_cli.methods.networks.winograd import (
+    BLOCK,
+    GROUP,
+    PIXELS,
+    SIDE,
+    TERMS,
+    TILE,
+    TURNED,
+    clear,
+    from_terms,
+    multiply,
+    packed,
+    to_terms,
+    turn,
+)
 from vsr_cli.parallel import parallel_map
 
-_ROWS, _TERMS = 4, 6
-_STRIP_VALUES = 22_000  # channels times columns, at which a strip's buffers still fit the cache
-_GUARD = 16  # floats in a cache line
-_LINEAR, _RELU = -math.inf, 0.0
-_ADD: np.bool_ = np.True_  # for each of Python's own, `mix` would be compiled again
-_REPLACE: np.bool_ = np.False_
+_STRIP_COLUMNS = 384  # so that a strip's rings fit the cache, and most frames have a strip for a second core
+_SPAN = TILE * PIXELS
+_BYTES = 4
+_PIXEL, _BLOCK = _BYTES * GROUP, _BYTES * BLOCK
 
-# The method's three transforms, as polynomials evaluated at 0, 1, -1, 2, -2 and infinity.
-_POINTS = np.array([0, 1, -1, 2, -2])
+_SOURCE, _TARGET, _ADDED = range(3)
 
 
-def _values_at_points(coefficients: int) -> AnyArray:
-    return np.vstack([np.vander(_POINTS, coefficients, increasing=True), np.eye(coefficients)[-1]])
+def _aligned(*shape: int) -> Array:
+    """Return zeros that start on a cache line."""
+    spare = np.zeros(math.prod(shape) + GROUP, np.float32)
+    return spare[-spare.ctypes.data // _BYTES % GROUP :][: math.prod(shape)].reshape(shape)
 
 
-_KERNEL_TERMS = _values_at_points(3)
-_TO_TERMS = packed(np.linalg.inv(_values_at_points(_TERMS)).T[None])
-_FROM_TERMS = packed(_values_at_points(_ROWS).T[None])
+@kernel
+def _load(features: Array, top: int, left: int, width: int, rows: AnyArray, pitch: int) -> None:
+    """Turn four rows of planes into pixels. Another channel stands in for any that a group lacks."""
+    (channels, height, _), (plane, line, _) = features.shape, features.strides
+    for y in range(TILE):
+        for first in range(0, channels, TURNED):
+            target = rows[y] + first // GROUP * pitch + _PIXEL + first % GROUP * _BYTES
+            source = np.intp(features.ctypes.data) + first * plane + (top + y) * line + left * _BYTES
+            for x in range(0, width if top + y < height else 0, TURNED):
+                inside = max(min(x, width - TURNED), 0)
+                turn(source + inside * _BYTES, plane, channels - first, target + inside * _PIXEL)
+            if top + y >= height:
+                clear(rows[y] + first // GROUP * pitch, pitch)
 
 
-def _lines(*shape: int) -> Array:
-    """Return zeros that start on a cache line, with more zeros on both sides for the outermost taps."""
-    spare = np.zeros(math.prod(shape) + 3 * _GUARD, np.float32)
-    return spare[_GUARD + -spare.ctypes.data // 4 % _GUARD :][: math.prod(shape)].reshape(shape)
+@kernel
+def _advance(layers: AnyArray, rows: AnyArray, pitch: int, room: int, newest: int, height: int, width: int) -> None:
+    """Make four more rows of each layer, now that the input has its four from `newest` on.
 
-
-class _Ring(NamedTuple):
-    """Groups of four rows, reused in turn; and in `rows` after them, the row above each reader's next group.
-
-    Each line ends in zeros, which are its right border and the next line's left.
+    `rows` has the addresses of each layer's source, target and added rows, and `room` that of space for the tiles'
+    products and terms. A line is `pitch` bytes, and begins with a pixel of zeros.
     """
-
-    rows: Array
-    size: int
-    terms: Array
-    lines: AnyArray
-    taps: AnyArray
-
-    @classmethod
-    def empty(cls, groups: int, readers: int, channels: int, length: int) -> "_Ring":
-        rows, terms = (_lines(count, channels, length) for count in (groups * _ROWS + readers, _TERMS))
-        lines = np.arange(channels) * length
-        return cls(rows, groups * _ROWS, terms, lines, (lines[:, None] + [-1, 0, 1]).ravel())
-
-
-class _Transforms(NamedTuple):
-    """Winograd's matrices, and room for the products between them and for the rows' offsets."""
-
-    to_terms: Array
-    from_terms: Array
-    products: Array
-    offsets: AnyArray
-
-
-@kernel
-def _copy(source: Array, out: Array, count: int) -> None:
-    for x in range(count):
-        out[x] = source[x]
+    terms = room + TERMS * _BLOCK
+    for n in range(len(layers)):
+        weights, inputs, outputs, top = layers[n, 0], layers[n, 1], layers[n, 2], newest - layers[n, 3]
+        is_wide, floor, size = layers[n, 4], np.float32(0 if layers[n, 5] else -np.inf), inputs * GROUP * _PIXEL
+        for x in range(0, is_wide * width * _PIXEL, TILE * _BLOCK):
+            for group in range(inputs):
+                to_terms(rows[n, _SOURCE], group * pitch + x, terms + group * TERMS * _BLOCK)
+            for group in range(outputs):
+                for term in range(TERMS):
+                    own, place = weights + (group * TERMS + term) * size, term * _BLOCK
+                    multiply((own, terms + place, room + place, 0), inputs, TERMS * _BLOCK, False)
+                from_terms(room, rows[n, _TARGET], rows[n, _ADDED], group * pitch + x + _PIXEL, floor)
+        for y in range(TILE):
+            source, target, added = rows[n, _SOURCE, y], rows[n, _TARGET, y], rows[n, _ADDED, y]
+            for x in range(_PIXEL, (1 - is_wide) * (width + 1) * _PIXEL, _BLOCK):
+                for group in range(outputs):
+                    place = group * pitch + x
+                    multiply((weights + group * size, source + x, target + place, added + place), inputs, pitch, True)
+            inside = (width + 1) * _PIXEL if 0 <= top + y < height else 0
+            for group in range(outputs):
+                clear(target + group * pitch + inside, pitch - inside)
 
 
 @kernel
-def _group(ring: _Ring, top: int) -> Array:
-    return ring.rows[top % ring.size : top % ring.size + _ROWS]
-
-
-@kernel
-def _clear_outside(group: Array, rows_inside: int, width: int) -> None:
-    for row in range(_ROWS):
-        for channel in range(group.shape[1]):
-            for x in range(width if row < rows_inside else 0, group.shape[2]):
-                group[row, channel, x] = 0
-
-
-@kernel
-def _convolve(
-    weights: Array, ring: _Ring, reader: int, top: int, out: Array, keeps: np.bool_, floor: float, by: _Transforms
-) -> None:
-    """Make four rows of a 3x3 or a 1x1 convolution. A 3x3 needs the ring's next group to be ready."""
-    if len(weights) == 1:
-        mix(weights, _group(ring, top), ring.lines, out, keeps, floor)
-        return
-    above, given, made = ring.size + reader, ring.rows[0].size, out[0].size
-    for term in range(_TERMS):
-        by.offsets[term] = given * ((top + term - 1) % ring.size if term else above)
-    mix(by.to_terms, ring.rows, by.offsets, ring.terms.reshape(1, _TERMS, given), _REPLACE, _LINEAR)
-    _copy(_group(ring, top)[-1].ravel(), ring.rows[above].ravel(), given)
-    products = by.products[: _TERMS * made].reshape(_TERMS, out.shape[1], out.shape[2])
-    mix(weights, ring.terms, ring.taps, products, _REPLACE, _LINEAR)
-    for term in range(_TERMS):
-        by.offsets[term] = made * term
-    mix(by.from_terms, products, by.offsets, out.reshape(1, _ROWS, made), keeps, floor)
-
-
-@kernel
-def _run_strip(
-    features: Array,
-    out: Array,
-    columns: tuple[int, int, int, int],
-    weights: tuple[Array, Array, Array, Array],
-    rings: tuple[_Ring, _Ring, _Ring],
-    last: Array,
-    by: _Transforms,
-) -> None:
-    """Read the columns from `left` to `right`, and write those from `start` to `stop`.
-
-    Each 3x3 layer works a group behind the layer before it.
-    """
-    (left, start, stop, right), (head, firsts, seconds, tail), (given, state, hidden) = columns, weights, rings
-    height, width, pairs = features.shape[1], right - left, len(firsts)
-    for newest in range(0, height + state.size, _ROWS):
-        top, loaded = newest, _group(given, newest)
-        for row in range(min(_ROWS, height - top)):
-            for channel in range(len(features)):
-                _copy(features[channel, top + row][left:], loaded[row, channel], width)
-        _clear_outside(loaded, height - top, width)
-        for layer in range(2 * pairs + 1):
-            pair = (layer - 1) // 2
-            if layer == 0:
-                own, source, target, keeps, floor = head, given, state, _REPLACE, _LINEAR
-            elif layer % 2:
-                own, source, target, keeps, floor = firsts[pair], state, hidden, _REPLACE, _RELU
-            else:
-                own, source, target, keeps, floor = seconds[pair], hidden, state, _ADD, _LINEAR
-            top -= _ROWS * (len(own) > 1)
-            if 0 <= top < height:
-                _convolve(own, source, max(pair, 0), top, _group(target, top), keeps, floor, by)
-            if 0 <= top < height + _ROWS:
-                _clear_outside(_group(target, top), height - top, width)
-        top -= _ROWS
-        if 0 <= top < height:
-            _convolve(tail, state, pairs, top, last, _REPLACE, _LINEAR, by)
-            for row in range(min(_ROWS, height - top)):
-                for channel in range(len(out)):
-                    _copy(last[row, channel][start - left :], out[channel, top + row][start:], stop - start)
-
-
-def _prepared(taps: Array) -> Array:
-    if taps.shape[-1] == 1:
-        return packed(taps[None, ..., 0, 0])
-    return packed(np.einsum("ty,oiyx->toix", _KERNEL_TERMS, taps).reshape(_TERMS, len(taps), -1))
+def _store(lines: Array, ring: AnyArray, top: int, first: int, start: int, stop: int, out: Array) -> None:
+    for row in range(max(top, 0), min(top + TILE, out.shape[1])):
+        for channel in range(len(out)):
+            line, lane = np.uintp(ring[row % SIDE] + channel // GROUP), np.uintp(channel % GROUP)
+            for x in range(np.uintp(stop - start)):
+                out[channel, row, np.uintp(start) + x] = lines[line, np.uintp(first) + x, lane]
 
 
 def reach_of(kernels: Sequence[Array]) -> int:
@@ -170,10 +108,28 @@ class Network:
     """
 
     def __init__(self, kernels: Sequence[Array]) -> None:
-        head, *paired, tail = map(_prepared, kernels)
-        self._weights = head, np.stack(paired[::2]), np.stack(paired[1::2]), tail
-        self._channels, self._outputs, self._reach = len(kernels[0]), len(kernels[-1]), reach_of(kernels)
-        self._pairs, self._is_wide = len(paired) // 2, len(head) > 1
+        self._outputs, self._reach = len(kernels[-1]), reach_of(kernels)
+        self._weights = [_aligned(*each.shape) for each in map(packed, kernels)]
+        nothing, self._lines = np.zeros(SIDE, np.intp), len(self._weights[0]) + len(self._weights[-1])  # stay zero
+        layers, rings, made = [], [], [self._new_ring(-(-kernels[0].shape[1] // GROUP))]
+        for number, (taps, weights) in enumerate(zip(kernels, self._weights, strict=True)):
+            weights[:] = packed(taps)
+            opens_pair, closes_pair = number % 2 and number < len(kernels) - 1, number and not number % 2
+            is_reused = opens_pair and number > 1 and kernels[number + 1].shape[-1] == 1  # a 1x1 needs no older rows
+            made.append(made[-2] if is_reused else self._new_ring(len(weights)))
+            rings.append((made[-2], made[-1], made[-3] if closes_pair else nothing))
+            groups, lag = (weights.shape[2] // GROUP, len(weights)), reach_of(kernels[: number + 1])
+            layers.append((weights.ctypes.data, *groups, lag, taps.shape[-1] > 1, opens_pair))
+        self._layers, self._last, self._is_wide = np.array(layers, np.intp), made[-1], kernels[0].shape[-1] > 1
+        # Each layer's rows, from the first that it reads or writes, for each turn of the rings.
+        firsts = -self._layers[:, 3, None] - np.outer(self._layers[:, 4], np.arange(3) == _SOURCE)
+        order = (np.arange(SIDE)[:, None, None, None] + firsts[..., None] + np.arange(SIDE)) % SIDE
+        self._rows = np.take_along_axis(np.array([rings]), order, -1)
+
+    def _new_ring(self, groups: int) -> AnyArray:
+        """Return each row's first line. A row has a line for each group of channels."""
+        self._lines += SIDE * groups
+        return np.arange(self._lines - SIDE * groups, self._lines, groups)
 
     @staticmethod
     def suits(kernels: Sequence[Array], inputs: int, outputs: int) -> bool:
@@ -183,22 +139,21 @@ class Network:
 
     def run(self, features: Array) -> Array:
         """Wide frames go in strips that overlap by the network's reach."""
-        (inputs, height, width), channels, reach = features.shape, self._channels, self._reach
+        (_, height, width), reach = features.shape, self._reach
+        features = as_float(features if width >= TURNED else np.pad(features, [(0, 0), (0, 0), (0, TURNED - width)]))
         out = np.empty((self._outputs, height, width), np.float32)
 
         def run_strip(edges: tuple[int, int]) -> None:
             left, right = max(edges[0] - reach, 0), min(edges[1] + reach, width)
-            length = ((right - left) // SPAN + 1) * SPAN
-            rings = (
-                _Ring.empty(1 + self._is_wide, 1, inputs, length),
-                _Ring.empty(reach + 1, self._pairs + 1, channels, length),
-                _Ring.empty(1 + self._is_wide * reach, self._pairs, channels, length),
-            )
-            products = _lines(_TERMS * max(channels, self._outputs) * length)
-            transforms = _Transforms(_TO_TERMS, _FROM_TERMS, products, np.empty(_TERMS, np.intp))
-            last = _lines(_ROWS, self._outputs, length)
-            _run_strip(as_float(features), out, (left, *edges, right), self._weights, rings, last, transforms)
+            lines = _aligned(self._lines, -(-(right - left) // _SPAN) * _SPAN + 3, GROUP)
+            room = _aligned(1 + max(each.shape[2] for each in self._weights) // GROUP, TERMS, BLOCK)
+            pitch, products = lines.strides[0], room.ctypes.data
+            rows = lines.ctypes.data + pitch * self._rows
+            for top in range(0, height + reach, TILE):
+                _load(features, top, left, right - left, rows[top % SIDE, 0, _SOURCE, self._is_wide * 2 :], pitch)
+                _advance(self._layers, rows[top % SIDE], pitch, products, top, height, right - left)
+                _store(lines, self._last, top - reach, edges[0] - left + 1, *edges, out)
 
-        count = -(-width // max(_STRIP_VALUES // channels, 8 * reach))
+        count = -(-width // max(min(_STRIP_COLUMNS, (width + 1) // 2), 16 * reach))
         parallel_map(run_strip, pairwise(width * strip // count for strip in range(count + 1)))
         return out
