@@ -36,6 +36,10 @@ class Window:
     facts: Sequence[FrameFacts] = ()
     lead: int = 0
 
+    @property
+    def wanted(self) -> list[int]:
+        return [t for t in range(len(self.frames)) if t not in self.context]
+
     def facts_of(self, index: int) -> FrameFacts:
         return self.facts[index] if self.facts else FrameFacts()
 

@@ -9,16 +9,17 @@ from vsr_cli.operators.filters import smooth
 
 # A codec touches up a repeated frame a little. Real noise or motion changes more than this.
 _MEAN_CHANGE, _LOCAL_CHANGE = 0.25, 2.5
+_LOCAL_DEVIATIONS = 2  # of the noise, by which a coarse codec's touches may go further
 
 
-def _repeats(original: Array, frame: Array) -> bool:
-    change = frame - original
-    return bool(np.abs(change).mean() < _MEAN_CHANGE and np.abs(smooth(change, 1.5)).max() < _LOCAL_CHANGE)
+def _repeats(original: Array, frame: Array, noise: float) -> bool:
+    change, most = frame - original, max(_LOCAL_CHANGE, _LOCAL_DEVIATIONS * noise)
+    return bool(np.abs(change).mean() < _MEAN_CHANGE and np.abs(smooth(change, 1.5)).max() < most)
 
 
-def originals(frames: Array | Sequence[Array]) -> list[int]:
+def originals(frames: Array | Sequence[Array], noise: float = 0) -> list[int]:
     """Return for each frame the index of the frame it repeats, or its own."""
     found = [0]
     for index in range(1, len(frames)):
-        found.append(found[-1] if _repeats(frames[found[-1]], frames[index]) else index)
+        found.append(found[-1] if _repeats(frames[found[-1]], frames[index], noise) else index)
     return found

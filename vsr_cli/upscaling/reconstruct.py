@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -17,7 +18,8 @@ from vsr_cli.options import MethodOptions
 from vsr_cli.parallel import parallel_map
 from vsr_cli.picture.frame import Frame
 from vsr_cli.picture.levels import Levels
-from vsr_cli.upscaling.tiles import solve_in_tiles, tile_counts
+from vsr_cli.upscaling.changes import changing_parts, solve_changes
+from vsr_cli.upscaling.tiles import Tile, solve_in_tiles, tile_counts
 from vsr_cli.upscaling.window_plan import WindowPlan, Windows
 
 
@@ -35,9 +37,15 @@ class _Motion:
     def __init__(self, parameters: Parameters) -> None:
         self._parameters, self._kept = parameters, dict[tuple[int, int, Levels], Array]()
 
-    def flows(self, plan: WindowPlan, frames: Array, numbers: Sequence[int]) -> Array:
+    def flows(self, plan: WindowPlan, frames: Array, numbers: Sequence[int], parts: list[Tile] | None) -> Array:
+        """If there are `parts`, nothing moves outside them."""
         if not isinstance(self._parameters, TemporalParameters):
             return np.empty((0, 2, *plane_shape(frames)), np.float32)
+        if parts is not None:
+            self._kept, flows = {}, np.zeros((len(frames) - 1, 2, *plane_shape(frames)), np.float32)
+            for area in ((..., down.extent(), across.extent()) for down, across in parts):
+                flows[area] = consecutive_flows(as_float(frames[area]), self._parameters.search)
+            return flows
         keys = [(*pair, plan.levels) for pair in pairwise(numbers)]
         flows = consecutive_flows(frames, self._parameters.search, [self._kept.get(key) for key in keys])
         shared = (entry for entry in zip(keys, flows, strict=True) if entry[0][0] >= plan.stop - plan.overlap_after)
@@ -68,17 +76,26 @@ def _solve_window(
     observed = [plan.levels.stretch(stack(0))]
     if options.chroma == "reconstruct":
         observed += map(stack, range(1, window[0].format.layout.colour_planes))
-    # A repeated frame is no new evidence, so only the first of each is solved.
-    distinct, places = np.unique(originals(observed[0]), return_inverse=True)
     camera = plan.camera
     assert camera
+    stretched = replace(camera, noise=camera.noise * plan.levels.gain)
+    # A repeated frame is no new evidence, so only the first of each is solved.
+    distinct, places = np.unique(originals(observed[0], stretched.noise), return_inverse=True)
     frames = observed[0] if len(distinct) == len(places) else observed[0][distinct]
-    flows = motion.flows(plan, frames, (plan.first + distinct).tolist())
     context = frozenset(range(len(distinct))) - set(places[wanted].tolist())
     facts = [facts_of(window[t]) for t in distinct]
-    stretched = replace(camera, noise=camera.noise * plan.levels.gain)
     lead = int(places[plan.solved(options.blends).start - plan.first])
-    first = _solve_plane(Window(frames, flows, stretched, context, facts, lead), options)
+    are_whole = all(each.real_rows is None for each in facts)  # fields of a still picture are new evidence
+    parts = changing_parts(frames, lead, stretched.noise) if are_whole else None
+    luma = Window(
+        frames, motion.flows(plan, frames, (plan.first + distinct).tolist(), parts), stretched, context, facts, lead
+    )
+    first = (
+        _solve_plane(luma, options)
+        if parts is None
+        else solve_changes(luma, partial(_solve_plane, options=options), parts)
+    )
+    del luma  # its flows are large
     solved, flows = [first.frames], first.flows
     for chroma in observed[1:]:
         shape = plane_shape(chroma)

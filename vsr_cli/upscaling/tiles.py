@@ -12,8 +12,8 @@ from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.parameters import Parameters
 from vsr_cli.parallel import parallel_map
 
-_WINDOW_BYTES = 700_000_000  # for the whole frames, their motion and the tile in hand
-_LEAST_TILE_BYTES = 250_000_000
+_WINDOW_BYTES = 720_000_000  # for the whole frames, their motion and the tile in hand
+_LEAST_TILE_BYTES = 125_000_000
 _MARGIN = 12  # input pixels past a tile's share: the inner half is blended, and the outer half only gives context
 _FEW_FRAMES = 4  # with fewer, tiles and not frames are spread over the cores
 _TILES_AT_ONCE = 8
@@ -37,6 +37,9 @@ class Strip:
         rise = np.clip((position - self.start) / _MARGIN + 0.5, 0, 1) if self.start > 0 else 1
         fall = np.clip((self.stop - position) / _MARGIN + 0.5, 0, 1) if self.stop < self.side else 1
         return as_float(np.ones(len(position)) * rise * fall)
+
+
+Tile = tuple[Strip, Strip]
 
 
 def tile_counts(shape: Shape, frames: int, scale: int, parameters: Parameters) -> tuple[int, int]:
@@ -71,14 +74,18 @@ def solve_in_tiles(
     frames = np.zeros((len(window.frames), rows * scale, columns * scale), np.float32)
     flows = np.zeros_like(window.flows)
 
-    def solve_tile(tile: tuple[Strip, Strip]) -> Reconstruction:
+    def solve_tile(tile: Tile) -> Reconstruction:
         return solve(window.part(tile[0].extent(), tile[1].extent()))
+
+    def add_tiles(group: list[Tile]) -> None:
+        for (down, across), solved in zip(group, parallel_map(solve_tile, group), strict=True):
+            share = np.outer(down.weights(scale), across.weights(scale))
+            for t in window.wanted:  # the others are never touched, and so take no memory
+                frames[t, down.extent(scale), across.extent(scale)] += share * solved.frames[t]
+            flows[..., down.extent(), across.extent()] += np.outer(down.weights(1), across.weights(1)) * solved.flows
 
     tiles = list(product(strips(rows, counts[0]), strips(columns, counts[1])))
     at_once = _TILES_AT_ONCE if len(frames) < _FEW_FRAMES else 1
-    for group in (tiles[first : first + at_once] for first in range(0, len(tiles), at_once)):
-        for (down, across), solved in zip(group, parallel_map(solve_tile, group), strict=True):
-            for whole, part, zoom in ((frames, solved.frames, scale), (flows, solved.flows, 1)):
-                part *= np.outer(down.weights(zoom), across.weights(zoom))
-                whole[..., down.extent(zoom), across.extent(zoom)] += part
+    for first in range(0, len(tiles), at_once):
+        add_tiles(tiles[first : first + at_once])
     return Reconstruction(frames, flows)

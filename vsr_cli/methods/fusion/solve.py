@@ -50,7 +50,7 @@ def _fused(window: Window, model: FusionModel, parameters: FusionParameters) -> 
     """Yield, in order, the wanted frames and those that they depend on."""
     effort, neighbourhood, reach = parameters.at_scale(model.scale), Neighbourhood(window), parameters.sharing
     parts: list[Part] = ["frames" if each.real_rows is None else "fields" for each in window.facts]
-    wanted = [t for t in range(len(parts)) if t not in window.context]
+    wanted = window.wanted
     is_chain = any(model.channel_version(part) >= RECURRENT for part in parts)
     first = max((min(window.lead, wanted[0]) if is_chain else wanted[0]) - reach, 0)
     numbers = range(first, min(wanted[-1] + reach + 1, len(parts)))
@@ -94,7 +94,6 @@ def solve(window: Window, parameters: FusionParameters) -> Reconstruction:
             flows[t - 1] = flow
     parallel_map(match_input, solved)
     if parameters.sharing and len(frames) > 1:
-        wanted = [t for t in solved if t not in window.context]
-        share_detail(frames, wanted, parameters.sharing, camera.scale)
-        parallel_map(match_input, wanted)
+        share_detail(frames, window.wanted, parameters.sharing, camera.scale)
+        parallel_map(match_input, window.wanted)
     return Reconstruction(frames, flows)
