@@ -1,5 +1,6 @@
 """The one way kernels are compiled."""
 
+import logging
 import os
 import stat
 import sys
@@ -19,7 +20,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NUMERICAL = "methods", "camera", "motion", "solvers", "operators"  # kernels live in these, and import from no others
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning, so index guards hold.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+}
 
 
 def _use_temporary_cache() -> None:
@@ -43,12 +49,15 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, _code_stamp())
 
     def load_overload(self, *arguments: Any) -> Any:
+        found = None
         try:
-            return super().load_overload(*arguments)
+            found = super().load_overload(*arguments)
         except Exception:  # unpickling may raise anything
             with suppress(OSError):
                 self.flush()
-            return None
+        if found is None:
+            logging.getLogger(__name__).info("compiling for this processor, which takes a few seconds the first time")
+        return found
 
     def save_overload(self, *arguments: Any) -> None:
         with suppress(Exception):
@@ -66,3 +75,8 @@ def kernel(function: Function) -> Function:
                 _use_temporary_cache()
                 compiled._cache = _Cache(function)
     return cast(Function, compiled)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile a function that only kernels call. It is stored with them, and needs no way in from Python."""
+    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))

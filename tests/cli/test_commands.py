@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -202,3 +203,12 @@ def test_the_summary_says_when_the_output_is_a_folder(clip):
 def test_an_output_without_its_flag_is_explained(clip):
     assert "name the output with -o" in run("upscale", clip, "out.mp4", status=2).stderr
     assert list(clip.parent.iterdir()) == [clip]
+
+
+def test_a_log_gets_whole_lines_and_is_told_once_of_the_compiling(tmp_path):
+    command = sys.executable, "-m", "vsr_cli", "upscale", TINY / "low", "-yo", f"{tmp_path}/out/"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (subprocess.run(command, env=environment, capture_output=True, check=True).stderr for _ in "12")
+    assert (first.count(b"note: compiling"), second.count(b"compiling")) == (1, 0)
+    assert b"\r" not in first.replace(os.linesep.encode(), b"\n")
+    assert first.splitlines()[-1].startswith(b"upscaling: 5/5 [")

@@ -1,5 +1,6 @@
 """Progress, warnings and errors on the terminal, and the exit status."""
 
+import logging
 import os
 import sys
 import traceback
@@ -10,7 +11,8 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import click
 
-from vsr_cli.errors import OptionError, VsrError
+from vsr_cli.errors import OptionError, VsrError, Warn
+from vsr_cli.progress import ignore
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 FAILED, WRONG_USAGE, GATE_NOT_MET, INTERRUPTED = 1, 2, 3, 130
 _STAGES_IN_FRAMES = ("planning", "upscaling", "scoring", "side by side", "aligning", "inspecting", "degrading")
 _SHARES = 10**6
+_LOG_LINE = "{desc}: {n_fmt}/{total_fmt} [{elapsed}<{remaining}, {rate_fmt}]"
+_COMPILER_LOG = logging.getLogger("vsr_cli.compiled")
 _LOG_INTERVAL = 30  # seconds between progress lines when nobody is watching
 
 
@@ -42,18 +46,46 @@ def _outliving_its_reader() -> Iterator[None]:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
 
 
+class _FirstRecord(logging.Handler):
+    def __init__(self, say: Warn) -> None:
+        super().__init__()
+        self._say = say
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say, self._say = self._say, ignore
+        say(record.getMessage())
+
+
+class _WholeLines:
+    """Standard error for a log, where a bar cannot be drawn over: each state that is new gets a line."""
+
+    def __init__(self) -> None:
+        self._last = ""
+
+    def write(self, text: str) -> None:
+        if (line := text.strip()) and line != self._last:
+            self._last = line
+            click.echo(line, err=True)
+
+    def flush(self) -> None:
+        """Each line is flushed as it is written."""
+
+
 class Console:
     """Surrounds a command's work, and turns whatever ends it into a short message and a status."""
 
     def __init__(self, quiet: bool = False, verbose: bool = False) -> None:
         self.quiet, self._verbose = quiet, verbose
         self._bar: tqdm[NoReturn] | None = None
-        self._stage = ""
+        self._stage, self._compiling = "", _FirstRecord(self.note)
 
     def __enter__(self) -> Self:
+        _COMPILER_LOG.setLevel(logging.INFO)
+        _COMPILER_LOG.addHandler(self._compiling)
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        _COMPILER_LOG.removeHandler(self._compiling)
         self._close_bar()
         if error is None or isinstance(error, SystemExit | click.ClickException):
             return
@@ -74,7 +106,7 @@ class Console:
         if self._bar is not None and sys.stderr.isatty():
             self._bar.write(line, file=sys.stderr)
         else:
-            click.echo(line if self._bar is None else f"\n{line}", err=True)  # a log's bar leaves its line open
+            click.echo(line, err=True)
 
     def warn(self, message: str) -> None:
         self._say(f"warning: {message}")
@@ -92,9 +124,10 @@ class Console:
             from tqdm import tqdm
 
             self._close_bar()
-            interval = 0.1 if sys.stderr.isatty() else _LOG_INTERVAL
+            if not sys.stderr.isatty():
+                looks = {"bar_format": _LOG_LINE, "file": _WholeLines(), "mininterval": _LOG_INTERVAL} | looks
             # Frames arrive a window at a time, so only the mean rate gives a steady estimate.
-            self._bar, self._stage = tqdm(desc=stage, smoothing=0, miniters=0, mininterval=interval, **looks), stage
+            self._bar, self._stage = tqdm(desc=stage, smoothing=0, miniters=0, **looks), stage
         return self._bar
 
     @_outliving_its_reader()
@@ -108,7 +141,8 @@ class Console:
     @_outliving_its_reader()
     def overall(self, label: str, share: float) -> None:
         if not self.quiet:
-            bar = self._bar_for("batch", total=_SHARES, bar_format="{l_bar}{bar}| [{elapsed}<{remaining}]")
+            share_of = "{l_bar}{bar}|" if sys.stderr.isatty() else "{desc}: {percentage:3.0f}%"
+            bar = self._bar_for("batch", total=_SHARES, bar_format=share_of + " [{elapsed}<{remaining}]")
             bar.set_description_str(label, refresh=False)
             bar.update(round(share * _SHARES) - bar.n)
 

@@ -1,5 +1,7 @@
 """Local averages."""
 
+from typing import cast
+
 import cv2
 
 from vsr_cli.arrays import Array, as_float
@@ -18,6 +20,6 @@ def trend(plane: Array, reach: int) -> Array:
     return as_float(cv2.resize(smooth(as_float(cv2.medianBlur(blocks, 5)), 1), (columns, rows)))
 
 
-def convolve(plane: Array, taps: Array) -> Array:
+def convolve(plane: Array, taps: Array, out: Array | None = None) -> Array:
     """Filter both axes by symmetric taps with mirrored borders, which is its own adjoint."""
-    return as_float(cv2.sepFilter2D(plane, -1, taps, taps, borderType=cv2.BORDER_REFLECT))
+    return cast(Array, cv2.sepFilter2D(plane, -1, taps, taps, out, borderType=cv2.BORDER_REFLECT))

@@ -3,11 +3,11 @@
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, Shape
-from vsr_cli.compiled import kernel
+from vsr_cli.compiled import inner_kernel, kernel
 from vsr_cli.operators.spline_taps import add_quad
 
 
-@kernel
+@inner_kernel
 def locate_row(flow: Array, row: int, scale: int, shape: Shape, corners: AnyArray, shares: Array) -> None:
     """Find where a row's pixels land on the finer grid: the flat index of the pixel above and to the left.
 
@@ -25,12 +25,15 @@ def locate_row(flow: Array, row: int, scale: int, shape: Shape, corners: AnyArra
         rights[i], downs[i], insides[i] = x - np.float32(left), y - np.float32(top), np.float32(is_inside)
 
 
+def row_buffers(count: int) -> tuple[AnyArray, Array]:
+    """Return room for what `locate_row` finds. Allocating inside a kernel makes it much slower to compile."""
+    return np.empty(count, np.uint32), np.empty((3, count), np.float32)
+
+
 @kernel
-def splat(values: Array, trust: Array, flow: Array, scale: int, out: Array) -> None:
-    """Add trust * value and trust to `out`, shaped (rows, columns, 2). What lands outside is dropped."""
+def _splat(values: Array, trust: Array, flow: Array, scale: int, out: Array, corners: AnyArray, shares: Array) -> None:
     shape, count = (out.shape[0], out.shape[1]), values.shape[1]
-    corners, shares = np.empty(count, np.uint32), np.empty((3, count), np.float32)
-    for row in range(len(values) if min(shape) > 1 else 0):
+    for row in range(len(values)):
         locate_row(flow, row, scale, shape, corners, shares)
         line, weights, rights, downs, insides = values[row], trust[row], shares[0], shares[1], shares[2]
         for i in range(count):
@@ -39,3 +42,9 @@ def splat(values: Array, trust: Array, flow: Array, scale: int, out: Array) -> N
             pair = left * value, left, right * value, right
             add_quad(out, 2 * corners[i], pair, weight - lower)
             add_quad(out, 2 * (corners[i] + shape[1]), pair, lower)
+
+
+def splat(values: Array, trust: Array, flow: Array, scale: int, out: Array) -> None:
+    """Add trust * value and trust to `out`, shaped (rows, columns, 2). What lands outside is dropped."""
+    if min(out.shape[:2]) > 1:
+        _splat(values, trust, flow, scale, out, *row_buffers(values.shape[1]))

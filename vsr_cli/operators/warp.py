@@ -4,6 +4,7 @@ import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, Shape, as_float, plane_shape
 from vsr_cli.compiled import kernel
+from vsr_cli.operators.filters import convolve
 from vsr_cli.operators.spline_taps import gather_taps, scatter_taps
 
 _PAD = 2
@@ -13,38 +14,7 @@ _BASIS = np.array([[-1, 3, -3, 1], [3, -6, 3, 0], [-3, 0, 3, 0], [1, 4, 1, 0]]) 
 _WEIGHTS = as_float(np.vander(np.arange(_PHASES) / _PHASES, 4) @ _BASIS)
 # The inverse of the B-spline's [1 4 1] / 6 decays as (sqrt(3) - 2)^|k|; eleven taps leave 0.1% of it out.
 _DECAY = (np.sqrt(3) - 2) ** np.arange(6)
-_PREFILTER = tuple(as_float(_DECAY / (2 * _DECAY.sum() - 1)))
-
-
-@kernel
-def _mirrored(index: int, length: int) -> int:
-    folded = index % (2 * length)
-    return min(folded, 2 * length - 1 - folded)
-
-
-@kernel
-def _prefilter(source: Array, source_pad: int, out: Array, out_pad: int) -> None:
-    """Turn pixels into B-spline coefficients, inside each array's padding. This map is its own adjoint."""
-    rows, columns = source.shape[0] - 2 * source_pad, source.shape[1] - 2 * source_pad
-    w0, w1, w2, w3, w4, w5 = _PREFILTER
-    line = np.empty(columns + 10, np.float32)
-    middle, padded_line = line[5:], line[5 - source_pad :]
-    taps = np.empty(11, np.intp)  # row numbers, as a view of each row would cost more than a short row's sums
-    for row in range(rows):
-        for tap in range(11):
-            taps[tap] = source_pad + _mirrored(row + tap - 5, rows)
-        a, b, c, d, e, f, g, h, i, j, k = taps
-        for x in range(source.shape[1]):
-            near = w0 * source[f, x] + w1 * (source[e, x] + source[g, x]) + w2 * (source[d, x] + source[h, x])
-            far = w3 * (source[c, x] + source[i, x]) + w4 * (source[b, x] + source[j, x])
-            padded_line[x] = near + far + w5 * (source[a, x] + source[k, x])
-        for x in range(5):
-            line[x], middle[columns + x] = middle[_mirrored(x - 5, columns)], middle[_mirrored(columns + x, columns)]
-        result = out[out_pad + row][out_pad:]
-        for x in range(columns):
-            near = w0 * line[x + 5] + w1 * (line[x + 4] + line[x + 6]) + w2 * (line[x + 3] + line[x + 7])
-            far = w3 * (line[x + 2] + line[x + 8]) + w4 * (line[x + 1] + line[x + 9]) + w5 * (line[x] + line[x + 10])
-            result[x] = near + far
+_PREFILTER = as_float(np.r_[_DECAY[:0:-1], _DECAY] / (2 * _DECAY.sum() - 1))
 
 
 def _replicate_border(padded: Array) -> None:
@@ -61,7 +31,7 @@ def _fold_border(padded: Array) -> None:
 
 @kernel
 def _locate(flow: Array, rows: int, columns: int, corners: AnyArray, phases: AnyArray, inside: AnyArray) -> None:
-    half, reach = _PHASES // 2, np.float32(rows + columns + sum(corners.shape))
+    half, reach = _PHASES // 2, np.float32(rows + columns + corners.shape[0] + corners.shape[1])
     for row in range(corners.shape[0]):
         for column in range(corners.shape[1]):
             u, v = flow[0, row, column], flow[1, row, column]
@@ -121,7 +91,7 @@ class Warp:
     def forward(self, plane: Array) -> Array:
         _check(plane, self._source)
         out, padded = np.empty(self._corners.shape, np.float32), np.empty(self._padded, np.float32)
-        _prefilter(as_float(plane), 0, padded, _PAD)
+        convolve(as_float(plane), _PREFILTER, padded[_PAD:-_PAD, _PAD:-_PAD])  # to B-spline coefficients
         _replicate_border(padded)
         _gather(padded, self._corners, self._phases, _WEIGHTS, out)
         return out
@@ -131,9 +101,7 @@ class Warp:
         padded = np.zeros(self._padded, np.float32)
         _scatter(as_float(plane), self._corners, self._phases, _WEIGHTS, padded)
         _fold_border(padded)
-        out = np.empty(self._source, np.float32)
-        _prefilter(padded, _PAD, out, 0)
-        return out
+        return convolve(padded[_PAD:-_PAD, _PAD:-_PAD], _PREFILTER)
 
 
 def flow_derivative(plane: Array, flow: Array) -> Array:

@@ -24,7 +24,7 @@ from vsr_cli.motion.lucas_kanade import match
 from vsr_cli.operators.blocks import from_channels, to_channels
 from vsr_cli.operators.filters import convolve, smooth
 from vsr_cli.operators.separable import enlarge
-from vsr_cli.operators.splat import splat
+from vsr_cli.operators.splat import row_buffers, splat
 from vsr_cli.parallel import parallel_map
 
 SIGNED_BLOCKS, BLOCKS = 3, 5
@@ -67,11 +67,10 @@ def _blur_losses(scale: int, blur: Blur) -> tuple[float, float]:
 
 
 @kernel
-def _to_trust(energy: Array, flow: Array, tolerated: Array) -> None:
+def _to_trust(energy: Array, flow: Array, tolerated: Array, places: AnyArray, allowed: Array) -> None:
     """Replace each sample's local squared residual with its weight. `tolerated` is read where the sample lands."""
     rows, columns = energy.shape
     right, bottom, zero, half = np.float32(columns - 1), np.float32(rows - 1), np.float32(0), np.float32(0.5)
-    places, allowed, flat = np.empty(columns, np.uint32), np.empty(columns, np.float32), tolerated.ravel()
     for row in range(rows):
         across, down, line = flow[0, row], flow[1, row], energy[row]
         for i in range(columns):
@@ -79,17 +78,18 @@ def _to_trust(energy: Array, flow: Array, tolerated: Array) -> None:
             x, y = min(x, right) if x > zero else zero, min(y, bottom) if y > zero else zero
             places[i] = np.int32(y) * np.int32(columns) + np.int32(x)
         for i in range(columns):
-            allowed[i] = flat[places[i]]
+            allowed[i] = tolerated[places[i]]
         for i in range(columns):
             share = allowed[i] / (allowed[i] + line[i])
             line[i] = share * share
 
 
 @kernel
-def _fold_samples(sums: AnyArray, size: Array, scale: int, residuals: Array, coverage: Array, mismatch: Array) -> None:
-    """`sums` holds each pixel's two floats as one integer, so that they are fetched together."""
-    fetched = np.empty(size.shape[1], np.uint64)
-    pairs = fetched.view(np.float32)
+def _fold_samples(
+    sums: AnyArray, size: Array, scale: int, out: tuple[Array, Array, Array], fetched: AnyArray, pairs: Array
+) -> None:
+    """`sums` holds each pixel's two floats as one integer, so that they are fetched together, to be read as `pairs`."""
+    residuals, coverage, mismatch = out
     for row in range(len(size)):
         for phase in range(scale * scale):
             line, place = sums[row * scale + phase // scale], np.uintp(phase % scale)
@@ -148,7 +148,8 @@ class Evidence:
 
         def place(neighbour: Neighbour) -> Neighbour:
             flow, residual = match(neighbour.frame, neighbour.flow, blurred, camera.scale, camera.noise)
-            _to_trust(trust := smooth(residual * residual, 1), flow, tolerated)
+            trust, (places, room) = smooth(residual * residual, 1), row_buffers(residual.shape[1])
+            _to_trust(trust, flow, tolerated.ravel(), places, room[0])
             if coarseness := self._coarseness(neighbour.index):
                 trust *= np.float32(2**coarseness)
             if (real := self._window.facts_of(neighbour.index).real_rows) is not None:
@@ -188,8 +189,9 @@ class Evidence:
         np.subtract(to_channels(self.estimate, scale), self._local_mean, out=blocks[0])
         for side in range(2):
             scalars[1 + side] = 0
-            pairs = sums[side].reshape(len(self.estimate), -1).view(np.uint64)
-            _fold_samples(pairs, size, scale, blocks[1 + side], blocks[SIGNED_BLOCKS + side], scalars[1 + side])
+            pairs, room = sums[side].reshape(len(self.estimate), -1).view(np.uint64), np.empty(shape[1], np.uint64)
+            own_side = blocks[1 + side], blocks[SIGNED_BLOCKS + side], scalars[1 + side]
+            _fold_samples(pairs, size, scale, own_side, room, room.view(np.float32))
         scalars[0] = _RESIDUAL_GAIN * (self._observed - camera.sampling(shape).forward(self.estimate))
         scalars[3] = _lesser(size, camera.noise)
         scalars[4] = 4 * size / (size + np.float32(2))
