@@ -13,7 +13,12 @@ ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VEC
 
 _CONTROL_GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-_ALLOCATOR = {_M_TRIM_THRESHOLD: 256 << 20, _M_MMAP_THRESHOLD: 32 << 20, _M_ARENA_MAX: 1}
+_ALLOCATOR = (
+    (_M_TRIM_THRESHOLD, 256 << 20),
+    (_M_MMAP_THRESHOLD, 32 << 20),
+    (_M_MMAP_THRESHOLD, 48 << 20),  # holds a network's input; an older glibc refuses it, and keeps the above
+    (_M_ARENA_MAX, 1),
+)
 
 
 def _groups(controller: str) -> list[Path]:
@@ -63,7 +68,7 @@ def keep_freed_memory() -> None:
     This holds for the whole process, so the Python API leaves it alone.
     """
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for option, value in _ALLOCATOR.items():
+        for option, value in _ALLOCATOR:
             mallopt(option, value)
 
 

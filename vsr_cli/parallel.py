@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -81,3 +81,30 @@ def parallel_stream(function: Callable[[Item], Result], items: Iterable[Item]) -
     remaining = iter(items)
     while chunk := list(islice(remaining, core_count())):
         yield from parallel_map(function, chunk)
+
+
+class Backlog:
+    """Runs calls in order on a thread of its own, while the caller goes on. At most `length` of them wait.
+
+    A call's error is raised by a later `add` or by `finish`. With a `length` of zero, each is run at once.
+    """
+
+    def __init__(self, length: int) -> None:
+        self._length, self._thread, self._waiting = length, ThreadPoolExecutor(1, "vsr-backlog"), deque[Future[None]]()
+
+    def add(self, call: Callable[[], None]) -> None:
+        if not self._length:
+            call()
+            return
+        while self._waiting and (self._waiting[0].done() or len(self._waiting) >= self._length):
+            self._waiting.popleft().result()
+        self._waiting.append(self._thread.submit(call))
+
+    def finish(self) -> None:
+        while self._waiting:
+            self._waiting.popleft().result()
+        self.abandon()
+
+    def abandon(self) -> None:
+        """Drop the calls that wait, and let the one in hand end."""
+        self._thread.shutdown(cancel_futures=True)

@@ -5,6 +5,7 @@ import os
 import zlib
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import av
@@ -15,12 +16,13 @@ from vsr_cli.errors import OptionError, cause
 from vsr_cli.media.av_frames import build_frame, tag
 from vsr_cli.media.ffmpeg import file_url
 from vsr_cli.media.write.encoding import Encoding, encoder_options
-from vsr_cli.parallel import core_count
+from vsr_cli.parallel import Backlog, core_count
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Frame
 
 _FINEST_CLOCK = {"mpeg4": 65535}
 _FIXED_RATE_CODECS = ("mpeg1video", "mpeg2video")
+_BACKLOG_PIXELS, _BACKLOG_FRAMES = 30_000_000, 32
 
 
 def choose_time_base(codec: str, has_timestamps: bool, rate: Fraction, source_time_base: Fraction) -> Fraction:
@@ -58,6 +60,9 @@ class VideoEncoder:
         self._durations: dict[int, int] = {}
         self._waiting: av.VideoFrame | None = None
         self._period = 1 / rate / time_base
+        # Frames come a window at a time. Encoding them during the next window fills the gaps in its use of the cores.
+        backlog = min(_BACKLOG_PIXELS // (picture_format.width * picture_format.height), _BACKLOG_FRAMES)
+        self._backlog = Backlog(backlog if core_count() > 1 else 0)
         self._container = av.open(file_url(path), "w", format=muxer)
         try:
             self._stream = self._open_stream(encoding, rate)
@@ -103,7 +108,7 @@ class VideoEncoder:
         frame.pts, frame.time_base = tick, self.time_base
         self._count += 1
         if self._waiting:
-            self._encode(self._waiting)
+            self._backlog.add(partial(self._encode, self._waiting))
         self._waiting = frame
 
     def _encode(self, frame: av.VideoFrame | None) -> None:
@@ -115,6 +120,7 @@ class VideoEncoder:
             self.packets += 1
 
     def finish(self) -> None:
+        self._backlog.finish()
         if last := self._waiting:
             # MP4 keeps a held ending only if it is decoded last too, as a key frame is.
             if self._durations[last.pts or 0] > 2 * self._period:
@@ -124,5 +130,6 @@ class VideoEncoder:
         self._container.close()
 
     def abandon(self) -> None:
+        self._backlog.abandon()
         with suppress(av.FFmpegError, OSError):
             self._container.close()
