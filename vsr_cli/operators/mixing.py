@@ -9,12 +9,13 @@ from numba.extending import intrinsic
 
 from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.compiled import kernel
-from vsr_cli.operators.simd import INDEX, LANES, Floats, Sum
+from vsr_cli.operators.simd import INDEX, LANES, Floats, Sum, Vector
 
 # The sums, and the pixels and a weight in hand, must fit in the 32 or 16 vector registers.
 _LINES, _VECTORS = 8 if LANES == 16 else 4, 3
 SPAN = LANES * _VECTORS
 """A line's length must be a multiple of this."""
+RUN = 8
 
 
 def _block(typing: Any, addresses: Any, offsets: Any, stride: Any, count: Any) -> Any:
@@ -39,7 +40,17 @@ def _block(typing: Any, addresses: Any, offsets: Any, stride: Any, count: Any) -
     return numba.void(numba.types.UniTuple(numba.intp, 3), offsets, numba.intp, numba.intp), generate
 
 
-_mix_block = intrinsic(_block)
+def _add_run(typing: Any, target: Any, source: Any, gain: Any) -> Any:
+    """Add `gain` times `RUN` floats at one address to those at another."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        target, source = (Floats.at(builder, address) for address in arguments[:2])
+        target.store(target.load(RUN) + source.load(RUN) * Vector.filled(builder, arguments[2], RUN))
+
+    return numba.void(numba.intp, numba.intp, numba.float32), generate
+
+
+_mix_block, add_run = intrinsic(_block), intrinsic(_add_run)
 
 
 def packed(weights: AnyArray) -> Array:

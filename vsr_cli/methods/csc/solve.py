@@ -32,23 +32,34 @@ def smooth_part(plane: Array) -> Array:
     )
 
 
-def learned_detail(detail: Array, model: CscModel, noise: float = 0) -> Array:
-    """Enlarge a plane's detail. Under noise, only what a sparser code keeps of it is enlarged."""
+def _padded(detail: Array) -> Array:
     padding = [(_MARGIN, fft.next_fast_len(side + 2 * _MARGIN, True) - side - _MARGIN) for side in detail.shape]
-    padded, bank, scale = np.pad(detail, padding, "symmetric"), FilterBank(model.low), model.scale
-    if noise * _NOISE_CODING > model.sparsity:
-        padded = bank.forward(sparse_code(padded, bank, noise * _NOISE_CODING, model.steps))
-    codes = sparse_code(padded, bank, model.sparsity, model.steps)
+    return np.pad(detail, padding, "symmetric")
+
+
+def _denoised(detail: Array, model: CscModel, noise: float) -> Array:
+    """Return what a sparser code keeps of a plane's detail."""
+    if noise * _NOISE_CODING <= model.sparsity:
+        return detail
+    bank = FilterBank(model.low)
+    kept = bank.forward(sparse_code(_padded(detail), bank, noise * _NOISE_CODING, model.steps))
+    return kept[_MARGIN:, _MARGIN:][: len(detail), : detail.shape[1]]
+
+
+def learned_detail(detail: Array, model: CscModel) -> Array:
+    """Enlarge a plane's detail."""
+    padded, scale = _padded(detail), model.scale
+    codes = sparse_code(padded, FilterBank(model.low), model.sparsity, model.steps)
     large = FilterBank(model.high[:-1], scale).forward(codes) + FilterBank(model.high[-1:], scale).forward(padded[None])
     return as_float(large[_MARGIN * scale :, _MARGIN * scale :][: len(detail) * scale, : detail.shape[1] * scale])
 
 
 def enlarge_frame(observed: Array, model: CscModel, camera: Camera, parameters: CscParameters) -> Array:
     smooth = smooth_part(observed)
-    large = enlarge(smooth, model.scale)
+    large, detail = enlarge(smooth, model.scale), _denoised(as_float(observed - smooth), model, camera.noise)
     for turns, flip in [(0, 1), (1, -1), (2, 1), (3, -1), (1, 1), (2, -1), (3, 1), (0, -1)][: parameters.orientations]:
-        detail = learned_detail(as_float(np.rot90((observed - smooth)[::flip], turns)), model, camera.noise)
-        large += np.rot90(detail, -turns)[::flip] / parameters.orientations
+        turned = learned_detail(as_float(np.rot90(detail[::flip], turns)), model)
+        large += np.rot90(turned, -turns)[::flip] / parameters.orientations
     large = resize(large, (len(observed) * camera.scale, observed.shape[1] * camera.scale))
     return back_project(large, observed, camera) if parameters.back_projection else large
 

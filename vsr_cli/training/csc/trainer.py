@@ -27,7 +27,7 @@ from vsr_cli.training.csc.regression import Correlations, Regression, from_taps,
 from vsr_cli.training.pictures import files_under, read_pictures
 from vsr_cli.training.plans import CscPlan
 
-_SPARSITY, _CODING_STEPS = 5.0, 25
+_SPARSITY, _CODING_STEPS = 5.0, 12
 _BATCHES, _PATCHES_AT_ONCE = 2, 48
 _HIGH_SHARE = 1.5  # high-resolution filters for each low one, as in the paper
 _MAPPING_ROUNDS = 3
