@@ -20,6 +20,7 @@ from benchmarks import (
     sadmm,
     scan,
     sequential,
+    sources,
 )
 from benchmarks.footage import Table
 from vsr_cli.parallel import core_count
@@ -32,9 +33,12 @@ def _benchmarks(options: argparse.Namespace) -> dict[str, Callable[[], Table]]:
         "methods": partial(methods.generated, only, plots),
         **{path.name: partial(methods.standard, path, options.scale, options.blur, only, plots) for path in sets},
         "presets": jobs.presets,
+        "disc": sources.disc,
+        "reuse": sources.reuse,
         "start_up": jobs.start_up,
         "cores": jobs.cores,
         "memory": jobs.memory,
+        "large_memory": jobs.large_memory,
         "method_memory": jobs.method_memory,
         "onnx": onnx_models.overhead,
         "blur_error": estimates.blur_error,

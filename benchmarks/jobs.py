@@ -55,13 +55,22 @@ def cores() -> Table:
 
 
 def memory() -> Table:
-    """One process at two lengths; then with workers, each of which needs as much."""
-    yield "Frames of 320x180", "Jobs", "Peak GB"
+    """One process at two lengths; then with workers, each of which needs as much. Scan detection is on."""
+    yield "Frames of 320x180", "Jobs", "Milliseconds a frame", "Peak GB"
     with tempfile.TemporaryDirectory() as scratch:
         for loops, jobs in ((1, 1), (10, 1), (10, 2)):
             clip = write_video(Path(scratch, "in.mp4"), 320, 180, 100, 20, loops)
-            peak = upscale(clip, Path(scratch, "out.mp4"), "--preset", "fast", "--jobs", jobs).gigabytes
-            yield 100 * loops, jobs, f"{peak:.2f}"
+            cost = upscale(clip, Path(scratch, "out.mp4"), "--preset", "fast", "--jobs", jobs)
+            yield 100 * loops, jobs, f"{10 * cost.seconds / loops:.0f}", f"{cost.gigabytes:.2f}"
+
+
+def large_memory() -> Table:
+    """From 1080p to 2160p, for long enough that the encoder has filled its buffers when a window is solved."""
+    yield "Method", "Output", "Peak GB"
+    with tempfile.TemporaryDirectory() as scratch:
+        source = write_video(Path(scratch, "in.mp4"), 1920, 1080, 8, 20, loops=3)
+        for method, kind in (("fusion", "y4m"), ("fusion", "mp4"), ("lanczos", "mp4")):
+            yield method, kind, f"{upscale(source, Path(scratch, f'out.{kind}'), '--method', method).gigabytes:.2f}"
 
 
 def method_memory() -> Table:

@@ -17,6 +17,7 @@ from vsr_cli.quality.metrics import psnr
 from vsr_cli.restore.input import open_input
 
 VSR = sys.executable, "-m", "vsr_cli"
+FFMPEG = imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-y", "-v", "error"
 _POLL_SECONDS = 0.1
 
 
@@ -52,8 +53,7 @@ def ffmpeg_lanczos(source: Path, output: Path, scale: int) -> Cost:
         output.mkdir(exist_ok=True)
     ends = [path / "%06d.png" if source.is_dir() else path for path in (source, output)]
     scaling, encoding = f"scale=iw*{scale}:ih*{scale}:flags=lanczos", () if source.is_dir() else ("-crf", 17)
-    program = imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-y", "-v", "error"
-    return measure(*program, "-i", ends[0], "-vf", scaling, *encoding, ends[1])
+    return measure(*FFMPEG, "-i", ends[0], "-vf", scaling, *encoding, ends[1])
 
 
 def lumas(path: Path) -> Iterator[Array]:
