@@ -4,7 +4,8 @@ import ctypes
 import math
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -70,6 +71,26 @@ def keep_freed_memory() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for option, value in _ALLOCATOR:
             mallopt(option, value)
+
+
+@contextmanager
+def keeping_priority() -> Iterator[None]:
+    """Undo a library's change to real-time scheduling.
+
+    As root, SVT-AV1 makes it for the caller and its own threads. They then starve the machine, and spin locks hang.
+    """
+    if sys.platform != "linux":
+        yield
+        return
+    policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
+    try:
+        yield
+    finally:
+        taken = os.sched_getscheduler(0)
+        for thread in Path("/proc/self/task").glob("*") if taken != policy else ():
+            with suppress(OSError):
+                if os.sched_getscheduler(int(thread.name)) == taken:
+                    os.sched_setscheduler(int(thread.name), policy, priority)
 
 
 def fill_closed_streams() -> None:

@@ -1,9 +1,14 @@
 import json
+import os
 import subprocess
+import sys
+from contextlib import suppress
 
 import numpy as np
+import psutil
 import pytest
 
+import vsr_cli
 from tests.support import VSR, ffmpeg, frames_of, luma_of, make, moving, open_media, psnr, quick, run, size_of
 
 
@@ -112,3 +117,17 @@ def test_y4m_flows_through_real_pipes(tmp_path, clip, scored):
     np.testing.assert_array_equal(luma_of(tmp_path / "out.y4m"), luma_of(quick(clip, "out.mkv", "--lossless")[0]))
     if scored:
         assert json.loads((tmp_path / "r.json").read_text())["summary"]["consistency_psnr"] > 30
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's scheduling")
+def test_av1_leaves_no_thread_at_real_time_priority(tmp_path):
+    policies = {os.sched_getscheduler(0)}
+
+    def look(*_):
+        for thread in psutil.Process().threads():
+            with suppress(ProcessLookupError):
+                policies.add(os.sched_getscheduler(thread.id))
+
+    source = make(tmp_path / "in.mp4", moving("64x64"))
+    vsr_cli.upscale_file(source, tmp_path / "out.mkv", method="lanczos", codec="av1", on_progress=look)
+    assert len(policies) == 1

@@ -13,6 +13,7 @@ import numpy as np
 from av.video.frame import PictureType
 
 from vsr_cli.errors import OptionError, cause
+from vsr_cli.machine import keeping_priority
 from vsr_cli.media.av_frames import build_frame, tag
 from vsr_cli.media.ffmpeg import file_url
 from vsr_cli.media.write.encoding import Encoding, encoder_options
@@ -82,7 +83,8 @@ class VideoEncoder:
             codec.sample_aspect_ratio = self.format.pixel_aspect
             codec.thread_type = "AUTO"
             tag(codec, self.format)
-            codec.open()
+            with keeping_priority():
+                codec.open()
             if codec.options:
                 raise OptionError(f"{encoding.codec} has no option {', '.join(codec.options)}: check --encoder-option")
             is_open = True
