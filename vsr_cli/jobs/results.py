@@ -36,8 +36,7 @@ class Results:
     def __init__(self, job: Job, source: Input, options: Options, output: Output) -> None:
         self._job, self._source, self._asked, self.output = job, source, options.scoring, output
         asked = options.scoring
-        truth = open_reference(asked.reference, source) if asked.reference else None
-        job.protect(*source.info.files, *(truth.info.files if truth else ()), asked.reference_flow)
+        job.protect(*source.info.files, asked.reference_flow, Path(asked.reference) if asked.reference else None)
         self.work: WorkFolder | None = None
         self.staged: Path | None = None
         if output.path:
@@ -49,6 +48,8 @@ class Results:
         if asked.save_flow:
             job.reserve(asked.save_flow, is_folder=True)
         job.claim_reports(asked.reports)
+        if truth := open_reference(asked.reference, source) if asked.reference else None:
+            job.protect(*truth.info.files)
         path = source.info.path
         self._fingerprint = Fingerprint.of(path, source.info.members) if path else None
         self._both = SideBySide(job, source, output.format, asked.side_by_side) if asked.side_by_side else None

@@ -30,6 +30,8 @@ class Staging(ExitStack):
     def protect(self, *inputs: Path | None) -> None:
         """Name files and folders that must never be overwritten."""
         self._inputs += [path for path in inputs if path]
+        for destination in self._reserved:
+            self._refuse_an_input(destination)
 
     def scratch(self, beside: Path | None = None) -> Path:
         """Return a new, empty folder."""
@@ -65,11 +67,14 @@ class Staging(ExitStack):
         self.reserve(destination, is_folder)
         return self.stage(destination)
 
-    def _check(self, destination: Path, is_folder: bool) -> None:
+    def _refuse_an_input(self, destination: Path) -> None:
         is_frame = destination.suffix.lower() in FRAME_SUFFIXES and destination.is_file()
         for source in self._inputs:
             if _is_same(destination, source) or (is_frame and _is_same(destination.resolve().parent, source)):
                 raise OptionError(f"{destination} is an input of this job, and is never overwritten: name another")
+
+    def _check(self, destination: Path, is_folder: bool) -> None:
+        self._refuse_an_input(destination)
         if not destination.exists():
             return
         if not (destination.is_dir() if is_folder else destination.is_file()):
