@@ -24,7 +24,7 @@ def files(tmp_path_factory):
     shutil.copytree(SAMPLES / "tiny/low", folder / "burst")
     shutil.copytree(SAMPLES / "tiny/truth", folder / "truth")
     run("degrade", folder / "truth", "-o", f"{folder}/low/", "-s", 4)
-    for name, size in (("clip", "32x32"), ("low", "32x32"), ("truth", "64x64"), ("high", "64x64")):
+    for name, size in (("clip", "32x32"), ("toon", "32x32"), ("low", "32x32"), ("truth", "64x64"), ("high", "64x64")):
         make(folder / f"{name}.mp4", moving(size, seconds=0.12), X264)
     for name in ("anime", "tape"):
         network(folder / f"{name}.onnx")
