@@ -36,6 +36,7 @@ def batch(
     """
     with Console(quiet, verbose) as console:
         from vsr_cli.jobs.batch import run_batch
+        from vsr_cli.media.stills import READABLE_SUFFIXES
         from vsr_cli.options import Options
 
         report = run_batch(
@@ -56,9 +57,9 @@ def batch(
         if others := report["passed_over"]:
             kinds = Counter(Path(name).suffix.lower() or "unnamed" for name in others).most_common(_KINDS_SHOWN)
             listed = ", ".join(f"{number} {kind}" for kind, number in kinds)
-            click.echo(
-                f"Passed over {len(others)} other file(s): {listed}." + " --photos takes stills too." * (not photos)
-            )
+            has_stills = any(Path(name).suffix.lower() in READABLE_SUFFIXES for name in others)
+            hint = " --photos takes stills too." * (has_stills and not photos)
+            click.echo(f"Passed over {len(others)} other file(s): {listed}.{hint}")
         if report["summary"]["skipped"]:
             click.echo("Files were skipped because their outputs exist. --overwrite makes them again.")
     if failed := [row["input"] for row in report["files"] if row["status"] == "failed"]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from vsr_cli.errors import OptionError, Warn
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.results import Results
+from vsr_cli.media.read.dvd import part_warning
 from vsr_cli.media.read.inputs import PIPE_NAME
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.write.output import Destination, Output, default_output, plan_output
@@ -101,6 +102,8 @@ def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: O
     with job, using_cores(options.work.cores):
         source = open_input(name, options.reading, job.scratch if options.scoring.reads_twice else None)
         source = _as_begun(source, name, output_name, options)
+        if source.info.path and (warning := part_warning(source.info.path, source.info.name)):
+            job.warn(warning)
         if options.reading.rate and source.info.has_own_timing:
             job.warn(f"{source.info.name} has its own timing, so --fps is ignored")
         sizing, output = plan_upscale(source.info, output_name, options, job.warn)

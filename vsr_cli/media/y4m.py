@@ -20,7 +20,8 @@ SITINGS = tuple(_SITING_NAMES)
 def header_siting(start: bytes, name: str) -> str:
     """Return the chroma siting that the start of a stream declares."""
     if not start or not b"YUV4MPEG2".startswith(start[:9]):
-        raise VsrError(f"{name} is not Y4M: pipe it through 'ffmpeg -i FILE -f yuv4mpegpipe -'")
+        remedy = "name the file, or to do without its sound, pipe it through 'ffmpeg -i FILE -f yuv4mpegpipe -'"
+        raise VsrError(f"{name} is not Y4M: {remedy}")
     header = start.partition(b"\n")[0].decode(errors="replace")
     default = "center" if " C" not in header or " C420 " in header + " " else "left"
     return next((siting for siting, tag in _SITING_NAMES.items() if f" C{tag}" in header), default)

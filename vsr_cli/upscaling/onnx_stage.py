@@ -44,6 +44,8 @@ def check_model(options: MethodOptions, source: Format, job: Messages, is_local:
             job.warn(f"{gpu} is installed but does not work ({fault}), so {name} runs on the CPU")
         if device.is_gpu:
             job.note(f"{name} runs on the GPU, by {device}")
+        elif not faults:
+            job.note(f"{name} runs on the CPU")
     if source.colour.transfer in HDR_TRANSFERS:
         job.warn(f"the input is HDR, and most models know only SDR: check the highlights and colours of {name}")
     if model.is_alien:

@@ -15,6 +15,7 @@ import av
 from vsr_cli.errors import VsrError, cause
 from vsr_cli.media.ffmpeg import open_container, writing
 from vsr_cli.media.read.decode import Decoder
+from vsr_cli.media.read.dvd import disc_error
 from vsr_cli.media.read.image_source import ImageSource
 from vsr_cli.media.read.playlists import is_playlist
 from vsr_cli.media.read.probe import picture_stream
@@ -52,6 +53,8 @@ def open_source(
         return VideoSource(pipe, PIPE_NAME, rate, start, as_in_format_1)
     path = Path(name)
     try:
+        if name and (error := disc_error(path, name)):
+            raise VsrError(error)
         if name and path.is_dir():
             return ImageSource(path, name, rate)
         if path.is_fifo():
