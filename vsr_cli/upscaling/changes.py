@@ -8,7 +8,7 @@ import numpy as np
 from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.operators.separable import enlarge
-from vsr_cli.upscaling.tiles import Strip, Tile
+from vsr_cli.upscaling.tiles import Strip, Tile, blend_weights
 
 _BLOCK = 8
 _LEAST_CHANGE, _NOISE_SHARE = 0.25, 0.5  # a block's mean change; real noise would change it by 1.1 of its deviation
@@ -59,10 +59,7 @@ def solve_changes(window: Window, solve: Callable[[Window], Reconstruction], par
     for t in window.wanted:
         frames[t] = still + enlarge(as_float(window.frames[t] - window.frames[first + _SETTLED]), scale)
     for down, across in parts:
-        solved, share = (
-            solve(window.part(down.extent(), across.extent())),
-            np.outer(down.weights(scale), across.weights(scale)),
-        )
+        solved, share = solve(window.part(down.extent(), across.extent())), blend_weights(down, across, scale)
         flows[..., down.extent(), across.extent()] = solved.flows
         for t in window.wanted:
             own = frames[t, down.extent(scale), across.extent(scale)]

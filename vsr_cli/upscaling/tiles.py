@@ -42,6 +42,10 @@ class Strip:
 Tile = tuple[Strip, Strip]
 
 
+def blend_weights(down: Strip, across: Strip, scale: int) -> Array:
+    return as_float(np.outer(down.weights(scale), across.weights(scale)))
+
+
 def tile_counts(shape: Shape, frames: int, scale: int, parameters: Parameters) -> tuple[int, int]:
     """Return the rows and columns of tiles that fit the memory budget with the least work."""
     at_once = _TILES_AT_ONCE * _FEW_FRAMES if frames < _FEW_FRAMES else 1
@@ -79,10 +83,10 @@ def solve_in_tiles(
 
     def add_tiles(group: list[Tile]) -> None:
         for (down, across), solved in zip(group, parallel_map(solve_tile, group), strict=True):
-            share = np.outer(down.weights(scale), across.weights(scale))
+            share = blend_weights(down, across, scale)
             for t in window.wanted:  # the others are never touched, and so take no memory
                 frames[t, down.extent(scale), across.extent(scale)] += share * solved.frames[t]
-            flows[..., down.extent(), across.extent()] += np.outer(down.weights(1), across.weights(1)) * solved.flows
+            flows[..., down.extent(), across.extent()] += blend_weights(down, across, 1) * solved.flows
 
     tiles = list(product(strips(rows, counts[0]), strips(columns, counts[1])))
     at_once = _TILES_AT_ONCE if len(frames) < _FEW_FRAMES else 1

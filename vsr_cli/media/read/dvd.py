@@ -25,10 +25,9 @@ def _joining(part: Path) -> str:
 def disc_error(path: Path, name: str) -> str | None:
     """Return what to tell someone who names a disc's folder or one of its indexes."""
     is_index = path.suffix.lower() in (".ifo", ".bup")
-    if path.is_dir() and list_files(path, FRAME_SUFFIXES):
-        return None
     folders = [path.parent] if is_index else [path, path / "VIDEO_TS"] if path.is_dir() else []
-    if parts := [part for folder in folders for part in _parts(folder)]:
+    parts = [part for folder in folders for part in _parts(folder)]
+    if parts and not (path.is_dir() and list_files(path, FRAME_SUFFIXES)):
         longest = max(parts, key=lambda part: sum(each.stat().st_size for each in _title(part)))
         return f"{name} is a DVD, not one video: {_joining(longest)}"
     return None

@@ -36,6 +36,12 @@ _PIXEL, _BLOCK = _BYTES * GROUP, _BYTES * BLOCK
 _SOURCE, _TARGET, _ADDED = range(3)
 
 
+def _aligned_copy(values: Array) -> Array:
+    copy = _aligned(*values.shape)
+    copy[:] = values
+    return copy
+
+
 def _aligned(*shape: int) -> Array:
     """Return zeros that start on a cache line."""
     spare = np.zeros(math.prod(shape) + GROUP, np.float32)
@@ -109,11 +115,10 @@ class Network:
 
     def __init__(self, kernels: Sequence[Array]) -> None:
         self._outputs, self._reach = len(kernels[-1]), reach_of(kernels)
-        self._weights = [_aligned(*each.shape) for each in map(packed, kernels)]
+        self._weights = [_aligned_copy(packed(taps)) for taps in kernels]
         nothing, self._lines = np.zeros(SIDE, np.intp), len(self._weights[0]) + len(self._weights[-1])  # stay zero
         layers, rings, made = [], [], [self._new_ring(-(-kernels[0].shape[1] // GROUP))]
         for number, (taps, weights) in enumerate(zip(kernels, self._weights, strict=True)):
-            weights[:] = packed(taps)
             opens_pair, closes_pair = number % 2 and number < len(kernels) - 1, number and not number % 2
             is_reused = opens_pair and number > 1 and kernels[number + 1].shape[-1] == 1  # a 1x1 needs no older rows
             made.append(made[-2] if is_reused else self._new_ring(len(weights)))
