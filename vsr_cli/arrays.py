@@ -23,4 +23,5 @@ def plane_shape(values: AnyArray) -> Shape:
 
 def as_bytes(values: AnyArray) -> NDArray[np.uint8]:
     """Round values on 0-255 to 8 bits."""
-    return np.asarray(np.clip(values + 0.5, 0, 255), np.uint8)
+    raised = np.asarray(values + 0.5)
+    return np.asarray(np.clip(raised, 0, 255, out=raised), np.uint8)

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 from vsr_cli.version import package_checksum
 
@@ -48,10 +49,11 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         super().__init__(function)
         self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, _code_stamp())
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         found = None
         try:
-            found = super().load_overload(*arguments)
+            rtsys.initialize(context)  # Numba's own would first import its whole compiler, which takes 0.3 s
+            found = self._load_overload(signature, context)
         except Exception:  # unpickling may raise anything
             with suppress(OSError):
                 self.flush()
@@ -80,3 +82,8 @@ def kernel(function: Function) -> Function:
 def inner_kernel(function: Function) -> Function:
     """Compile a function that only kernels call. It is stored with them, and needs no way in from Python."""
     return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+
+
+def inlined_kernel(function: Function) -> Function:
+    """Make a function part of the one kernel that calls it, so that it is not compiled twice."""
+    return cast(Function, numba.njit(**_OPTIONS, inline="always")(function))

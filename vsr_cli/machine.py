@@ -73,6 +73,12 @@ def keep_freed_memory() -> None:
             mallopt(option, value)
 
 
+def release_freed_memory() -> None:
+    """Return the heap's gaps to the system, before work whose blocks are too large to reuse them."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 @contextmanager
 def keeping_priority() -> Iterator[None]:
     """Undo a library's change to real-time scheduling.

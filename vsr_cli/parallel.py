@@ -4,11 +4,11 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import cv2
 
@@ -43,44 +43,93 @@ def using_cores(count: int) -> Iterator[None]:
         _cores.reset(token)
 
 
+class _Crew:
+    """Helper threads and their queue. A thread that waits for one call works on the others meanwhile."""
+
+    def __init__(self, helpers: int) -> None:
+        self._threads = ThreadPoolExecutor(helpers, "vsr-core")
+        self._queue, self._calls = deque[Future[Any]](), dict[Future[Any], Callable[[], Any]]()
+
+    def add(self, call: Callable[[], Result], is_urgent: bool = False) -> Future[Result]:
+        self._calls[future := Future[Result]()] = call
+        (self._queue.appendleft if is_urgent else self._queue.append)(future)
+        self._threads.submit(self._run_next)
+        return future
+
+    def drop(self, future: Future[Any]) -> None:
+        self._calls.pop(future, None)
+
+    def _run(self, future: Future[Any]) -> None:
+        if not (call := self._calls.pop(future, None)):  # another thread has it
+            return
+        token = _cores.set(1)
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+            if not isinstance(error, Exception):
+                raise
+        finally:
+            _cores.reset(token)
+
+    def _run_next(self) -> bool:
+        try:
+            future = self._queue.popleft()
+        except IndexError:
+            return False
+        self._run(future)
+        return True
+
+    def result(self, future: Future[Result]) -> Result:
+        if future in self._calls:
+            with suppress(ValueError):
+                self._queue.remove(future)  # or the queue would keep its result
+            self._run(future)
+        while not future.done() and self._run_next():
+            pass
+        return future.result()
+
+
 @cache
-def _helpers(process_id: int, count: int) -> ThreadPoolExecutor:
+def _crew(process_id: int, cores: int) -> _Crew:
     # Keyed by process, because a forked child inherits the pool but not its threads.
-    return ThreadPoolExecutor(count, "vsr-core")
+    return _Crew(cores - 1)
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Return `[function(item) for item in items]`. A nested call runs on its caller's thread."""
-    waiting, cores, results = deque(enumerate(items)), core_count(), dict[int, Result]()
+    waiting, cores = list(items), core_count()
     if min(cores, len(waiting)) < 2:
-        return [function(item) for _, item in waiting]
-
-    def take_turns() -> None:
-        token = _cores.set(1)
-        try:
-            while True:
-                try:
-                    index, item = waiting.popleft()
-                except IndexError:
-                    return
-                results[index] = function(item)
-        finally:
-            waiting.clear()  # after an error or Ctrl-C, the others stop too
-            _cores.reset(token)
-
-    helpers = [_helpers(os.getpid(), cores - 1).submit(take_turns) for _ in range(min(cores, len(waiting)) - 1)]
-    take_turns()
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
-    return [results[index] for index in range(len(results))]
+        return [function(item) for item in waiting]
+    crew = _crew(os.getpid(), cores)
+    futures = [crew.add(partial(function, item), is_urgent=True) for item in reversed(waiting)][::-1]
+    try:
+        return [crew.result(future) for future in futures]
+    finally:
+        for future in futures:  # after an error or Ctrl-C, the others stop too
+            crew.drop(future)
 
 
-def parallel_stream(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Map lazily, holding an item for each core at a time."""
-    remaining = iter(items)
-    while chunk := list(islice(remaining, core_count())):
-        yield from parallel_map(function, chunk)
+def parallel_stream(function: Callable[[Item], Result], items: Iterable[Item], spare: int = 0) -> Iterator[Result]:
+    """Map lazily and in order. Other cores go on while the caller uses a result.
+
+    An item is held for each core, and `spare` more. These come together, so that a core that waits has some to take.
+    """
+    remaining, ahead = iter(items), deque[tuple[_Crew, Future[Result]]]()
+    try:
+        while True:
+            if max(len(ahead), 1) < (cores := core_count()):
+                crew, wanted = _crew(os.getpid(), cores), cores + spare - len(ahead)
+                ahead.extend((crew, crew.add(partial(function, item))) for item in islice(remaining, wanted))
+            if ahead:
+                yield _Crew.result(*ahead.popleft())
+            elif box := list(islice(remaining, 1)):
+                yield function(box.pop())  # no name keeps the item while the caller works
+            else:
+                return
+    finally:
+        for crew, future in ahead:
+            crew.drop(future)
 
 
 class Backlog:

@@ -13,14 +13,14 @@ from vsr_cli.methods.fusion.evidence import Evidence, Radii, channel_count
 from vsr_cli.methods.fusion.model import FusionModel, metadata_for
 from vsr_cli.methods.fusion.sharing import share_detail
 from vsr_cli.methods.fusion.symmetry import VIEWS
-from vsr_cli.methods.method import Window
+from vsr_cli.methods.method import Solved, Window
 from vsr_cli.methods.model_files import SHIPPED
 from vsr_cli.methods.networks import residual
 from vsr_cli.methods.networks.onnx_file import read_kernels, read_model
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.lucas_kanade import match
-from vsr_cli.operators.blocks import from_channels, to_channels
+from vsr_cli.operators.blocks import add_channels, to_channels
 from vsr_cli.operators.filters import convolve
 from vsr_cli.operators.splat import splat
 from vsr_cli.training.fusion.examples import Example, varied
@@ -45,7 +45,7 @@ def test_splatting_is_the_adjoint_of_bilinear_sampling(rng):
 def test_folding_into_channels_is_undone(rng):
     plane = as_float(rng.normal(size=(6, 9)))
     np.testing.assert_array_equal(to_channels(plane, 3)[5], plane[1::3, 2::3])
-    np.testing.assert_array_equal(from_channels(to_channels(plane, 3), 3), plane)
+    np.testing.assert_array_equal(add_channels(plane.copy(), to_channels(plane, 3), 3), 2 * plane)
 
 
 def test_lucas_kanade_recovers_the_true_motion():
@@ -87,11 +87,14 @@ def test_without_recurrence_windows_change_nothing_when_they_share_the_whole_rea
     np.testing.assert_allclose(windowed, whole, atol=0.05)
 
 
+def shared(frames, wanted, reach):
+    return as_float([each.frame for each in share_detail((Solved(frame, None) for frame in frames), wanted, reach, 2)])
+
+
 def test_sharing_averages_fine_errors_away_and_keeps_each_frames_level(rng):
     truth = footage().truth
     frames = as_float(truth + rng.normal(0, 6, truth.shape) + np.arange(len(truth))[:, None, None])
-    before = frames.copy()
-    share_detail(frames, range(len(frames)), 2, 2)
+    before, frames = frames, shared(frames, range(len(frames)), 2)
     assert (psnr(frames, truth) > psnr(before, truth) + 1).all()
     np.testing.assert_allclose(frames.mean(axis=(1, 2)), before.mean(axis=(1, 2)), atol=0.01)
 
@@ -99,15 +102,11 @@ def test_sharing_averages_fine_errors_away_and_keeps_each_frames_level(rng):
 def test_sharing_leaves_no_ghost_of_what_one_frame_alone_shows():
     frames = np.full((3, 64, 64), 100, np.float32)
     frames[1, 20:40, 20:40] = 200
-    before = frames.copy()
-    share_detail(frames, range(3), 1, 2)
-    np.testing.assert_allclose(frames, before, atol=1)
+    np.testing.assert_allclose(shared(frames, range(3), 1), frames, atol=1)
 
 
 def test_a_shared_frame_does_not_depend_on_which_others_are_wanted():
-    every, one = (footage().truth.copy() for _ in range(2))
-    share_detail(every, range(len(every)), 1, 2)
-    share_detail(one, [3], 1, 2)
+    every, one = (shared(footage().truth, wanted, 1) for wanted in (range(99), [3]))
     np.testing.assert_array_equal(every[3], one[3])
 
 

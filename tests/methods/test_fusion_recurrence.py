@@ -1,5 +1,6 @@
 """What a frame takes over from the result for the one before."""
 
+import cv2
 import numpy as np
 import pytest
 
@@ -7,22 +8,35 @@ import vsr_cli
 from tests.support import ROOT, footage, luma_of, make, moving, psnr, write_grey_video
 from vsr_cli.arrays import as_float
 from vsr_cli.methods.fusion.evidence import Evidence
-from vsr_cli.methods.fusion.recurrence import carried_forward, fill_recurrent_channels
+from vsr_cli.methods.fusion.recurrence import Carried, carry_forward, weigh_change
 from vsr_cli.motion.chain import invert
 from vsr_cli.motion.flow import resize_flow
+from vsr_cli.operators.blocks import to_channels
 from vsr_cli.restore.input import open_input
 
 
 def test_a_result_is_carried_to_where_the_next_frame_shows_it():
     clip = footage()
-    carried = carried_forward(clip.truth[0], invert(resize_flow(clip.flows[0], (48, 60))), 2)
-    assert np.median(np.abs(carried - clip.truth[1])) < 0.3 * np.median(np.abs(clip.truth[0] - clip.truth[1]))
+    carried, (before, own) = np.empty((4, 48, 60), np.float32), (to_channels(each, 2) for each in clip.truth[:2])
+    carry_forward(Carried(clip.truth[0], invert(resize_flow(clip.flows[0], (48, 60)))), 2, carried)
+    assert np.median(np.abs(carried - own)) < 0.3 * np.median(np.abs(before - own))
+
+
+@pytest.mark.parametrize("scale", [1, 2, 3, 4])
+@pytest.mark.parametrize("shift", [(0.25, -1.625), (-3.125, 0.5), (1e9, -1e9), (np.nan, np.nan)])
+def test_carrying_is_the_cubic_warp_that_the_models_learned_with(rng, scale, shift):
+    result, out = as_float(rng.uniform(0, 255, (9 * scale, 14 * scale))), np.empty((scale**2, 9, 14), np.float32)
+    carry_forward(Carried(result, as_float(np.ones((2, 9, 14)) * np.reshape(shift, (2, 1, 1)))), scale, out)
+    places = np.indices(result.shape)[::-1] + np.nan_to_num(shift, nan=-99).clip(-99, 99)[:, None, None] * scale
+    expected = cv2.remap(result, *as_float(places), cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
+    np.testing.assert_allclose(out, to_channels(expected, scale), atol=0.01)
 
 
 def test_fine_detail_is_passed_on_and_a_mismatch_or_a_change_of_light_is_not(rng):
     def passed(change):
-        out = np.empty((5, 48, 48), np.float32)
-        fill_recurrent_channels(out, as_float(change), np.full((48, 48), 2, np.float32), 0.5, 2)
+        out, level = np.empty((5, 48, 48), np.float32), as_float(rng.uniform(0, 255, (48, 48)))
+        out[1:] = to_channels(change, 2) + level
+        weigh_change(out, level, np.full((48, 48), 2, np.float32), 0.5)
         return np.abs(out[1:]).mean() / np.abs(change).mean()
 
     detail, mismatch = (
@@ -59,7 +73,7 @@ def test_the_result_for_the_frame_before_adds_detail_and_does_not_drift(monkeypa
         return vsr_cli.upscale(clip.low, preset="fast", blur="bicubic", noise=1)
 
     recurrent = enlarged()
-    monkeypatch.setattr(Evidence, "carried", lambda evidence: None)
+    monkeypatch.setattr(Evidence, "recall", lambda *_: None)
     gains = psnr(recurrent, clip.truth) - psnr(enlarged(), clip.truth)
     assert gains[4:].min() > 0.1
     np.testing.assert_allclose(recurrent.mean(axis=(1, 2)), clip.truth.mean(axis=(1, 2)), atol=0.1)

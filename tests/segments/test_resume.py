@@ -227,3 +227,13 @@ def test_a_job_stored_in_format_2_carries_on(tmp_path):
     assert (report["resumed_frames"], report["warnings"]) == (6, [])
     vsr_cli.upscale_file(folder / "in.mp4", folder / "fresh.mkv", lossless=True)
     assert np.square(luma_of(folder / "out.mkv") - luma_of(folder / "fresh.mkv")).mean(axis=(1, 2)).max() < 32
+
+
+def test_a_clip_that_was_read_only_once_is_not_solved_again_after_a_failed_join(film, monkeypatch):
+    def fail(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(video_sink.VideoSink, "adopt", fail)
+        vsr_cli.upscale_file(film, output := film.with_name("out.mp4"), preset="fast")
+    assert finish(film, output, method="auto", preset="fast", segment_frames=None)["resumed_frames"] == 50

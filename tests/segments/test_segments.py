@@ -28,7 +28,8 @@ from vsr_cli.options import MethodOptions
 from vsr_cli.picture.format import Format, Layout
 from vsr_cli.picture.frame import Clip, Frame
 from vsr_cli.progress import ignore
-from vsr_cli.restore.input import open_input
+from vsr_cli.restore.input import Input, open_input
+from vsr_cli.segments import resume
 from vsr_cli.segments.index import IndexEntry, read_indexed
 from vsr_cli.segments.segment import divide
 from vsr_cli.upscaling.sizing import Sizing
@@ -159,3 +160,32 @@ def test_a_frame_that_is_found_as_its_twin_keeps_its_own_quantiser(tmp_path):
     found = read_indexed(source, 30, [IndexEntry.of(frame) for frame in frames], None)
     assert len({frame.quantiser_step for frame in frames}) > 1
     assert [frame.quantiser_step for frame in found] == [frame.quantiser_step for frame in frames]
+
+
+def counted_readings(monkeypatch):
+    readings, read = [], Input.read
+    monkeypatch.setattr(Input, "read", lambda *arguments: readings.append(1) or read(*arguments))
+    return readings
+
+
+@pytest.mark.parametrize("method", ["lanczos", "fusion", "sequential"])
+def test_a_clip_of_one_segment_is_read_once_and_comes_out_as_if_planned_first(film, method, monkeypatch):
+    readings, options = counted_readings(monkeypatch), {"method": method, "preset": "fast", "jobs": 1}
+    once = vsr_cli.upscale_file(film, film.with_name("once.mkv"), **options)
+    assert len(readings) == 1
+    monkeypatch.setattr(resume, "_READ_ONCE_PIXELS", 0)
+    planned = vsr_cli.upscale_file(film, film.with_name("planned.mkv"), **options)
+    assert len(readings) == 3
+    assert once["frames"] == planned["frames"]
+    np.testing.assert_array_equal(*(luma_of(film.with_name(f"{name}.mkv")) for name in ("once", "planned")))
+
+
+def test_a_clip_that_is_longer_than_it_says_is_divided_after_all(film, monkeypatch):
+    options = {"method": "lanczos", "segment_frames": 20, "lossless": True}
+    vsr_cli.upscale_file(film, honest := film.with_name("honest.mkv"), **options)
+    monkeypatch.setattr(Input, "expected_frames", 5)
+    told, output = [], film.with_name("out.mkv")
+    vsr_cli.upscale_file(film, output, **options, on_progress=lambda stage, done, _: told.append(done))
+    assert told[-1] == 50
+    assert times_of(output) == times_of(honest)
+    np.testing.assert_array_equal(luma_of(output), luma_of(honest))

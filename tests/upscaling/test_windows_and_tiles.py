@@ -5,7 +5,7 @@ import vsr_cli
 from tests.support import footage, psnr
 from vsr_cli import parallel
 from vsr_cli.arrays import as_float
-from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.methods.method import Reconstruction, Solved, Window
 from vsr_cli.methods.parameters import Parameters
 from vsr_cli.picture.format import Format, Layout
 from vsr_cli.picture.frame import Frame
@@ -58,16 +58,34 @@ def test_tile_weights_sum_to_one(rng):
         window = Window(
             as_float(rng.normal(size=(2, *shape))), as_float(rng.normal(size=(1, 2, *shape))), footage().camera
         )
-        tiled = tiles.solve_in_tiles(window, repeat_pixels, (shape[0] // 48, shape[1] // 48))
-        np.testing.assert_allclose(tiled.frames, repeat_pixels(window).frames, atol=1e-5)
-        np.testing.assert_allclose(tiled.flows, window.flows, atol=1e-5)
+        frames, flows = zip(*tiles.solve_in_tiles(window, repeat_pixels, (shape[0] // 48, shape[1] // 48)), strict=True)
+        np.testing.assert_allclose(frames, repeat_pixels(window).frames, atol=1e-5)
+        np.testing.assert_allclose(flows[:-1], window.flows, atol=1e-5)
 
 
-def test_tile_borders_do_not_show(monkeypatch):
-    clip = footage(shape=(96, 240))
-    whole = vsr_cli.upscale(clip.low, **KNOWN)
+@pytest.mark.parametrize("counts", [(1, 1), (2, 5)])
+def test_tiles_of_a_method_that_streams_solve_no_frame_before_it_is_asked_for(counts):
+    begun = []
+
+    def solve(tile):
+        for t, frame in enumerate(tile.frames):
+            begun.append(t)
+            yield Solved(frame.repeat(2, 0).repeat(2, 1), None)
+
+    low = footage(shape=(192, 480)).low
+    solved = tiles.solve_in_tiles(Window(low, low[:0], footage().camera), solve, counts, streams=True)
+    for t, (frame, _) in enumerate(solved):
+        assert max(begun) == t
+        np.testing.assert_allclose(frame[::2, ::2], low[t], atol=1e-3)
+    assert len(begun) == len(low) * counts[0] * counts[1]
+
+
+@pytest.mark.parametrize("method", ["sequential", "fusion"])
+def test_tile_borders_do_not_show(monkeypatch, method):
+    clip, known = footage(shape=(96, 240)), KNOWN | {"method": method}
+    whole = vsr_cli.upscale(clip.low, **known)
     monkeypatch.setattr(reconstruct, "tile_counts", lambda *_: (1, 2))
-    tiled = vsr_cli.upscale(clip.low, **KNOWN)
+    tiled = vsr_cli.upscale(clip.low, **known)
     assert not np.array_equal(whole, tiled)
     seam = (..., slice(104, 136))
     assert np.abs(psnr(whole[seam], clip.truth[seam]) - psnr(tiled[seam], clip.truth[seam])).max() < 0.3

@@ -3,7 +3,6 @@
 import av
 import numpy as np
 from av.sidedata.encparams import VideoEncParams, VideoEncParamsType
-from scipy import fft
 
 from vsr_cli.arrays import AnyArray, as_float
 
@@ -37,6 +36,8 @@ def declared_step(frame: av.VideoFrame) -> float | None:
 
 def inferred_step(luma: AnyArray, coded_bytes: int) -> float:
     """Infer the step of 8-bit luma coded by itself: its size says how many of its largest coefficients were kept."""
+    from scipy import fft  # slow to load, and the usual codecs declare their step
+
     kept = 8 * coded_bytes / luma.size / _BITS_PER_COEFFICIENT
     luma = luma[4:, 4:]  # off the codec's grid, where quantised values do not bunch
     rows, columns = (side // 8 for side in luma.shape)

@@ -1,6 +1,6 @@
 """What a method is: a function from a window of frames, its motion and the camera model to enlarged frames."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
@@ -44,12 +44,22 @@ class Window:
         return self.facts[index] if self.facts else FrameFacts()
 
     def part(self, rows: slice, columns: slice) -> "Window":
+        """Return a view, which is not contiguous."""
         facts = [
             each._replace(real_rows=None if each.real_rows is None else (each.real_rows + rows.start) % 2)
             for each in self.facts
         ]
-        frames, flows = (as_float(each[..., rows, columns]) for each in (self.frames, self.flows))
-        return replace(self, frames=frames, flows=flows, facts=facts)
+        return replace(self, frames=self.frames[..., rows, columns], flows=self.flows[..., rows, columns], facts=facts)
+
+    def contiguous(self) -> "Window":
+        return replace(self, frames=as_float(self.frames), flows=as_float(self.flows))
+
+
+class Solved(NamedTuple):
+    """One enlarged plane, which a frame of the context may lack; and the flow to the next frame, if there is one."""
+
+    frame: Array | None
+    flow: Array | None
 
 
 @dataclass(frozen=True)
@@ -59,16 +69,22 @@ class Reconstruction:
     frames: Array
     flows: Array
 
+    def __iter__(self) -> Iterator[Solved]:
+        """Yield copies, so that one frame in use does not keep them all."""
+        for t, frame in enumerate(self.frames):
+            yield Solved(frame.copy(), self.flows[t].copy() if t < len(self.flows) else None)
+
 
 @dataclass(frozen=True)
 class Method(Generic[ParametersT]):
     """`kernel` resamples the planes that are not solved. A method without `solve` is that resampling alone.
 
+    `solve` gives every frame of the window in order: all at once, or as each is done if its parameters say `streams`.
     `onnx` has none either: a model from elsewhere sees whole frames in its own colours, and no `Window`.
     """
 
     name: str
     summary: str
     presets: Mapping[str, ParametersT]
-    solve: Callable[[Window, ParametersT], Reconstruction] | None = None
+    solve: Callable[[Window, ParametersT], Iterable[Solved]] | None = None
     kernel: Kernel = LANCZOS

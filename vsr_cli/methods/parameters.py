@@ -65,9 +65,9 @@ class Parameters:
         return 64
 
     @property
-    def least_frames(self) -> int:
-        """A shorter window needs as much working memory as one of this many frames."""
-        return 1
+    def streams(self) -> bool:
+        """Whether frames are solved and handed on one by one, so that only a few need working memory at a time."""
+        return False
 
 
 @dataclass(frozen=True)

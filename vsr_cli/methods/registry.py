@@ -9,7 +9,7 @@ from vsr_cli.errors import OptionError
 from vsr_cli.methods.csc import parameters as csc
 from vsr_cli.methods.curvelet import parameters as curvelet
 from vsr_cli.methods.fusion import parameters as fusion
-from vsr_cli.methods.method import Method, Reconstruction, Window
+from vsr_cli.methods.method import Method, Solved, Window
 from vsr_cli.methods.multiview import parameters as multiview
 from vsr_cli.methods.onnx import parameters as onnx
 from vsr_cli.methods.parameters import Parameters
@@ -18,9 +18,9 @@ from vsr_cli.methods.sequential import parameters as sequential
 from vsr_cli.operators.separable import BICUBIC, BOX, LANCZOS
 
 
-def _solve(name: str, window: Window, parameters: Parameters) -> Reconstruction:
+def _solve(name: str, window: Window, parameters: Parameters) -> Iterable[Solved]:
     """Import a method's `solve` on first use, so that listing the methods does not wait for Numba."""
-    solved: Reconstruction = import_module(f"vsr_cli.methods.{name}.solve").solve(window, parameters)
+    solved: Iterable[Solved] = import_module(f"vsr_cli.methods.{name}.solve").solve(window, parameters)
     return solved
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 
 import cv2
 import numpy as np
@@ -16,7 +17,6 @@ from vsr_cli.motion.light import LIGHT_REACH, contrast_ratio
 from vsr_cli.motion.refine import refine_flow
 from vsr_cli.operators.filters import convolve, trend
 from vsr_cli.operators.fused import FusedSamples
-from vsr_cli.parallel import parallel_map
 
 
 @dataclass(frozen=True)
@@ -36,23 +36,25 @@ Refine = Callable[[Neighbour], Neighbour]
 
 
 class Neighbourhood:
-    """Chains a window's consecutive flows to link any frame with those around it."""
+    """Chains a window's consecutive flows to link any frame with those around it.
 
-    def __init__(self, window: Window) -> None:
-        self._frames, self._forward = window.frames, window.flows
-        self._backward = parallel_map(invert, window.flows)
-        pairs = zip(window.frames, window.frames[1:], window.flows, strict=False)
-        self._contrast = np.cumprod([1, *(1 / ratio for ratio in parallel_map(lambda p: contrast_ratio(*p), pairs))])
+    A method that goes through the frames in order may have only the last few links `kept`.
+    """
+
+    def __init__(self, window: Window, kept: int | None = None) -> None:
+        frames, flows = self._frames, self._forward = window.frames, window.flows
+        self._backward = lru_cache(kept)(lambda index: invert(flows[index]))
+        self._contrast_ratio = cache(lambda index: contrast_ratio(frames[index], frames[index + 1], flows[index]))
 
     def along(self, reference: int, step: int, count: int, refine: Refine | None = None) -> list[Neighbour]:
         """Return the frames before (-1) or after (1), nearest first. Refining each link keeps them from drifting."""
-        found: list[Neighbour] = []
+        found, gain = list[Neighbour](), 1.0
         for index in range(reference + step, reference + step * (count + 1), step):
             if 0 <= index < len(self._frames):
-                link = self._forward[index] if step < 0 else self._backward[index - 1]
-                gain = np.float32(self._contrast[reference] / self._contrast[index])
+                link = as_float(self._forward[index]) if step < 0 else self._backward(index - 1)
+                gain *= self._contrast_ratio(min(index, index - step)) ** step
                 neighbour = Neighbour(
-                    index, self._frames[index] * gain, compose(link, found[-1].flow) if found else link
+                    index, self._frames[index] * np.float32(gain), compose(link, found[-1].flow) if found else link
                 )
                 found.append(refine(neighbour) if refine else neighbour)
         return found

@@ -16,12 +16,16 @@ _SMALLEST_SIDE = 32  # DIS refuses, or crashes on, frames with too few patches
 
 @dataclass(frozen=True)
 class Search:
-    """Frames are halved until they have at most `pixels`. Patches of 8 pixels lie `stride` apart, and take `steps`."""
+    """Frames are halved until they have at most `pixels`. Patches of 8 pixels lie `stride` apart, and take `steps`.
+
+    The motion of a frame with more than `smoothed_pixels` is not smoothed.
+    """
 
     pixels: int = 150_000
     stride: int = 3
     steps: int = 25
     smoothing_rounds: int = 5
+    smoothed_pixels: float = math.inf
 
 
 DENSE = Search()
@@ -44,7 +48,7 @@ def estimate_flow(frame: Array, next_frame: Array, search: Search = DENSE) -> Ar
     finder.setPatchSize(8)
     finder.setPatchStride(search.stride)
     finder.setGradientDescentIterations(search.steps)
-    finder.setVariationalRefinementIterations(search.smoothing_rounds)
+    finder.setVariationalRefinementIterations(search.smoothing_rounds * (frame.size <= search.smoothed_pixels))
     flow = finder.calc(first, second, np.empty(0, np.float32))
     planes = as_float(cv2.split(flow[: frame.shape[0], : frame.shape[1]]))
     return planes if np.isfinite(planes).all() else np.nan_to_num(planes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array
@@ -13,8 +14,9 @@ _LOCAL_DEVIATIONS = 2  # of the noise, by which a coarse codec's touches may go 
 
 
 def _repeats(original: Array, frame: Array, noise: float) -> bool:
-    change, most = frame - original, max(_LOCAL_CHANGE, _LOCAL_DEVIATIONS * noise)
-    return bool(np.abs(change).mean() < _MEAN_CHANGE and np.abs(smooth(change, 1.5)).max() < most)
+    if cv2.norm(frame, original, cv2.NORM_L1) >= _MEAN_CHANGE * frame.size:
+        return False
+    return bool(np.abs(smooth(frame - original, 1.5)).max() < max(_LOCAL_CHANGE, _LOCAL_DEVIATIONS * noise))
 
 
 def originals(frames: Array | Sequence[Array], noise: float = 0) -> list[int]:

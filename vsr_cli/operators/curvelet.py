@@ -4,6 +4,7 @@ The windows are the `curvelets` package's. They are applied here as one sparse m
 which is several times as fast as its own transform.
 """
 
+import threading
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -76,4 +77,10 @@ class Curvelets:
         return as_float(fft.ifft2(spectrum, norm="ortho", overwrite_x=True).real[self._inside])
 
 
-curvelets_for = lru_cache(maxsize=4)(Curvelets)
+_cached, _building = lru_cache(maxsize=4)(Curvelets), threading.Lock()
+
+
+def curvelets_for(shape: Shape, scales: int = 4) -> Curvelets:
+    """Building takes hundreds of bytes a pixel, so the cores wait for one copy."""
+    with _building:
+        return _cached(shape, scales)

@@ -14,7 +14,7 @@ from vsr_cli.errors import VsrError
 from vsr_cli.operators.separable import LANCZOS, Grid, Kernel, resampling
 from vsr_cli.picture.format import MATRIX_BT601, Format
 
-_BAND_ROWS = 32
+_BAND_ROWS, _CACHED_PIXELS = 32, 250_000
 _RED_AND_BLUE_WEIGHTS = {
     1: (0.2126, 0.0722),
     4: (0.30, 0.11),
@@ -130,8 +130,12 @@ def to_samples(planes: Sequence[Array], picture_format: Format) -> tuple[AnyArra
     layout, samples = picture_format.layout, []
     for index, values in enumerate(planes):
         gain, offset = _levels(picture_format, index)
-        stored = values * np.float32(1 / gain) + np.float32(0.5 - offset / gain)
-        samples.append(np.clip(stored, 0, layout.peak, out=stored).astype(np.uint8 if layout.bits == 8 else np.uint16))
+        samples.append(out := np.empty(values.shape, np.uint8 if layout.bits == 8 else np.uint16))
+        band = max(_CACHED_PIXELS // values.shape[1], 1)
+        for top in range(0, len(values), band):
+            own = values[top : top + band]
+            stored = (own if gain == 1 else own * np.float32(1 / gain)) + np.float32(0.5 - offset / gain)
+            out[top : top + band] = stored.clip(0, layout.peak, out=stored)
     return tuple(samples)
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal
 
+import numpy as np
+
 from vsr_cli.arrays import AnyArray, Array
 from vsr_cli.camera.model import Camera
 from vsr_cli.operators.area import Area
@@ -76,6 +78,15 @@ class Frame:
             planes.append(Area(area.left // across, area.top // down, columns.count, rows.count).of(plane))
         real_rows = None if self.real_rows is None else (self.real_rows + area.top) % 2
         return replace(self, planes=tuple(planes), format=smaller, real_rows=real_rows)
+
+
+def stacked(frames: Sequence[Frame], index: int) -> Array:
+    """Return one float plane of each frame, without holding them all twice."""
+    rows, columns = frames[0].format.grids[index]
+    planes = np.empty((len(frames), rows.count, columns.count), np.float32)
+    for frame, plane in zip(frames, planes, strict=True):
+        plane[:] = frame.plane(index).values
+    return planes
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,16 @@
 """Give back the moments that were filmed: each film frame woven from its own fields, and each lone field filled in."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import chain, pairwise
-from typing import NamedTuple, TypeVar, cast
+from itertools import pairwise
+from typing import NamedTuple, cast
 
 from vsr_cli.options import Deinterlace, ReadOptions
 from vsr_cli.picture.frame import Clip, Frame, Weave
 from vsr_cli.restore.cadence import Verdict, judged
 from vsr_cli.restore.weave import Neighbours, Weaver, with_neighbours
-
-Item = TypeVar("Item")
+from vsr_cli.streams import around
 
 FILM_PERIOD = Fraction(1001, 24000)
 _REPEAT = 0.25  # a repeated field changes by less than this share of what those around it do
@@ -33,17 +31,8 @@ class _Field(NamedTuple):
         return bool(self.verdict.gaps[self.is_second])
 
 
-def _around(items: Iterable[Item], reach: int) -> Iterator[list[Item | None]]:
-    """Yield each item in the middle of its neighbours. None stands for those past the ends."""
-    window = deque[Item | None]([None] * reach, maxlen=2 * reach + 1)
-    for item in chain(items, [None] * reach):
-        window.append(item)
-        if len(window) == window.maxlen:
-            yield list(window)
-
-
 def _fields(clip: Clip, mode: Deinterlace) -> Iterator[_Field]:
-    for before, own, after in _around(judged(clip, mode), 1):
+    for before, own, after in around(judged(clip, mode), 1):
         assert own
         frame, verdict, found = own
         neighbours = before[0] if before else None, frame, after[0] if after else None
@@ -62,7 +51,7 @@ def _is_spare(near: Sequence[_Field | None]) -> bool:
 
 def _moments(fields: Iterable[_Field]) -> Iterator[list[_Field]]:
     moment: list[_Field] = []
-    for near in _around(fields, _REACH):
+    for near in around(fields, _REACH):
         own, following = near[_REACH : _REACH + 2]
         assert own
         moment.append(own)
@@ -94,7 +83,7 @@ def _with_soft_pulldown(frames: Iterable[Frame]) -> Iterator[Frame]:
         return next((str(n) for n in (2, 3) if abs(gap - FILM_PERIOD * 2 * n / 5) < _SOFT_SLACK), "-")
 
     is_soft = False
-    for near in _around(frames, _SOFT_GAPS):
+    for near in around(frames, _SOFT_GAPS):
         own, gaps = near[_SOFT_GAPS], "".join(map(fields_between, pairwise(near)))
         assert own
         is_soft = own.scan == "progressive" and any(run[is_soft:] in gaps for run in ("2323", "3232"))

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -14,6 +14,7 @@ from vsr_cli.media.write.output import Output
 from vsr_cli.media.write.sinks import Sink
 from vsr_cli.methods.registry import find_method
 from vsr_cli.options import MethodOptions, Options
+from vsr_cli.picture.frame import Clip
 from vsr_cli.progress import Messages, ignore
 from vsr_cli.quality.report import COLUMNS, Row
 from vsr_cli.restore.findings import noting_scan
@@ -21,7 +22,7 @@ from vsr_cli.restore.input import Input
 from vsr_cli.segments.executors import Executor
 from vsr_cli.segments.index import IndexEntry
 from vsr_cli.segments.processes import local_executor, worker_count
-from vsr_cli.segments.segment import Segment, default_length, divide
+from vsr_cli.segments.segment import OnlySegment, OutgrownError, Segment, default_length, divide
 from vsr_cli.segments.stored import Json, Manifest, Record, manifest_text, read_manifest, stored_options
 from vsr_cli.segments.task import Task
 from vsr_cli.segments.work_folder import WorkFolder, job_folders, work_path
@@ -32,6 +33,7 @@ _IMPLIED_OPTIONS: Json = {
     "field_rate": "double",
     "crop": None,
 }  # what a job that is older than an option had
+_READ_ONCE_PIXELS = 100_000_000  # reading holds frames back, which would add much to the memory of solving more
 _QUIET_SECONDS = 2  # a shorter first reading gets no progress bar of its own
 
 
@@ -110,6 +112,7 @@ class SegmentedJob:
         self.options = replace(options, method=_as_begun(options.method, self._manifest))
         self.sizing, self.output = replace(sizing, format=output.format), output
         self._expected, self._shown, self.resumed_frames = source.expected_frames, 0, 0
+        self._notes = set[str]()
 
     def _make_room(self) -> None:
         """Set aside another job's segments, and take up this one's."""
@@ -130,21 +133,36 @@ class SegmentedJob:
                 work.discard_records()
                 work.write(work.manifest, manifest_text(self._manifest), durably=True)
 
-    def _first_reading(self, length: int, is_shown: bool) -> Iterator[Segment]:
-        manifest, began = self._manifest, time.monotonic()
-
+    def _clip(self) -> Clip:
         def warn(message: str) -> None:
-            if message not in manifest.warnings:
-                manifest.warnings.append(message)
+            if message not in self._manifest.warnings:
+                self._manifest.warnings.append(message)
             self._job.warn(message)
 
-        for segment in divide(
-            noting_scan(self._source.clip(warn), self._job.note),
-            self.options.method,
-            self.sizing,
-            length,
-            self._job.note,
-        ):
+        return noting_scan(self._source.clip(warn), self._note)
+
+    def _note(self, message: str) -> None:
+        if message not in self._notes:
+            self._notes.add(message)
+            self._job.note(message)
+
+    def _save_plan(self) -> None:
+        self._expected = self._manifest.segments[-1].stop
+        with writing(self._work.path):
+            self._work.write(self._work.manifest, manifest_text(self._manifest), durably=True)
+
+    def _run_unplanned(self, length: int, true_flows: Sequence[Path]) -> None:
+        """Run a clip that should fit one segment. If it proves longer, nothing is kept."""
+        only = OnlySegment(self._clip(), self.options.method, self.sizing, length, self._note)
+        task = self._task(Segment(0, length, (), (), None), true_flows)
+        self._job.progress("upscaling", 0, self._expected)
+        with suppress(OutgrownError):
+            self._manifest.segments.append(task.run_as_planned(only, self._show))
+            self._save_plan()
+
+    def _first_reading(self, length: int, is_shown: bool) -> Iterator[Segment]:
+        manifest, began = self._manifest, time.monotonic()
+        for segment in divide(self._clip(), self.options.method, self.sizing, length, self._note):
             segment = segment.without_steps() if manifest.version == 1 else segment
             manifest.segments.append(segment)
             if is_shown and segment.following and time.monotonic() - began > _QUIET_SECONDS:
@@ -152,9 +170,7 @@ class SegmentedJob:
             yield segment
         if not manifest.segments:
             raise self._source.no_frames()
-        self._expected = manifest.segments[-1].stop
-        with writing(self._work.path):
-            self._work.write(self._work.manifest, manifest_text(manifest), durably=True)
+        self._save_plan()
 
     def _records(self, header: int) -> list[Record | None]:
         records = [self._work.record(segment, header) for segment in self._manifest.segments]
@@ -169,20 +185,20 @@ class SegmentedJob:
     def _unfinished(self, records: list[Record | None]) -> list[Segment]:
         return [segment for segment, record in zip(self._manifest.segments, records, strict=True) if not record]
 
+    def _task(self, segment: Segment, true_flows: Sequence[Path]) -> Task:
+        truths = dict(enumerate(true_flows[segment.start : segment.stop], segment.start))
+        options = replace(self.options, method=self.options.method.portable())
+        return Task(segment, self._work, self._source, self._fingerprint, options, self.sizing, self.output, truths)
+
+    def _show(self, done: int) -> None:
+        while self._shown < done:
+            self._shown += 1
+            self._job.progress("upscaling", self._shown, self._expected)
+
     def _run(self, executor: Executor, segments: Iterable[Segment], before: int, true_flows: Sequence[Path]) -> None:
-        def task(segment: Segment) -> Task:
-            truths = dict(enumerate(true_flows[segment.start : segment.stop], segment.start))
-            options = replace(self.options, method=self.options.method.portable())
-            return Task(segment, self._work, self._source, self._fingerprint, options, self.sizing, self.output, truths)
-
-        def show(done: int) -> None:
-            while self._shown < before + done:
-                self._shown += 1
-                self._job.progress("upscaling", self._shown, self._expected)
-
         self._shown = before
         self._job.progress("upscaling", before, self._expected)
-        executor.run(map(task, segments), show)
+        executor.run((self._task(each, true_flows) for each in segments), lambda done: self._show(before + done))
 
     def finish(self, sink: Sink, cluster: Executor | None, true_flows: Sequence[Path]) -> tuple[list[Row], list[Path]]:
         """Run what is left, and hand every segment to the sink. Return the frames' rows and the motion's files."""
@@ -193,10 +209,15 @@ class SegmentedJob:
         length = resources.segment_frames or default_length(self.output.format)
         for message in manifest.warnings:
             job.warn(message)
-        frames = self._expected or 1
+        frames, is_fresh = self._expected or 1, not self._work.has_records()
         workers = affordable(frames, -(-frames // length))
+        fitting = min(length, _READ_ONCE_PIXELS // (formats[0].width * formats[0].height))
+        if is_fresh and not cluster and self._expected and frames <= fitting:
+            self._run_unplanned(length, true_flows)
         todo: Iterable[Segment]
-        if (cluster or workers > 1) and not self._work.has_records():
+        if is_fresh and manifest.segments:
+            todo = []
+        elif is_fresh and (cluster or workers > 1):
             todo = self._first_reading(length, is_shown=False)  # the workers need not wait for its end
         else:
             self._expected = (manifest.segments or list(self._first_reading(length, is_shown=True)))[-1].stop
@@ -205,7 +226,8 @@ class SegmentedJob:
             self.resumed_frames = self._expected - frames
             workers = affordable(frames, len(todo))
         with nullcontext(cluster) if cluster else local_executor(workers, resources.cores) as executor:
-            self._run(executor, todo, self.resumed_frames, true_flows)
+            if todo or not is_fresh:
+                self._run(executor, todo, self.resumed_frames, true_flows)
             if damaged := self._unfinished(records := self._records(header)):
                 self._run(executor, damaged, self._shown - sum(len(segment.frames) for segment in damaged), true_flows)
                 records = self._records(header)

@@ -95,3 +95,33 @@ def divide(
         plans.append(replace(plan, sharpness=None))
         yield from segments(plan.stop - plan.overlap_after - length)
     yield from segments(len(index))
+
+
+class OutgrownError(Exception):
+    """A clip is longer than its file said, and will not fit one segment."""
+
+
+class OnlySegment:
+    """Plans a clip of at most `length` frames while it is solved, so that it is read only once."""
+
+    def __init__(self, clip: Clip, options: MethodOptions, sizing: Sizing, length: int, note: Warn) -> None:
+        self._index, self._plans, self._length = list[IndexEntry](), list[WindowPlan](), length
+        self._blends = options.blends
+        self.windows: Windows = map(
+            self._planned, plan_windows(Clip(clip.format, map(self._indexed, clip)), options, sizing, note)
+        )
+
+    def _indexed(self, frame: Frame) -> Frame:
+        if len(self._index) == self._length:
+            raise OutgrownError
+        self._index.append(IndexEntry.of(frame))
+        return frame
+
+    def _planned(self, window: tuple[WindowPlan, list[Frame]]) -> tuple[WindowPlan, list[Frame]]:
+        self._plans.append(replace(window[0], sharpness=None))
+        return window
+
+    def so_far(self) -> Segment:
+        """Once the windows have been gone through, this is the segment that `divide` gives."""
+        used = tuple(plan for plan in self._plans if plan.solved(self._blends))
+        return Segment(0, len(self._index), used, tuple(self._index), None)

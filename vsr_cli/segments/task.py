@@ -14,17 +14,18 @@ from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.fingerprint import Fingerprint
 from vsr_cli.media.write.encode import VideoEncoder
 from vsr_cli.media.write.output import Output
-from vsr_cli.media.write.sinks import open_part, write
+from vsr_cli.media.write.sinks import FrameWriter, open_part, write
 from vsr_cli.options import Options
 from vsr_cli.parallel import set_cores, using_cores
 from vsr_cli.quality.frame_log import FrameLog
 from vsr_cli.restore.input import Input
 from vsr_cli.segments.index import read_indexed
-from vsr_cli.segments.segment import Segment
+from vsr_cli.segments.segment import OnlySegment, Segment
 from vsr_cli.segments.work_folder import WorkFolder
 from vsr_cli.upscaling.onnx_stage import uses_gpu
 from vsr_cli.upscaling.sizing import Sizing
 from vsr_cli.upscaling.upscale import prepared, solve_windows
+from vsr_cli.upscaling.window_plan import Windows
 
 _SIGNAL_SECONDS = 0.2
 
@@ -44,17 +45,35 @@ class Task:
 
     def run(self, on_frame: Callable[[int], None]) -> None:
         """Write the segment's files into the work folder. `on_frame` is told how many frames are done."""
-        segment, info, name = self.segment, self.source.info, self.output.name
-        with writing(name):
+        segment = self.segment
+        clip = prepared(
+            read_indexed(self.source, segment.windows[0].first, segment.index, self.fingerprint), self.sizing
+        )
+        self._commit(segment, *self._write(segment.dealt(clip), segment.frames, on_frame))
+
+    def run_as_planned(self, only: OnlySegment, on_frame: Callable[[int], None]) -> Segment:
+        """Run in place of a first reading. The task's own segment only says how long the clip may be."""
+        written = self._write(only.windows, self.segment.frames, on_frame)
+        if not (segment := only.so_far()).frames:
+            raise self.source.no_frames()
+        self._commit(segment, *written)
+        return segment
+
+    def _write(
+        self, windows: Windows, frames: range, on_frame: Callable[[int], None]
+    ) -> tuple[Path, FrameWriter, FrameLog]:
+        with writing(self.output.name):
             made = Path(tempfile.mkdtemp(dir=self.work.scratch))
-        log = FrameLog(made if self.options.scoring.save_flow else None, self.true_flows, segment.start)
-        with open_part(self.output, made, segment.start, info) as part:
-            clip = prepared(
-                read_indexed(self.source, segment.windows[0].first, segment.index, self.fingerprint), self.sizing
-            )
-            clip = solve_windows(segment.dealt(clip), self.options.method, self.sizing, segment.frames)
-            if write(log.noting(clip), part, name, on_frame) != len(segment.frames):
-                raise self.source.changed()
+        log = FrameLog(made if self.options.scoring.save_flow else None, self.true_flows, frames.start)
+        with open_part(self.output, made, frames.start, self.source.info) as part:
+            clip = solve_windows(windows, self.options.method, self.sizing, frames)
+            write(log.noting(clip), part, self.output.name, on_frame)
+        return made, part, log
+
+    def _commit(self, segment: Segment, made: Path, part: FrameWriter, log: FrameLog) -> None:
+        name = self.output.name
+        if len(log.rows) != len(segment.frames):
+            raise self.source.changed()
         if segment.following and log.wants_flow:
             log.lead_to(
                 *prepared(read_indexed(self.source, segment.stop, [segment.following], self.fingerprint), self.sizing)

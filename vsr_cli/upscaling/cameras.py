@@ -15,7 +15,7 @@ from vsr_cli.motion.repeats import originals
 from vsr_cli.operators.area import active_area
 from vsr_cli.options import MethodOptions
 from vsr_cli.parallel import parallel_map
-from vsr_cli.picture.frame import Clip, Frame
+from vsr_cli.picture.frame import Clip, Frame, stacked
 from vsr_cli.picture.levels import Levels
 from vsr_cli.upscaling.sizing import Sizing
 from vsr_cli.upscaling.window_plan import Windows
@@ -61,7 +61,7 @@ def estimate_cameras(windows: Windows, options: MethodOptions, sizing: Sizing) -
     for plan, window in windows:
         if plan.scene != scene:
             scene, noises, sharpness = plan.scene, FadingMean(_NOISE_MEMORY), Sharpness()
-        frames = as_float([frame.luma() for frame in window])
+        frames = stacked(window, 0)
         levels = Levels.for_frames(frames, window[0].format.layout.bits)
         frames = levels.stretch(frames)
         frames = frames[:, *active_area(frames)]

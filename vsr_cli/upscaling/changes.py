@@ -1,12 +1,12 @@
 """Solve what stands still through a window only once, as in a screen recording or under a drawn character."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
-from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.arrays import AnyArray, Array, plane_shape
+from vsr_cli.methods.method import Solved, Window
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.upscaling.tiles import Strip, Tile, blend_weights
 
@@ -49,19 +49,26 @@ def changing_parts(frames: Array, reference: int, noise: float) -> list[Tile] | 
     return parts if work / (rows * columns) + _OPENING / len(frames) < _MOST_WORK else None
 
 
-def solve_changes(window: Window, solve: Callable[[Window], Reconstruction], parts: list[Tile]) -> Reconstruction:
-    """Fade the solved `parts` into one early frame's result. Whatever little did change elsewhere is kept."""
-    scale, flows, first = window.camera.scale, window.flows.copy(), min(window.lead, len(window.frames) - _OPENING)
+def with_change(solved: Array, change: Array, scale: int) -> Array:
+    """Keep whatever little has changed since the frame that was solved."""
+    return solved + enlarge(change, scale)
+
+
+def solve_changes(window: Window, solve: Callable[[Window], Iterator[Solved]], parts: list[Tile]) -> Iterator[Solved]:
+    """Fade the solved `parts` into one early frame's result."""
+    scale, first = window.camera.scale, min(window.lead, len(window.frames) - _OPENING)
     opening, context = slice(first, first + _OPENING), frozenset(range(_OPENING)) - {_SETTLED}
-    links = flows[opening][: _OPENING - 1]
-    still = solve(Window(window.frames[opening], links, window.camera, context, window.facts[opening])).frames[_SETTLED]
-    frames = np.zeros((len(window.frames), *still.shape), np.float32)
-    for t in window.wanted:
-        frames[t] = still + enlarge(as_float(window.frames[t] - window.frames[first + _SETTLED]), scale)
-    for down, across in parts:
-        solved, share = solve(window.part(down.extent(), across.extent())), blend_weights(down, across, scale)
-        flows[..., down.extent(), across.extent()] = solved.flows
-        for t in window.wanted:
-            own = frames[t, down.extent(scale), across.extent(scale)]
-            own += share * (solved.frames[t] - own)
-    return Reconstruction(frames, flows)
+    links = window.flows[opening][: _OPENING - 1]
+    _, (still, _), _ = solve(Window(window.frames[opening], links, window.camera, context, window.facts[opening]))
+    assert still is not None
+    solved = [list(solve(window.part(down.extent(), across.extent()))) for down, across in parts]
+    for t, low in enumerate(window.frames):
+        frame = None if t in window.context else with_change(still, low - window.frames[first + _SETTLED], scale)
+        flow = window.flows[t].copy() if t < len(window.flows) else None
+        for (down, across), own in zip(parts, (each[t] for each in solved), strict=True):
+            if flow is not None:
+                flow[:, down.extent(), across.extent()] = own.flow
+            if frame is not None and own.frame is not None:
+                area = frame[down.extent(scale), across.extent(scale)]
+                area += blend_weights(down, across, scale) * (own.frame - area)
+        yield Solved(frame, flow)

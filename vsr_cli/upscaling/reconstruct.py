@@ -1,24 +1,24 @@
 """Run a method over a clip, window by window."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import chain, count, pairwise
 
+import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.errors import VsrError
-from vsr_cli.methods.method import FrameFacts, Reconstruction, Window
+from vsr_cli.methods.method import FrameFacts, Solved, Window
 from vsr_cli.methods.parameters import Parameters, TemporalParameters
 from vsr_cli.motion.flow import consecutive_flows, resize_flow
 from vsr_cli.motion.repeats import originals
-from vsr_cli.operators.separable import enlarge
 from vsr_cli.options import MethodOptions
-from vsr_cli.parallel import parallel_map
-from vsr_cli.picture.frame import Frame
+from vsr_cli.picture.frame import Frame, stacked
 from vsr_cli.picture.levels import Levels
-from vsr_cli.upscaling.changes import changing_parts, solve_changes
+from vsr_cli.upscaling.changes import changing_parts, solve_changes, with_change
 from vsr_cli.upscaling.tiles import Tile, solve_in_tiles, tile_counts
 from vsr_cli.upscaling.window_plan import WindowPlan, Windows
 
@@ -57,25 +57,41 @@ def facts_of(frame: Frame) -> FrameFacts:
     return FrameFacts(frame.real_rows, frame.quantiser_step, frame.is_blocky)
 
 
-def _solve_plane(window: Window, options: MethodOptions) -> Reconstruction:
+def _solve_plane(window: Window, options: MethodOptions) -> Iterator[Solved]:
     solve, parameters = options.method.solve, options.parameters
     assert solve
+
+    def checked(solved: Solved) -> Solved:
+        if solved.frame is not None and not math.isfinite(cv2.sumElems(solved.frame)[0]):
+            name = options.method.name
+            raise VsrError(f"{name} gave values that are not numbers: check its model and its --set values")
+        return solved
+
+    def solve_tile(tile: Window) -> Iterable[Solved]:
+        return solve(tile if parameters.streams else tile.contiguous(), parameters)
+
     counts = tile_counts(plane_shape(window.frames), len(window.frames), window.camera.scale, parameters)
-    solved = solve_in_tiles(window, lambda tile: solve(tile, parameters), counts)
-    if not all(np.isfinite(frame.sum()) for frame in solved.frames):
-        raise VsrError(f"{options.method.name} gave values that are not numbers: check its model and its --set values")
-    return solved
+    return map(checked, solve_in_tiles(window, solve_tile, counts, parameters.streams))
+
+
+def _with_chroma(
+    luma: Iterable[Solved], window: Window, chroma: Sequence[Array], options: MethodOptions
+) -> list[Iterable[Solved]]:
+    """Solve the colour planes along the motion that the luma has refined."""
+    planes = [list(luma)]
+    for frames in chroma:
+        shape = plane_shape(frames)
+        flows = as_float([resize_flow(flow, shape) for _, flow in planes[0] if flow is not None]).reshape(-1, 2, *shape)
+        planes.append(list(_solve_plane(replace(window, frames=frames, flows=flows, facts=()), options)))
+    return [*planes]
 
 
 def _solve_window(
     plan: WindowPlan, window: Sequence[Frame], options: MethodOptions, wanted: range, motion: _Motion
 ) -> Iterator[_Solved]:
-    def stack(index: int) -> Array:
-        return as_float(parallel_map(lambda frame: frame.plane(index).values, window))
-
-    observed = [plan.levels.stretch(stack(0))]
+    observed = [plan.levels.stretch(stacked(window, 0))]
     if options.chroma == "reconstruct":
-        observed += map(stack, range(1, window[0].format.layout.colour_planes))
+        observed += (stacked(window, index) for index in range(1, window[0].format.layout.colour_planes))
     camera = plan.camera
     assert camera
     stretched = replace(camera, noise=camera.noise * plan.levels.gain)
@@ -95,23 +111,23 @@ def _solve_window(
         if parts is None
         else solve_changes(luma, partial(_solve_plane, options=options), parts)
     )
+    solved: list[Iterable[Solved]] = [first]
+    if len(observed) > 1:
+        solved = _with_chroma(first, replace(luma, camera=camera), [each[distinct] for each in observed[1:]], options)
     del luma  # its flows are large
-    solved, flows = [first.frames], first.flows
-    for chroma in observed[1:]:
-        shape = plane_shape(chroma)
-        chroma_flows = as_float([resize_flow(flow, shape) for flow in flows]).reshape(-1, 2, *shape)
-        solved.append(_solve_plane(Window(chroma[distinct], chroma_flows, camera, context, (), lead), options).frames)
 
-    for t in wanted:
-        place = places[t]
-        planes = [frames[place].copy() for frames in solved]
-        if t != distinct[place]:  # whatever little did change is kept
-            for plane, low in zip(planes, observed, strict=True):
-                plane += enlarge(low[t] - low[distinct[place]], camera.scale)
-        flow = None
-        if len(flows) and t + 1 < len(places):
-            flow = flows[place].copy() if places[t + 1] != place else np.zeros_like(flows[0])
-        yield _Solved([plan.levels.restore(planes[0]), *planes[1:]], flow)
+    def showing(place: int, *own: Solved) -> Iterator[_Solved]:
+        for t in (t for t in wanted if places[t] == place):
+            planes, flow = [each.frame for each in own if each.frame is not None], own[0].flow
+            if t != distinct[place]:
+                changes = (low[t] - low[distinct[place]] for low in observed)
+                planes = [with_change(*pair, camera.scale) for pair in zip(planes, changes, strict=True)]
+            if is_temporal and t + 1 < len(places) and places[t + 1] == place:
+                flow = np.zeros((2, *plane_shape(frames)), np.float32)
+            yield _Solved([plan.levels.restore(planes[0]), *planes[1:]], flow)
+
+    is_temporal = isinstance(options.parameters, TemporalParameters) and len(distinct) > 1
+    return chain.from_iterable(map(showing, count(), *solved))
 
 
 def _blend(earlier: _Solved, later: _Solved, share: float) -> _Solved:
@@ -125,14 +141,19 @@ def reconstruct(windows: Windows, options: MethodOptions, among: range | None) -
     Frames that two windows share fade from one result to the other, or are divided.
     """
     carried, motion = dict[int, _Solved](), _Motion(options.parameters)
+
+    def placed(plan: WindowPlan, window: list[Frame], t: int, solved: _Solved) -> tuple[Frame, list[Array]] | None:
+        if options.blends and t < plan.overlap_before:
+            solved = _blend(carried.pop(plan.first + t), solved, (t + 1) / (plan.overlap_before + 1))
+        if options.blends and t >= plan.count - plan.overlap_after:
+            carried[plan.first + t] = solved
+            return None
+        return replace(window[t], scene=plan.scene, camera=plan.camera, flow=solved.flow), solved.planes
+
     for plan, window in windows:
-        assert plan.camera
         numbers = plan.solved(options.blends, among)
         wanted = range(numbers.start - plan.first, numbers.stop - plan.first)
-        for t, solved in zip(wanted, _solve_window(plan, window, options, wanted, motion), strict=True):
-            if options.blends and t < plan.overlap_before:
-                solved = _blend(carried.pop(plan.first + t), solved, (t + 1) / (plan.overlap_before + 1))
-            if options.blends and t >= plan.count - plan.overlap_after:
-                carried[plan.first + t] = solved
-                continue
-            yield replace(window[t], scene=plan.scene, camera=plan.camera, flow=solved.flow), solved.planes
+        # A loop's variable would keep each large frame while the next is solved.
+        yield from filter(
+            None, map(partial(placed, plan, window), wanted, _solve_window(plan, window, options, wanted, motion))
+        )

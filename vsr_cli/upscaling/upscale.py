@@ -5,7 +5,9 @@ from itertools import starmap
 
 import numpy as np
 
+from vsr_cli.arrays import Array
 from vsr_cli.errors import Warn
+from vsr_cli.machine import release_freed_memory
 from vsr_cli.options import MethodOptions
 from vsr_cli.parallel import parallel_stream
 from vsr_cli.picture.alpha import with_hidden_colour_filled
@@ -15,6 +17,8 @@ from vsr_cli.upscaling.onnx_stage import run_model
 from vsr_cli.upscaling.sizing import Sizing
 from vsr_cli.upscaling.window_plan import WindowPlan, Windows
 from vsr_cli.upscaling.windows import Windowing, split_into_windows
+
+_LARGE_FRAME = 4_000_000
 
 
 def prepared(clip: Clip, sizing: Sizing) -> Clip:
@@ -57,8 +61,18 @@ def solve_windows(windows: Windows, options: MethodOptions, sizing: Sizing, want
     from vsr_cli.upscaling.chroma import all_planes
     from vsr_cli.upscaling.reconstruct import reconstruct
 
-    solved = reconstruct(windows, options, wanted)
-    return Clip(sizing.format, parallel_stream(lambda each: finished(each[0], all_planes(*each, options)), solved))
+    def coloured(solved: tuple[Frame, list[Array]]) -> Frame:
+        return finished(solved[0], all_planes(*solved, options))
+
+    def coloured_alone(solved: tuple[Frame, list[Array]]) -> Frame:
+        """A large frame's colour takes as much memory as its tiles did, in blocks of other sizes."""
+        release_freed_memory()
+        frame = coloured(solved)
+        release_freed_memory()
+        return frame
+
+    solved, is_large = reconstruct(windows, options, wanted), sizing.format.width * sizing.format.height > _LARGE_FRAME
+    return Clip(sizing.format, map(coloured_alone, solved) if is_large else parallel_stream(coloured, solved))
 
 
 def upscale(clip: Clip, options: MethodOptions, sizing: Sizing, note: Warn | None = None) -> Clip:

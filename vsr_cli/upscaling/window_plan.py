@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from vsr_cli.camera.model import Camera
-from vsr_cli.camera.sharpness import Sharpness
 from vsr_cli.picture.frame import Frame
 from vsr_cli.picture.levels import Levels
+
+if TYPE_CHECKING:  # interpolation has no use for it, and it is slow to load
+    from vsr_cli.camera.sharpness import Sharpness
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class WindowPlan:
     overlap_after: int = 0
     levels: Levels = field(default_factory=Levels)
     camera: Camera | None = None
-    sharpness: Sharpness | None = None
+    sharpness: "Sharpness | None" = None
 
     @property
     def stop(self) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from av.video.frame import PictureType
 
 from vsr_cli.errors import OptionError, cause
-from vsr_cli.machine import keeping_priority
+from vsr_cli.machine import keeping_priority, release_freed_memory
 from vsr_cli.media.av_frames import build_frame, tag
 from vsr_cli.media.ffmpeg import file_url
 from vsr_cli.media.write.encoding import Encoding, encoder_options
@@ -23,7 +23,7 @@ from vsr_cli.picture.frame import Frame
 
 _FINEST_CLOCK = {"mpeg4": 65535}
 _FIXED_RATE_CODECS = ("mpeg1video", "mpeg2video")
-_BACKLOG_PIXELS, _BACKLOG_FRAMES = 30_000_000, 32
+_BACKLOG_PIXELS, _BACKLOG_FRAMES = 16_000_000, 32
 
 
 def choose_time_base(codec: str, has_timestamps: bool, rate: Fraction, source_time_base: Fraction) -> Fraction:
@@ -61,7 +61,7 @@ class VideoEncoder:
         self._durations: dict[int, int] = {}
         self._waiting: av.VideoFrame | None = None
         self._period = 1 / rate / time_base
-        # Frames come a window at a time. Encoding them during the next window fills the gaps in its use of the cores.
+        # Encoding beside the next frames' work fills the gaps in its use of the cores.
         backlog = min(_BACKLOG_PIXELS // (picture_format.width * picture_format.height), _BACKLOG_FRAMES)
         self._backlog = Backlog(backlog if core_count() > 1 else 0)
         self._container = av.open(file_url(path), "w", format=muxer)
@@ -123,6 +123,7 @@ class VideoEncoder:
 
     def finish(self) -> None:
         self._backlog.finish()
+        release_freed_memory()  # the frames that an encoder has held back take much
         if last := self._waiting:
             # MP4 keeps a held ending only if it is decoded last too, as a key frame is.
             if self._durations[last.pts or 0] > 2 * self._period:

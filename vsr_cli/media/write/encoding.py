@@ -34,7 +34,8 @@ _LOSSLESS_SETTINGS = {
 _MOST_THREADS = 16
 _THREADS_CHANGE_NOTHING = ("ffv1", "prores_ks", "png")  # MPEG encoders cut a slice for each thread
 _LARGE_FRAME = 4_000_000
-_SHORT_LOOKAHEAD = "rc-lookahead=8"  # the usual forty frames of 4K would take over a gigabyte
+# The usual forty frames of 4K would take over a gigabyte. x264's further buffer for its threads changes no picture.
+_SHORT_LOOKAHEAD = {"x264": "rc-lookahead=8:sync-lookahead=0", "x265": "rc-lookahead=8"}
 _SMALLEST_SIDE = {"libx265": 32, "libsvtav1": 64}
 _PIXEL_FORMATS = {"rawvideo": y4m.PIXEL_FORMATS, "gif": ("bgr0", "bgra")}  # a GIF's palette is made afterwards
 
@@ -181,7 +182,7 @@ def choose_encoding(request: EncoderOptions, container: Container, source: Layou
     if container is AVI and chosen.codec in _X26X:
         settings["bf"] = "0"  # AVI has no place for reordered frames
     if chosen.codec in _X26X and size[0] * size[1] > _LARGE_FRAME:
-        settings = _merged(settings, {f"{chosen.codec[3:7]}-params": _SHORT_LOOKAHEAD})
+        settings = _merged(settings, {f"{chosen.codec[3:7]}-params": _SHORT_LOOKAHEAD[chosen.codec[3:7]]})
     if chosen.codec == "ffv1" and min(size) < 32:
         settings["level"] = "1"  # later levels cut a frame into slices, which a tiny one cannot fill
     return replace(chosen, options=_merged(settings, request.options))

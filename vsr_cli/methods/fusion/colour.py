@@ -9,7 +9,7 @@ import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.model import Camera
-from vsr_cli.operators.blocks import from_channels, to_channels
+from vsr_cli.operators.blocks import add_channels, to_channels
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.separable import enlarge
 
@@ -54,4 +54,4 @@ def colour_features(chroma: Sequence[Array], guide: Array, camera: Camera, is_su
 def corrected(chroma: Sequence[Array], correction: Array, scale: int) -> list[Array]:
     """Return each plane's Lanczos enlargement, with its half of the network's output added."""
     halves = correction.reshape(2, scale**2, *plane_shape(correction))
-    return [enlarge(plane, scale) + from_channels(half, scale) for plane, half in zip(chroma, halves, strict=True)]
+    return [add_channels(enlarge(plane, scale), half, scale) for plane, half in zip(chroma, halves, strict=True)]

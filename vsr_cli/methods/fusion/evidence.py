@@ -5,23 +5,24 @@ Each channel is zero on a flat picture, and the network has no biases, so it lea
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 from statistics import fmean
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
-from vsr_cli.camera.chroma import precompensate
+from vsr_cli.camera.chroma import precompensate, round_trip
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.camera.noise import compression_noise
 from vsr_cli.compiled import kernel
-from vsr_cli.methods.fusion.recurrence import carried_forward, fill_recurrent_channels, recurrent_channel_count
+from vsr_cli.methods.fusion.recurrence import Carried, carry_forward, recurrent_channel_count, weigh_change
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.samples import Neighbour, Neighbourhood
 from vsr_cli.motion.lucas_kanade import match
-from vsr_cli.operators.blocks import from_channels, to_channels
+from vsr_cli.operators.blocks import add_channels, to_channels
 from vsr_cli.operators.filters import convolve, smooth
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.operators.splat import row_buffers, splat
@@ -124,21 +125,22 @@ class Evidence:
     ) -> None:
         self._window, self._version = window if version > 1 else replace(window, facts=()), version
         self._neighbourhood, self._reference, self._radii = neighbourhood, reference, radii
-        self._observed, self._camera = window.frames[reference], window.camera
+        self._observed, self._camera = as_float(window.frames[reference]), window.camera
         self._local_mean = smooth(self._observed, 1)
         self._contrast = smooth(np.abs(self._observed - self._local_mean), 1)
         self._passes = 0
         self._sides: list[list[Neighbour]] = [[], []]
-        self.estimate = enlarge(precompensate(self._observed, self._camera), self._camera.scale)
+        self._start = precompensate(self._observed, self._camera)
+        self.estimate = enlarge(self._start, self._camera.scale)
 
     def _coarseness(self, index: int) -> float:
         """Return the doublings by which the reference's quantiser is coarser than another frame's."""
         own, other = (self._window.facts_of(each).quantiser_step for each in (self._reference, index))
         return min(max(math.log2(own / other), -1), 1) if own and other else 0
 
-    def _gather(self) -> Array:
-        """Refine the motion. Return the splatted residuals and weights of the past, and of the future."""
-        camera, sums = self._camera, np.zeros((2, *self.estimate.shape, 2), np.float32)
+    def _gather(self, residuals: Array, coverage: Array, mismatch: Array) -> None:
+        """Refine the motion, and write the channels of the past and of the future."""
+        camera = self._camera
         blurred = convolve(self.estimate, camera.taps_before_bilinear())
         # Until a pass has resolved it, aliasing makes good samples disagree with the estimate.
         aliasing = np.float32(0.2 if self._passes else 1) * self._contrast**2
@@ -146,7 +148,7 @@ class Evidence:
             aliasing *= np.float32(_FIELD_DOUBT)
         tolerated = as_float(aliasing + np.float32(4 + 4 * camera.noise**2))
 
-        def place(neighbour: Neighbour) -> Neighbour:
+        def place(sums: Array, neighbour: Neighbour) -> Neighbour:
             flow, residual = match(neighbour.frame, neighbour.flow, blurred, camera.scale, camera.noise)
             trust, (places, room) = smooth(residual * residual, 1), row_buffers(residual.shape[1])
             _to_trust(trust, flow, tolerated.ravel(), places, room[0])
@@ -154,45 +156,59 @@ class Evidence:
                 trust *= np.float32(2**coarseness)
             if (real := self._window.facts_of(neighbour.index).real_rows) is not None:
                 trust[1 - real :: 2] = 0
-            splat(residual, trust, flow, camera.scale, sums[int(neighbour.index > self._reference)])
+            splat(residual, trust, flow, camera.scale, sums)
             return replace(neighbour, flow=flow)
 
         def place_side(side: int) -> list[Neighbour]:
+            sums = np.zeros((*self.estimate.shape, 2), np.float32)
             if self._passes:
-                return [place(neighbour) for neighbour in self._sides[side]]
-            return self._neighbourhood.along(self._reference, 2 * side - 1, self._radii[side], place)
+                placed = [place(sums, neighbour) for neighbour in self._sides[side]]
+            else:
+                placed = self._neighbourhood.along(
+                    self._reference, 2 * side - 1, self._radii[side], partial(place, sums)
+                )
+            pairs, room = sums.reshape(len(sums), -1).view(np.uint64), np.empty(self._contrast.shape[1], np.uint64)
+            mismatch[side] = 0
+            out = residuals[side], coverage[side], mismatch[side]
+            _fold_samples(pairs, self._contrast, camera.scale, out, room, room.view(np.float32))
+            return placed
 
         self._sides = parallel_map(place_side, range(2))
-        return sums
 
     def flow_from(self, step: int) -> Array | None:
         """Return the refined flow from the frame before (-1) or after (1), if that is among the neighbours."""
         side = self._sides[step > 0]
         return side[0].flow if side else None
 
-    def carried(self) -> Array | None:
-        """Return the estimate as the next frame would show it, if there is one."""
+    def carried(self) -> Carried | None:
+        """Return what the next frame takes over, if there is one."""
         flow = self.flow_from(1)
-        return None if flow is None else carried_forward(self.estimate, flow, self._camera.scale)
+        return None if flow is None else Carried(self.estimate, flow)
 
-    def recall(self, features: Array, carried: Array | None) -> None:
+    def recall(self, features: Array, carried: Carried | None) -> None:
         """Add what the frame before has `carried` to this pass's features."""
         if carried is not None:
-            own, camera = features[-recurrent_channel_count(self._camera.scale) :], self._camera
-            fill_recurrent_channels(own, carried - self.estimate, self._contrast, camera.noise, camera.scale)
+            own, scale = features[-recurrent_channel_count(self._camera.scale) :], self._camera.scale
+            carry_forward(carried, scale, own[1:])
+            own[1:] -= features[: scale**2]  # the estimate, less the local mean
+            weigh_change(own, self._local_mean, self._contrast, self._camera.noise)
+
+    def _filmed(self) -> Array:
+        """Return the estimate as the camera would record it. The first is filmed from the input's size, for less."""
+        camera, shape = self._camera, plane_shape(self._observed)
+        if self._passes:
+            return camera.sampling(shape).forward(self.estimate)
+        return round_trip(camera.scale, camera.blur, shape).forward(self._start)
 
     def features(self) -> Array:
         camera, scale, shape = self._camera, self._camera.scale, plane_shape(self._observed)
-        out, sums = np.empty((channel_count(scale, self._version), *shape), np.float32), self._gather()
+        out = np.empty((channel_count(scale, self._version), *shape), np.float32)
         blocks, scalars = out[: BLOCKS * scale**2].reshape(BLOCKS, scale**2, *shape), out[BLOCKS * scale**2 :]
         size, own = self._contrast, self._window.facts_of(self._reference)
-        np.subtract(to_channels(self.estimate, scale), self._local_mean, out=blocks[0])
-        for side in range(2):
-            scalars[1 + side] = 0
-            pairs, room = sums[side].reshape(len(self.estimate), -1).view(np.uint64), np.empty(shape[1], np.uint64)
-            own_side = blocks[1 + side], blocks[SIGNED_BLOCKS + side], scalars[1 + side]
-            _fold_samples(pairs, size, scale, own_side, room, room.view(np.float32))
-        scalars[0] = _RESIDUAL_GAIN * (self._observed - camera.sampling(shape).forward(self.estimate))
+        to_channels(self.estimate, scale, blocks[0])
+        blocks[0] -= self._local_mean
+        self._gather(blocks[1:SIGNED_BLOCKS], blocks[SIGNED_BLOCKS:], scalars[1:3])
+        np.multiply(self._observed - self._filmed(), _RESIDUAL_GAIN, out=scalars[0])
         scalars[3] = _lesser(size, camera.noise)
         scalars[4] = 4 * size / (size + np.float32(2))
         high, middle = _blur_losses(scale, camera.blur)
@@ -213,5 +229,6 @@ class Evidence:
 
     def correct(self, correction: Array) -> None:
         """Add the network's output, less its mean, so that the level does not move."""
-        self.estimate += from_channels(correction - correction.mean(), self._camera.scale)
+        add_channels(self.estimate, correction, self._camera.scale)
+        self.estimate -= np.float32(cv2.mean(correction.reshape(-1, correction.shape[-1]))[0])
         self._passes += 1

@@ -28,7 +28,10 @@ class FusionParameters(TemporalParameters):
     @property
     def search(self) -> Search:
         # Denser patches would lock onto the wrong period of fine repeating patterns.
-        return replace(SPARSE, pixels=self.search_pixels, smoothing_rounds=5 if self.effort == 3 else 1)
+        search = replace(SPARSE, pixels=self.search_pixels)
+        if self.effort == 3:
+            return replace(search, smoothing_rounds=5)
+        return replace(search, smoothed_pixels=150_000)  # beyond, it is half the search's time for 0.01 dB
 
     @property
     def blends(self) -> bool:
@@ -36,11 +39,11 @@ class FusionParameters(TemporalParameters):
 
     @property
     def bytes_per_pixel(self) -> int:
-        return 6
+        return 96
 
     @property
-    def least_frames(self) -> int:
-        return 32  # frames are solved one by one, and that takes most of it
+    def streams(self) -> bool:
+        return True
 
     def at_scale(self, scale: int) -> Effort:
         usual = (_SMALL_SCALES if scale <= 2 else _LARGE_SCALES)[self.effort - 1]

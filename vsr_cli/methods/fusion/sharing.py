@@ -3,18 +3,19 @@
 The scene lies differently on each frame's pixels, so the network errs differently in each.
 """
 
-from collections import deque
-from collections.abc import Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.methods.method import Solved
 from vsr_cli.motion.flow import SPARSE, estimate_flow, resize_flow
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.warp import Warp
 from vsr_cli.parallel import parallel_stream
+from vsr_cli.streams import around
 
 _COARSE, _JUDGED = 0.5, 0.75  # Gaussian widths in input pixels: of what the input itself shows, and of a mismatch
 _TOLERATED = np.float32(20)  # squared levels
@@ -39,18 +40,16 @@ def _shared(own: Array, others: Sequence[Array], scale: int) -> Array:
     return as_float(own + (change - change.mean()))
 
 
-def share_detail(frames: Array, wanted: Sequence[int], reach: int, scale: int) -> None:
-    """Change the wanted frames in place, each by the frames within `reach` as they were before. `wanted` rises."""
+def share_detail(solved: Iterable[Solved], wanted: Container[int], reach: int, scale: int) -> Iterator[Solved]:
+    """Change the wanted frames, each by the frames within `reach` as they were before."""
 
-    def shared(t: int) -> tuple[int, Array]:
-        others = [*frames[max(t - reach, 0) : t], *frames[t + 1 : t + reach + 1]]
-        return t, _shared(frames[t], others, scale)
+    def shared(numbered: tuple[int, list[Solved | None]]) -> Solved:
+        t, near = numbered
+        own = near.pop(reach)
+        assert own
+        others = [each.frame for each in near if each and each.frame is not None]
+        if t not in wanted or own.frame is None or not others:
+            return own
+        return Solved(_shared(own.frame, others, scale), own.flow)
 
-    waiting = deque[tuple[int, Array]]()  # results whose frames later ones have yet to read
-    for result in parallel_stream(shared, wanted):
-        waiting.append(result)
-        if len(waiting) > reach:
-            t, frame = waiting.popleft()
-            frames[t] = frame
-    for t, frame in waiting:
-        frames[t] = frame
+    return parallel_stream(shared, enumerate(around(solved, reach)))

@@ -4,6 +4,8 @@ A tile of 4x4 outputs takes 36 products in place of 144. A line of pixels holds 
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numba
@@ -14,12 +16,13 @@ from numba.extending import intrinsic
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.operators.simd import INDEX, LANES, Floats, Sum, Vector, transposed
 
-GROUP, TILE, SIDE, TURNED = 16, 4, 6, 8
+GROUP, TILE, SIDE, TURNED, QUAD = 16, 4, 6, 8, 4
+NARROW = max(LANES, GROUP // 2)
+"""A layer with no more outputs than this is spared the rest of its group."""
 TERMS = SIDE**2
 PIXELS = 12 if LANES == 16 else 6
 """`multiply` makes so many at once, as their sums fit the registers."""
 BLOCK = PIXELS * GROUP
-_UNROLLED = 4
 _ADDRESSES = numba.intp[::1]
 
 _KERNEL_TERMS = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
@@ -73,15 +76,15 @@ def _to_terms(typing: Any, rows: Any, shift: Any, terms: Any) -> Any:
     return numba.void(_ADDRESSES, numba.intp, numba.intp), generate
 
 
-def _from_terms(typing: Any, products: Any, rows: Any, added: Any, shift: Any, floor: Any) -> Any:
-    """Write `PIXELS` tiles to four rows: max(floor, the products transformed back) plus the `added` rows."""
+def _from_terms(typing: Any, products: Any, rows: Any, added: Any, shift: Any, floor: Any, lanes: Any) -> Any:
+    """Write `lanes` channels of `PIXELS` tiles to four rows: max(floor, the products transformed back) + `added`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         products, floor = Floats.at(builder, arguments[0]), Vector.filled(builder, arguments[4], LANES)
         rows, added = (_rows(context, builder, each, arguments[3], TILE) for each in arguments[1:3])
         with (
             cgutils.for_range(builder, INDEX(PIXELS)) as tile,
-            cgutils.for_range(builder, INDEX(GROUP // LANES)) as part,
+            cgutils.for_range(builder, builder.udiv(arguments[5], INDEX(LANES))) as part,
         ):
             given = products.skip(tile.index, GROUP).skip(part.index, LANES)
             outs, extras = (
@@ -90,32 +93,38 @@ def _from_terms(typing: Any, products: Any, rows: Any, added: Any, shift: Any, f
             for (y, x), value in _both_ways(_values_of, [given + y * SIDE * BLOCK for y in range(SIDE)], BLOCK).items():
                 (outs[y] + x * GROUP).store(value.at_least(floor) + (extras[y] + x * GROUP).load(LANES))
 
-    return numba.void(numba.intp, _ADDRESSES, _ADDRESSES, numba.intp, numba.float32), generate
+    return numba.void(numba.intp, _ADDRESSES, _ADDRESSES, numba.intp, numba.float32, numba.intp), generate
 
 
-def _multiply(typing: Any, addresses: Any, groups: Any, stride: Any, adds: Any) -> Any:
-    """Mix `groups` of channels, `stride` bytes apart, into one, for `PIXELS` pixels.
+def _multiplier(lanes: int, chains: int) -> Any:
+    """Make the first `lanes` outputs of a group. A narrow sum is split into `chains`, which need not wait in turn."""
 
-    The addresses are the weights', the source's and the result's, and that of what is added to it if it `adds`.
-    """
+    def multiply(typing: Any, addresses: Any, quads: Any, stride: Any, adds: Any) -> Any:
+        """Mix `quads` of channels, whose groups lie `stride` bytes apart, for `PIXELS` pixels.
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        (weights, source, out, added), (groups, stride, adds) = Floats.at_each(builder, arguments[0]), arguments[1:]
-        sums = [Sum(builder, GROUP) for _ in range(PIXELS)]
-        with builder.if_then(adds):
-            for pixel, total in enumerate(sums):
-                total.add((added + pixel * GROUP).load(GROUP))
-        with cgutils.for_range(builder, groups) as group, cgutils.for_range(builder, INDEX(GROUP // _UNROLLED)) as part:
-            own = weights.skip(group.index, GROUP * GROUP).skip(part.index, _UNROLLED * GROUP)
-            given = source.skip(group.index, builder.ashr(stride, INDEX(2))).skip(part.index, _UNROLLED)
-            for channel in range(_UNROLLED):
-                weight = (own + channel * GROUP).load(GROUP)
-                for pixel, total in enumerate(sums):
-                    total.add((given + (pixel * GROUP + channel)).broadcast(GROUP) * weight)
-        for pixel, total in enumerate(sums):
-            (out + pixel * GROUP).store(total.total())
+        The addresses are the weights', the source's and the result's, and that of what is added to it if it `adds`.
+        """
 
-    return numba.void(numba.types.UniTuple(numba.intp, 4), numba.intp, numba.intp, numba.boolean), generate
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            (weights, source, out, added), (quads, stride, adds) = Floats.at_each(builder, arguments[0]), arguments[1:]
+            sums = [[Sum(builder, lanes) for _ in range(PIXELS)] for _ in range(chains)]
+            with builder.if_then(adds):
+                for pixel, total in enumerate(sums[0]):
+                    total.add((added + pixel * GROUP).load(lanes))
+            with cgutils.for_range(builder, quads) as quad:
+                group, part = (split(quad.index, INDEX(GROUP // QUAD)) for split in (builder.udiv, builder.urem))
+                own = weights.skip(quad.index, QUAD * GROUP)
+                given = source.skip(group, builder.ashr(stride, INDEX(2))).skip(part, QUAD)
+                for channel in range(QUAD):
+                    weight = (own + channel * GROUP).load(lanes)
+                    for pixel, total in enumerate(sums[channel % chains]):
+                        total.add((given + (pixel * GROUP + channel)).broadcast(lanes) * weight)
+            for pixel, totals in enumerate(zip(*sums, strict=True)):
+                (out + pixel * GROUP).store(reduce(add, (each.total() for each in totals)))
+
+        return numba.void(numba.types.UniTuple(numba.intp, 4), numba.intp, numba.intp, numba.boolean), generate
+
+    return intrinsic(multiply)
 
 
 def _turn(typing: Any, source: Any, stride: Any, count: Any, target: Any) -> Any:
@@ -140,4 +149,5 @@ def _clear(typing: Any, address: Any, size: Any) -> Any:
     return numba.void(numba.intp, numba.intp), generate
 
 
-to_terms, from_terms, multiply, turn, clear = map(intrinsic, (_to_terms, _from_terms, _multiply, _turn, _clear))
+to_terms, from_terms, turn, clear = map(intrinsic, (_to_terms, _from_terms, _turn, _clear))
+multiply, multiply_narrow = _multiplier(GROUP, 1), _multiplier(NARROW, GROUP // NARROW)
