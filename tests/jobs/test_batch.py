@@ -33,6 +33,7 @@ def test_a_batch_mirrors_the_tree_outlives_a_bad_file_and_carries_on(tree):
     done = run(*command, status=1)
     assert "2 done, 0 skipped, 1 failed" in done.stdout
     assert "file 3 of 3: 100%" in done.stderr
+    assert done.stderr.count(": written to out") == 2
     assert done.stderr.endswith(f"1 of 3 file(s) failed:\n  {tree / '2019/empty/0 broken.mp4'}\n")
     assert files("out") == ["2019/a.MP4", "a.mp4"]
     assert size_of(Path("out/a.mp4")) == (128, 96)

@@ -180,6 +180,7 @@ def test_a_mixed_disc_is_reported_and_is_the_same_in_any_segments(mixed, monkeyp
         ("progressive", 24),
     ]
     assert "2:3 pulldown" in notes[0] and "though the file says interlaced" in notes[2]
+    assert ["doubles its frame rate" in note for note in notes[:3]] == [False, True, False]
     assert "from 2.80 s" in run("inspect", mixed).stdout
     monkeypatch.setattr(index, "_by_counting", lambda *_: pytest.fail("the verdicts were made again"))
     parts = vsr_cli.upscale_file(mixed, mixed.with_name("parts.mkv"), segment_frames=7, **options)

@@ -63,6 +63,7 @@ def _enlarge(
                 folder.rmdir()  # only if nothing came of it
     row |= {key: report["output"][key] for key in ("frames", "width", "height")}
     row |= {key: report[key] for key in ("method", "seconds", "resumed_frames", "warnings")} | {"status": "done"}
+    note(f"{video}: written to {output}, in {row['seconds']:.1f} s")
 
 
 def run_batch(

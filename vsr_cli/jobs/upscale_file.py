@@ -22,7 +22,7 @@ from vsr_cli.restore.input import Input, open_input
 from vsr_cli.restore.restore import restore
 from vsr_cli.segments.cluster import connected
 from vsr_cli.segments.resume import SegmentedJob, was_begun_in_format_1
-from vsr_cli.upscaling.onnx_stage import check_model
+from vsr_cli.upscaling.onnx_stage import check_model, note_unused
 from vsr_cli.upscaling.sizing import Sizing, resolve_size
 from vsr_cli.upscaling.upscale import upscale
 
@@ -108,6 +108,7 @@ def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: O
             job.warn(f"{source.info.name} has its own timing, so --fps is ignored")
         sizing, output = plan_upscale(source.info, output_name, options, job.warn)
         check_model(options.method, source.info.format, job, is_local=options.work.scheduler is None)
+        note_unused(options.method, sizing, job.note)
         results = Results(job, source, options, output)
         if results.work and source.info.name != PIPE_NAME and not output.is_still:
             return _in_segments(job, source, options, sizing, results)
@@ -116,7 +117,7 @@ def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: O
         log = results.new_log()
 
         clip = source.read(job.warn)
-        clip = noting_scan(restore(clip, source.restoring), job.note)
+        clip = noting_scan(restore(clip, source.restoring), source.reading, job.note)
         clip = upscale(clip, options.method, sizing, job.note)
         job.write(log.noting(clip), output, results.staged, source, "upscaling")
 

@@ -5,6 +5,7 @@ from itertools import groupby
 from statistics import mode
 
 from vsr_cli.errors import Warn
+from vsr_cli.options import ReadOptions
 from vsr_cli.picture.frame import Clip, Frame
 from vsr_cli.quality.report import Row
 
@@ -25,14 +26,15 @@ def finding(scan: str, flagged: str | None) -> str:
     return _FOUND[scan][0] + f", though the file says {_FOUND[stated][0]}" * (not agrees)
 
 
-def noting_scan(clip: Clip, note: Warn) -> Clip:
+def noting_scan(clip: Clip, reading: ReadOptions, note: Warn) -> Clip:
     """Give a note where each kind of scan first appears, unless it is plain progressive video."""
     seen: set[str | None] = {None}
 
     def noted(frame: Frame) -> Frame:
         if frame.scan not in seen and frame.scan and (frame.scan != "progressive" or frame.flagged or len(seen) > 1):
             where = f"from {float(frame.time):.2f} s " * (len(seen) > 1)
-            note(f"{where}the picture is {finding(frame.scan, frame.flagged)}: {_FOUND[frame.scan][1]}")
+            rate = ", which doubles its frame rate" * (frame.scan in ("tff", "bff") and reading.field_rate == "double")
+            note(f"{where}the picture is {finding(frame.scan, frame.flagged)}: {_FOUND[frame.scan][1]}{rate}")
         seen.add(frame.scan)
         return frame
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, count, pairwise
+from itertools import count
 
 import av
 from av.filter import Graph
@@ -12,6 +12,7 @@ from vsr_cli.arrays import AnyArray
 from vsr_cli.media.av_frames import build_frame, conformed, filter_graph, read_planes
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Frame, Weave
+from vsr_cli.streams import around
 
 Planes = tuple[AnyArray, ...]
 Neighbours = tuple[Frame | None, Frame, Frame | None]
@@ -19,11 +20,9 @@ Neighbours = tuple[Frame | None, Frame, Frame | None]
 
 
 def with_neighbours(frames: Iterable[Frame]) -> Iterator[Neighbours]:
-    before = None
-    for frame, after in pairwise(chain(frames, [None])):
+    for before, frame, after in around(frames, 1):
         assert frame
         yield before, frame, after
-        before = frame
 
 
 def _stored(frame: Frame) -> list[AnyArray]:

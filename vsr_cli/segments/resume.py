@@ -139,7 +139,7 @@ class SegmentedJob:
                 self._manifest.warnings.append(message)
             self._job.warn(message)
 
-        return noting_scan(self._source.clip(warn), self._note)
+        return noting_scan(self._source.clip(warn), self._source.reading, self._note)
 
     def _note(self, message: str) -> None:
         if message not in self._notes:

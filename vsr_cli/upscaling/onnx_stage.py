@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
-from vsr_cli.errors import VsrError
+from vsr_cli.errors import VsrError, Warn
 from vsr_cli.methods.onnx.parameters import OnnxParameters
 from vsr_cli.methods.onnx.runner import Runner, choose_device
 from vsr_cli.methods.onnx.tiling import Tiling, plan_tiles
@@ -17,6 +17,7 @@ from vsr_cli.picture.colour import Plane, from_rgb_in_place, is_convertible, lum
 from vsr_cli.picture.format import HDR_TRANSFERS, Format, Layout
 from vsr_cli.picture.frame import Frame
 from vsr_cli.progress import Messages
+from vsr_cli.upscaling.sizing import Sizing
 from vsr_cli.upscaling.window_plan import Windows
 
 _ROUNDING = 0.01
@@ -52,6 +53,16 @@ def check_model(options: MethodOptions, source: Format, job: Messages, is_local:
         job.warn(f"{name} did not return a test picture as it was: it may not be an upscaler, or may need --set range")
     if not tiling_for(options, (source.height, source.width)).is_exact:
         job.warn(f"{name} looks further than a tile reaches, so its tiles are blended and may differ slightly in tone")
+
+
+def note_unused(options: MethodOptions, sizing: Sizing, note: Warn) -> None:
+    """Say which of the user's choices a model cannot follow."""
+    if not (model := options.model):
+        return
+    if options.preset != "balanced":
+        note(f"--preset means nothing to {model.source.name}, and is ignored")
+    if sizing.scale != model.scale:
+        note(f"{model.source.name} enlarges by {model.scale}, and its result is resampled to {sizing.format.size}")
 
 
 def _enlarged(runner: Runner, planes: Array, own: slice) -> Array:

@@ -47,9 +47,11 @@ class _Motion:
                 flows[area] = consecutive_flows(as_float(frames[area]), self._parameters.search)
             return flows
         keys = [(*pair, plan.levels) for pair in pairwise(numbers)]
-        flows = consecutive_flows(frames, self._parameters.search, [self._kept.get(key) for key in keys])
-        shared = (entry for entry in zip(keys, flows, strict=True) if entry[0][0] >= plan.stop - plan.overlap_after)
-        self._kept = {key: flow.copy() for key, flow in shared}
+        # Only now are they copied, which lets the last window's go.
+        known = [self._kept[key].copy() if key in self._kept else None for key in keys]
+        self._kept = {}
+        flows = consecutive_flows(frames, self._parameters.search, known)
+        self._kept = dict(zip(keys, flows, strict=True))
         return flows
 
 

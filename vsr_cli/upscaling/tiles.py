@@ -14,7 +14,7 @@ from vsr_cli.parallel import parallel_map
 
 _WINDOW_BYTES = 720_000_000  # for the whole frames, their motion and the tile in hand
 _LEAST_TILE_BYTES = 125_000_000
-_STREAMED_FRAME_BYTES, _STREAMED_TILE_BYTES = 200_000_000, 64_000_000  # each core holds one or the other
+_STREAMED_FRAME_BYTES, _STREAMED_TILE_BYTES = 200_000_000, 56_000_000  # each core holds one or the other
 _MARGIN = 12  # input pixels past a tile's share: the inner half is blended, and the outer half only gives context
 _FEW_FRAMES = 4  # with fewer, tiles and not frames are spread over the cores
 _TILES_AT_ONCE = 8

@@ -212,3 +212,10 @@ print(*set(seen))
     command = [sys.executable, "-c", script, clip, network(tmp_path / "m.onnx")]
     plain = {key: value for key, value in os.environ.items() if key != "ORT_DISABLE_TELEMETRY"}
     assert subprocess.run(command, env=plain, capture_output=True, text=True, check=True).stdout == "0 False 1\n"
+
+
+def test_a_preset_or_a_scale_that_a_model_cannot_follow_is_noted(clip, tmp_path):
+    command = "upscale", clip, "-y", "--model", network(tmp_path / "m.onnx")
+    plain, other = run(*command).stderr, run(*command, "-p", "best", "-s", 3).stderr
+    for words in ("--preset means nothing", "enlarges by 2, and its result is resampled to 192x144"):
+        assert words in other and words not in plain

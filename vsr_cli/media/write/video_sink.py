@@ -75,7 +75,8 @@ class VideoSink:
             fitting = fitting_time_base(self._timings, 1 / fixed_rate(self._timings, self._source.rate), None)
             if any(abs(duration - fitting) > fitting / 4 for _, duration in self._timings[:-1]):
                 self._warn(
-                    f"{self._name} has one frame rate, {float(1 / fitting):.5g}: slower frames are held to keep it"
+                    f"{self._name} can have only one frame rate, {float(1 / fitting):.5g}, and the input's varies:"
+                    " its slower frames are held for several. Write .mkv or .mp4 to keep the timing as it is"
                 )
         if len(parts) == 1 and fitting == time_base:
             return parts[0]
