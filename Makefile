@@ -15,12 +15,12 @@ demo: $(VENV)/.installed
 test: lint
 	$(BIN)/pytest --quiet --numprocesses auto
 
-# The same tests, on the lowest version of each dependency that pyproject.toml allows.
+# The same tests, on the oldest series of each dependency that pyproject.toml allows.
 test-lowest:
 	$(PYTHON) -m venv build/lowest
-	sed -n '/^dependencies/,/^]/s/^ *"\([a-z-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml >build/lowest/floors.txt
+	sed -n '/^dependencies/,/^]/s/^ *"\([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2.*/p' pyproject.toml >build/lowest/floors.txt
 	build/lowest/bin/python -m pip install --quiet --constraint build/lowest/floors.txt --editable . \
-		distributed onnx pytest pytest-xdist scikit-image
+		distributed hatchling onnx pytest pytest-xdist scikit-image
 	build/lowest/bin/pytest --quiet --numprocesses auto
 
 test-page: $(VENV)/.installed-dev browser

@@ -16,6 +16,7 @@ from vsr_cli.media import stills
 from vsr_cli.media.ffmpeg import FfmpegError
 from vsr_cli.media.write import encoding, video_sink
 from vsr_cli.segments.stored import FORMAT, manifest_text, read_manifest
+from vsr_cli.upscaling import cameras
 
 OPTIONS = {"method": "lanczos", "segment_frames": 10}
 
@@ -237,3 +238,11 @@ def test_a_clip_that_was_read_only_once_is_not_solved_again_after_a_failed_join(
         patch.setattr(video_sink.VideoSink, "adopt", fail)
         vsr_cli.upscale_file(film, output := film.with_name("out.mp4"), preset="fast")
     assert finish(film, output, method="auto", preset="fast", segment_frames=None)["resumed_frames"] == 50
+
+
+def test_a_copied_input_keeps_its_segments_though_the_camera_is_now_estimated_otherwise(film, monkeypatch):
+    interrupt(film, output := film.with_name("out.mp4"), method="sadmm", preset="fast")
+    os.utime(film, (0, 0))
+    monkeypatch.setattr(cameras, "window_noise", lambda *_: 1.234)
+    report = vsr_cli.upscale_file(film, output, **OPTIONS | {"method": "sadmm", "preset": "fast"})
+    assert report["resumed_frames"] >= 25 and not report["warnings"]

@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
@@ -40,7 +41,7 @@ def _upscale_command(given: Mapping[str, Any], candidate: "MethodOptions", scale
     source, context = given["source"], click.get_current_context()
     words = ["vsr", "upscale", f".{os.sep}{source}" if source.startswith("-") and source != "-" else source]
     carried = (*_CARRIED, "device") if candidate.model else _CARRIED
-    chosen = {key: given[key] for key in carried if context.get_parameter_source(key) != click.ParameterSource.DEFAULT}
+    chosen = {key: given[key] for key in carried if context.get_parameter_source(key) != ParameterSource.DEFAULT}
     if scale != (candidate.factor or DEFAULT_SCALE) and not chosen.keys() & _SIZES:  # the reference or a model set it
         chosen["scale"] = scale
     for key, value in ((candidate.files or {"method": candidate.method.name}) | chosen).items():

@@ -51,7 +51,6 @@ def main() -> None:
         if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
     atexit.register(gc.freeze)  # searching the libraries' objects for cycles would delay the exit by 0.3 s
-    gc.set_threshold(100_000)  # and each search would slow the imports and the compiler
     keep_freed_memory()
     if "train" not in sys.argv[1:2]:
         os.environ.update(ONE_BLAS_THREAD)

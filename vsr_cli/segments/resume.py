@@ -162,8 +162,11 @@ class SegmentedJob:
 
     def _first_reading(self, length: int, is_shown: bool) -> Iterator[Segment]:
         manifest, began = self._manifest, time.monotonic()
+        stored = {each.start: each for each in (self._earlier[1].segments if self._earlier else ())}
         for segment in divide(self._clip(), self.options.method, self.sizing, length, self._note):
             segment = segment.without_steps() if manifest.version == 1 else segment
+            if (former := stored.get(segment.start)) and former.without_cameras() == segment.without_cameras():
+                segment = former
             manifest.segments.append(segment)
             if is_shown and segment.following and time.monotonic() - began > _QUIET_SECONDS:
                 self._job.progress("planning", segment.stop, self._expected)

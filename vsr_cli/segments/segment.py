@@ -45,6 +45,10 @@ class Segment:
         index = tuple(replace(entry, quantiser_step=None) for entry in self.index)
         return replace(self, index=index, following=self.following and replace(self.following, quantiser_step=None))
 
+    def without_cameras(self) -> "Segment":
+        """Return what follows from the frames alone. Another version of a library may estimate a little otherwise."""
+        return replace(self, windows=tuple(replace(plan, camera=None) for plan in self.windows))
+
     def dealt(self, clip: Clip) -> Windows:
         """Deal the indexed frames out to the windows."""
         held: list[Frame] = []
