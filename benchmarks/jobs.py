@@ -80,5 +80,4 @@ def method_memory() -> Table:
         source = write_video(Path(scratch, "in.mp4"), 1920, 1080, 10, crf=20)
         for method, settings in _FEW_ITERATIONS.items():
             options = "--method", method, *(f"--set={setting}" for setting in settings)
-            ends = ("--end", 0.08) if method == "csc" else ()  # a frame for each core
-            yield method, f"{upscale(source, Path(scratch, 'out.mp4'), *options, *ends).gigabytes:.2f}"
+            yield method, f"{upscale(source, Path(scratch, 'out.mp4'), *options).gigabytes:.2f}"

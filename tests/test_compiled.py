@@ -54,7 +54,7 @@ def was_loaded():
 def test_a_change_to_any_numerical_module_makes_every_kernel_stale(named, monkeypatch):
     assert was_loaded()
     read = Path.read_bytes
-    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * (path.name == "mixing.py"))
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * (path.name == "simd.py"))
     monkeypatch.setattr(compiled, "_code_stamp", compiled._code_stamp.__wrapped__)
     assert not was_loaded()
 

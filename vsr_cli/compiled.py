@@ -85,5 +85,5 @@ def inner_kernel(function: Function) -> Function:
 
 
 def inlined_kernel(function: Function) -> Function:
-    """Make a function part of the one kernel that calls it, so that it is not compiled twice."""
+    """Make a function part of each kernel that calls it, so that it is not also compiled by itself."""
     return cast(Function, numba.njit(**_OPTIONS, inline="always")(function))

@@ -114,6 +114,7 @@ def parallel_stream(function: Callable[[Item], Result], items: Iterable[Item], s
     """Map lazily and in order. Other cores go on while the caller uses a result.
 
     An item is held for each core, and `spare` more. These come together, so that a core that waits has some to take.
+    Slow calls need a spare one: without it, the caller takes the last item while it waits, and a helper then has none.
     """
     remaining, ahead = iter(items), deque[tuple[_Crew, Future[Result]]]()
     try:

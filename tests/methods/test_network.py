@@ -1,9 +1,5 @@
 """The engine that runs fusion's networks."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -37,15 +33,3 @@ def test_opencv_runs_a_format_1_model_in_bands_as_the_fast_network_does(monkeypa
     monkeypatch.setattr(opencv_network, "_BAND_PIXELS", 700)
     general = opencv_network.OpenCvNetwork(path.read_bytes(), residual.reach_of(model.kernels["frames"]))
     np.testing.assert_allclose(model.networks["frames"].run(features), general.run(features), atol=2e-3)
-
-
-@pytest.mark.parametrize("lanes", [4, 16])
-def test_other_processors_vector_widths_give_the_same_answer(tmp_path, lanes):
-    script = f"""
-import sys, pytest, vsr_cli.operators.simd as simd
-simd.LANES = {lanes}
-sys.exit(pytest.main([{__file__!r}, "-qk", "plain_convolutions and (shape1 or shape4)", "-p", "no:cacheprovider"]))
-"""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
-    assert "2 passed" in done.stdout, done.stdout

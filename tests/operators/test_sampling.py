@@ -7,7 +7,6 @@ from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.operators.area import active_area
 from vsr_cli.operators.fused import FusedSamples
-from vsr_cli.operators.mixing import SPAN, mix, packed
 from vsr_cli.operators.separable import BOX, enlarge
 from vsr_cli.operators.spectral import folding, from_spectrum, to_spectrum
 from vsr_cli.operators.warp import Warp
@@ -68,11 +67,3 @@ def test_fused_samples_are_the_normal_equations_of_bilinear_sampling(rng):
     plane = as_float(rng.normal(size=shape))
     np.testing.assert_allclose(fused.multiply(plane).ravel(), weighted @ matrix @ plane.ravel(), atol=1e-4)
     np.testing.assert_allclose(fused.right_side.ravel(), weighted @ values, atol=1e-4)
-
-
-@pytest.mark.parametrize("outputs", [1, 4, 5, 8, 11])
-def test_mixing_is_a_matrix_product_that_stays_inside_its_output(rng, outputs):
-    weights, source = rng.normal(size=(outputs, 5)), as_float(rng.normal(size=(5, 2 * SPAN)))
-    out = np.ones((outputs + 1, 2 * SPAN), np.float32)
-    mix(packed(weights), source, np.arange(5) * 2 * SPAN, out[:-1])
-    np.testing.assert_allclose(out, [*weights @ source, np.ones(2 * SPAN)], atol=1e-5)

@@ -4,6 +4,7 @@ from scipy import optimize
 
 from vsr_cli.arrays import as_float
 from vsr_cli.operators.filter_bank import FilterBank
+from vsr_cli.solvers.coding_sweep import RELAXATION, THRESHOLD
 from vsr_cli.solvers.convolutional_coding import sparse_code
 from vsr_cli.solvers.proximal import project_balls, project_simplex, shrink_huber
 from vsr_cli.solvers.stochastic_admm import stochastic_admm
@@ -56,3 +57,16 @@ def test_sparse_coding_finds_a_planted_code_and_is_optimal(rng):
     np.testing.assert_allclose(codes, planted, atol=2.5)
     np.testing.assert_allclose(pull[codes != 0], np.sign(codes[codes != 0]), atol=0.01)
     assert np.abs(pull).max() < 1.01
+
+
+@pytest.mark.parametrize(("count", "shape"), [(1, (7, 9)), (4, (6, 48)), (5, (9, 49)), (11, (8, 101))])
+def test_each_step_is_that_of_plain_admm(count, shape, rng):
+    bank, weight = FilterBank(project_balls(as_float(rng.normal(size=(count, 5, 5))), 1)), 3
+    plane, state = as_float(rng.normal(0, 20, shape)), np.zeros((count, *shape), np.float32)
+    for steps in range(1, 5):
+        dual = np.clip(state, -THRESHOLD, THRESHOLD)
+        gap = np.fft.rfft2(plane - bank.forward(state - 2 * dual)) / (bank.power_spectrum(shape) + weight / THRESHOLD)
+        state += RELAXATION * (bank.adjoint(as_float(np.fft.irfft2(gap, shape))) - dual)
+        expected = state - np.clip(state, -THRESHOLD, THRESHOLD)
+        assert expected.any()
+        np.testing.assert_allclose(sparse_code(plane, bank, weight, steps), expected, atol=2e-3)

@@ -80,7 +80,7 @@ def test_tiles_of_a_method_that_streams_solve_no_frame_before_it_is_asked_for(co
     assert len(begun) == len(low) * counts[0] * counts[1]
 
 
-@pytest.mark.parametrize("method", ["sequential", "fusion"])
+@pytest.mark.parametrize("method", ["sequential", "fusion", "csc"])
 def test_tile_borders_do_not_show(monkeypatch, method):
     clip, known = footage(shape=(96, 240)), KNOWN | {"method": method}
     whole = vsr_cli.upscale(clip.low, **known)

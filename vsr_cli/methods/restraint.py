@@ -33,7 +33,7 @@ def restrained(solved: Array, window: Window, t: int) -> Array:
     camera, share = window.camera, np.float32(codec_share(window))
     if not share or camera.blur.kind == "gaussian":
         return solved
-    plain = enlarge(window.frames[t], camera.scale)
+    plain = enlarge(as_float(window.frames[t]), camera.scale)
     change, fine = solved - plain, plain - smooth(plain, _FINE * camera.scale)
     power = smooth(fine * fine, _REGION * camera.scale)
     kept = (change - smooth(change, camera.scale)) * power / (power + np.float32(_DETAIL_FLOOR * camera.noise**2))

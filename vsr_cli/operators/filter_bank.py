@@ -1,27 +1,53 @@
 """A bank of square filters that turns feature maps into a plane, with periodic borders."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import numba
 import numpy as np
+from numba.extending import intrinsic
 
 from vsr_cli.arrays import Array, Shape, as_float, plane_shape
-from vsr_cli.compiled import kernel
+from vsr_cli.compiled import inlined_kernel, kernel
+from vsr_cli.operators.simd import Floats, Vector
+
+RUN = 8
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _add_run(typing: Any, target: Any, source: Any, gain: Any) -> Any:
+    """Add `gain` times `RUN` floats at one address to those at another."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        target, source = (Floats.at(builder, address) for address in arguments[:2])
+        target.store(target.load(RUN) + source.load(RUN) * Vector.filled(builder, arguments[2], RUN))
+
+    return numba.void(numba.intp, numba.intp, numba.float32), generate
+
+
+def in_runs(filters: Array) -> Array:
+    """Lay out filters for `add_filter`: each row is padded to whole vectors."""
+    return as_float(np.pad(filters, [(0, 0), (0, 0), (0, -filters.shape[2] % RUN)]))
+
+
+@inlined_kernel
+def add_filter(filters: Array, index: int, code: np.float32, plane: Array, top: int, left: int) -> None:
+    """Add `code` times one filter to a contiguous plane, which needs `RUN` spare columns. No bounds are checked."""
+    _, side, width = filters.shape
+    for down in range(side):
+        for across in range(0, width, RUN):
+            target = plane.ctypes.data + 4 * ((top + down) * plane.shape[1] + left + across)
+            _add_run(target, filters.ctypes.data + 4 * ((index * side + down) * width + across), code)
 
 
 @kernel
 def _add_synthesis(codes: Array, filters: Array, scale: int, padded: Array) -> None:
-    side = filters.shape[1]
-    for index in range(len(codes)):
-        taps = filters[index]
-        for row in range(codes.shape[1]):
+    for row in range(codes.shape[1]):
+        for index in range(len(codes)):
             line = codes[index, row]
             for column in range(len(line)):
-                value = line[column]
-                if value != 0:
-                    top, left = np.uintp(row * scale), np.uintp(column * scale)
-                    for down in range(side):
-                        for across in range(side):
-                            padded[top + np.uintp(down), left + np.uintp(across)] += value * taps[down, across]
+                if line[column] != 0:
+                    add_filter(filters, index, line[column], padded, row * scale, column * scale)
 
 
 @kernel
@@ -60,10 +86,10 @@ class FilterBank:
         return (plane_shape(self.filters)[0] - self.scale) // 2
 
     def forward(self, codes: Array) -> Array:
-        margin = self._margin
-        padded = np.zeros([side * self.scale + 2 * margin for side in plane_shape(codes)], np.float32)
-        _add_synthesis(codes, self.filters, self.scale, padded)
-        return wrapped(padded, margin)
+        rows, columns = (side * self.scale + 2 * self._margin for side in plane_shape(codes))
+        padded = np.zeros((rows, columns + RUN), np.float32)
+        _add_synthesis(codes, in_runs(self.filters), self.scale, padded)
+        return wrapped(padded[:, :columns], self._margin)
 
     def adjoint(self, plane: Array) -> Array:
         padded, scale = np.pad(plane, self._margin, "wrap"), self.scale

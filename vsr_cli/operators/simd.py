@@ -27,6 +27,10 @@ class Vector:
         first = builder.insert_element(ir.VectorType(_FLOAT, lanes)(None), scalar, INDEX(0))
         return cls(builder, builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), lanes)(None)))
 
+    @classmethod
+    def constant(cls, builder: Any, value: float, lanes: int) -> Self:
+        return cls(builder, ir.VectorType(_FLOAT, lanes)([value] * lanes))
+
     def __add__(self, other: "Vector") -> "Vector":
         return Vector(self.builder, self.builder.fadd(self.value, other.value, flags=_FUSED))
 
@@ -40,6 +44,15 @@ class Vector:
     def at_least(self, floor: "Vector") -> "Vector":
         is_low = self.builder.fcmp_ordered("<", self.value, floor.value)
         return Vector(self.builder, self.builder.select(is_low, floor.value, self.value))
+
+    def at_most(self, ceiling: "Vector") -> "Vector":
+        is_high = self.builder.fcmp_ordered(">", self.value, ceiling.value)
+        return Vector(self.builder, self.builder.select(is_high, ceiling.value, self.value))
+
+    def bits_above(self, limit: "Vector") -> Any:
+        """Return an integer with a bit for each lane, from the lowest, that says whether it exceeds the limit."""
+        is_high = self.builder.fcmp_ordered(">", self.value, limit.value)
+        return self.builder.zext(self.builder.bitcast(is_high, ir.IntType(self.value.type.count)), INDEX)
 
 
 def transposed(rows: Sequence[Vector]) -> list[Vector]:

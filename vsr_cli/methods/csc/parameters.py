@@ -13,7 +13,11 @@ class CscParameters(Parameters):
 
     @property
     def bytes_per_pixel(self) -> int:
-        return 96  # frames are solved one by one
+        return 144  # at scale 2, nearly all of it the feature maps
+
+    @property
+    def streams(self) -> bool:
+        return True
 
 
 PRESETS = {"fast": CscParameters(), "balanced": CscParameters(orientations=2), "best": CscParameters(orientations=8)}

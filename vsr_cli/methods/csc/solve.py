@@ -1,5 +1,7 @@
 """Split, code, synthesise, and back-project."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import fft
 
@@ -8,13 +10,13 @@ from vsr_cli.camera.back_projection import back_project
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.csc.model import CscModel
 from vsr_cli.methods.csc.parameters import CscParameters
-from vsr_cli.methods.method import Reconstruction, Window
+from vsr_cli.methods.method import Solved, Window
 from vsr_cli.methods.model_files import find_model
 from vsr_cli.methods.restraint import restrained
 from vsr_cli.operators.filter_bank import FilterBank
 from vsr_cli.operators.separable import enlarge, resize
 from vsr_cli.operators.spectral import from_spectrum, laplacian_spectrum, to_spectrum
-from vsr_cli.parallel import parallel_map
+from vsr_cli.parallel import parallel_stream
 from vsr_cli.solvers.convolutional_coding import sparse_code
 
 _SHIPPED_SCALES = (2, 3, 4)
@@ -64,11 +66,14 @@ def enlarge_frame(observed: Array, model: CscModel, camera: Camera, parameters: 
     return back_project(large, observed, camera) if parameters.back_projection else large
 
 
-def solve(window: Window, parameters: CscParameters) -> Reconstruction:
+def solve(window: Window, parameters: CscParameters) -> Iterator[Solved]:
     nearest = min(_SHIPPED_SCALES, key=lambda own: abs(own - window.camera.scale))
     model = find_model(CscModel.load, parameters.model, f"csc_x{nearest}.npz", window.camera.scale)
 
-    def solve_frame(t: int) -> Array:
-        return restrained(enlarge_frame(window.frames[t], model, window.camera, parameters), window, t)
+    def solve_frame(t: int) -> Solved:
+        if t in window.context:
+            return Solved(None, None)
+        large = enlarge_frame(as_float(window.frames[t]), model, window.camera, parameters)
+        return Solved(restrained(large, window, t), None)
 
-    return Reconstruction(as_float(parallel_map(solve_frame, range(len(window.frames)))), window.flows)
+    return parallel_stream(solve_frame, range(len(window.frames)), spare=1)

@@ -83,7 +83,7 @@ def _fused(window: Window, model: FusionModel, parameters: FusionParameters) -> 
     if is_chain:
         fused: Iterator[_Fused] = map(finished, parallel_stream(begun, numbers, spare=1))
     else:
-        fused = parallel_stream(lambda t: begun(t).finish(effort.passes), numbers)
+        fused = parallel_stream(lambda t: begun(t).finish(effort.passes), numbers, spare=1)
     return chain(repeat(None, first), fused, repeat(None, len(parts) - numbers.stop))
 
 
