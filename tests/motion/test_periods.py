@@ -6,7 +6,7 @@ import pytest
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.motion.flow import consecutive_flows, estimate_flow
-from vsr_cli.motion.periods import settle_periods
+from vsr_cli.motion.periods import correct_period_slips
 from vsr_cli.training.textures import dead_leaves
 
 SHAPE, SCALE = (192, 240), 4
@@ -43,7 +43,7 @@ def test_fine_windows_that_mislead_the_search_move_with_the_street():
 def test_a_slip_of_one_period_is_undone(period):
     flow = as_float(np.broadcast_to(MOTION, (2, *SHAPE)))
     flow[ITS_PIXELS][0] -= period / SCALE
-    settle_periods(*passing_windows(period), flow)
+    correct_period_slips(*passing_windows(period), flow)
     assert share_slipped(flow) == 0
 
 
@@ -52,5 +52,5 @@ def test_a_small_object_keeps_its_own_motion():
     before[BUILDING] = after[:, 3 * SCALE :][BUILDING] = street()[::-2, ::2][:264, :192]
     flow = np.zeros((2, *SHAPE), np.float32)
     flow[ITS_PIXELS][0] = 3
-    settle_periods(*filmed(before, after), flow)
+    correct_period_slips(*filmed(before, after), flow)
     assert np.mean(flow[ITS_MIDDLE][0] == 3) > 0.99

@@ -8,7 +8,7 @@ from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.operators.area import active_area
 from vsr_cli.operators.fused import FusedSamples
 from vsr_cli.operators.separable import BOX, enlarge
-from vsr_cli.operators.spectral import folding, from_spectrum, to_spectrum
+from vsr_cli.operators.spectral import build_folding, from_spectrum, to_spectrum
 from vsr_cli.operators.warp import Warp
 
 
@@ -52,7 +52,7 @@ def test_the_camera_folds_the_spectrum(blur, scale, rng):
         Camera(scale, Blur.parse(blur)).sampling((7, 10)),
         as_float(rng.normal(size=(7 * scale, 10 * scale))),
     )
-    folded = from_spectrum(folding(sampling).forward(to_spectrum(plane)))
+    folded = from_spectrum(build_folding(sampling).forward(to_spectrum(plane)))
     np.testing.assert_allclose(folded, sampling.forward(plane), atol=1e-5)
 
 

@@ -65,7 +65,9 @@ def test_each_step_is_that_of_plain_admm(count, shape, rng):
     plane, state = as_float(rng.normal(0, 20, shape)), np.zeros((count, *shape), np.float32)
     for steps in range(1, 5):
         dual = np.clip(state, -THRESHOLD, THRESHOLD)
-        gap = np.fft.rfft2(plane - bank.forward(state - 2 * dual)) / (bank.power_spectrum(shape) + weight / THRESHOLD)
+        gap = np.fft.rfft2(plane - bank.forward(state - 2 * dual)) / (
+            bank.compute_power_spectrum(shape) + weight / THRESHOLD
+        )
         state += RELAXATION * (bank.adjoint(as_float(np.fft.irfft2(gap, shape))) - dual)
         expected = state - np.clip(state, -THRESHOLD, THRESHOLD)
         assert expected.any()

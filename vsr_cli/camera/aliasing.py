@@ -1,5 +1,6 @@
-"""Recognise a camera with no filter against aliasing, by more of the finest detail than a filter would let through."""
+"""Recognise a camera that has no anti-aliasing filter: it records more of the finest detail than a filter allows."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,25 +8,40 @@ from scipy import fft
 
 from vsr_cli.arrays import Array
 
-_BLOCK, _MOST_BLOCKS = 16, 1024  # from each frame
+_BLOCK = 16  # pixels a side
+_MOST_BLOCKS = 1024  # from each frame
 _FREQUENCIES = np.maximum(*np.indices((_BLOCK, _BLOCK)))
-_FINEST, _MIDDLE = _FREQUENCIES >= 13, (_FREQUENCIES >= 6) & (_FREQUENCIES < 10)
-_BUSY_SHARE, _FEWEST_BUSY = 0.3, 4
-_LEAST_ENERGY, _ABOVE_NOISE = 12, 4
+_FINEST_BAND = _FREQUENCIES >= 13
+_MIDDLE_BAND = (_FREQUENCIES >= 6) & (_FREQUENCIES < 10)
+_DETAILED_SHARE = 0.3  # of all blocks
+_FEWEST_DETAILED = 4  # blocks in each frame
+_LEAST_ENERGY = 12
+_LEAST_SIGNAL_TO_NOISE = 4
 
 
-def finest_share(frames: Sequence[Array], noise: float) -> float:
-    """Return the energy near the sampling limit over that at half of it, in the typical detailed block.
+def _sample_blocks(frame: Array) -> Array:
+    """Cut a frame into blocks, and return at most `_MOST_BLOCKS` of them, evenly spread."""
+    rows = frame.shape[0] // _BLOCK
+    columns = frame.shape[1] // _BLOCK
+    tiles = frame[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK)
+    step = math.ceil(rows * columns / _MOST_BLOCKS)
+    return tiles.swapaxes(1, 2).reshape(-1, _BLOCK, _BLOCK)[::step]
+
+
+def measure_aliasing(frames: Sequence[Array], noise: float) -> float:
+    """Measure aliasing as the energy near the sampling limit over that at half of it, in a typical detailed block.
 
     Detail past the limit folds back to just below it, so this needs no motion, and serves for a fixed camera too.
+    The result is 0 if there is too little detail to tell.
     """
-    rows, columns = (side // _BLOCK for side in frames[0].shape)
-    if not rows * columns:
+    if min(frames[0].shape) < _BLOCK:
         return 0
-    step = -(-rows * columns // _MOST_BLOCKS)
-    tiled = (frame[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK) for frame in frames)
-    blocks = np.concatenate([tiles.swapaxes(1, 2).reshape(-1, _BLOCK, _BLOCK)[::step] for tiles in tiled])
+    blocks = np.concatenate([_sample_blocks(frame) for frame in frames])
     energy = np.square(fft.dctn(blocks, axes=(1, 2), norm="ortho"))
-    finest, middle = (energy[:, band].mean(axis=1) - noise**2 for band in (_FINEST, _MIDDLE))
-    is_busy = middle > max(np.quantile(middle, 1 - _BUSY_SHARE), _LEAST_ENERGY, _ABOVE_NOISE * noise**2)
-    return float(np.median(finest[is_busy] / middle[is_busy])) if is_busy.sum() >= _FEWEST_BUSY * len(frames) else 0
+    finest = energy[:, _FINEST_BAND].mean(axis=1) - noise**2
+    middle = energy[:, _MIDDLE_BAND].mean(axis=1) - noise**2
+    threshold = max(np.quantile(middle, 1 - _DETAILED_SHARE), _LEAST_ENERGY, _LEAST_SIGNAL_TO_NOISE * noise**2)
+    is_detailed = middle > threshold
+    if is_detailed.sum() < _FEWEST_DETAILED * len(frames):
+        return 0
+    return float(np.median(finest[is_detailed] / middle[is_detailed]))

@@ -13,13 +13,19 @@ _NOISE_FOR_HALF_STEP = 4
 
 @lru_cache(maxsize=8)
 def round_trip(scale: int, blur: Blur, shape: Shape) -> SeparableMap:
-    """Return the map that enlarges a plane by Lanczos, and films it again."""
-    up = resampling(centred_grid(shape), centred_grid((shape[0] * scale, shape[1] * scale)))
+    """Return the operator that enlarges a plane by Lanczos, and reduces it again as the camera does."""
+    large_shape = (shape[0] * scale, shape[1] * scale)
+    up = resampling(centred_grid(shape), centred_grid(large_shape))
     down = Camera(scale, blur).sampling(shape)
     return SeparableMap(down.vertical @ up.vertical, down.horizontal @ up.horizontal)
 
 
 def precompensate(plane: Array, camera: Camera) -> Array:
-    """Return a plane whose Lanczos enlargement, filmed again, is nearer to this one: one step of back-projection."""
+    """Sharpen a plane before it is enlarged by Lanczos, to make up for the camera's blur.
+
+    The enlargement, reduced again by the camera, then comes nearer to this plane. It is one step of back-projection,
+    which is shorter when there is more noise.
+    """
     lost = plane - round_trip(camera.scale, camera.blur, plane_shape(plane)).forward(plane)
-    return plane + lost * np.float32(1 / (1 + (camera.noise / _NOISE_FOR_HALF_STEP) ** 2))
+    step = 1 / (1 + (camera.noise / _NOISE_FOR_HALF_STEP) ** 2)
+    return plane + lost * np.float32(step)

@@ -8,24 +8,31 @@ from typing import Literal
 
 import numpy as np
 
-from vsr_cli.arrays import Array, Shape, as_float
+from vsr_cli.arrays import AnyArray, Array, Shape, as_float
 from vsr_cli.errors import OptionError
-from vsr_cli.operators.separable import BICUBIC, BOX, Kernel, SeparableMap, axis_matrix
+from vsr_cli.operators.separable import BICUBIC, BOX, Kernel, SeparableMap, build_axis_matrix
 
 _TENT_VARIANCE = 1 / 6  # the blur that bilinear sampling adds, on average
-_SIGMA_RANGE = (0.1, 32)
+_SMALLEST_SIGMA = 0.1
+_LARGEST_SIGMA = 32
+_GAUSSIAN_RADIUS = 4  # deviations
+_FREQUENCY_COUNT = 257  # at which a filter's response is sampled
+_NEGLIGIBLE_WEIGHT = 1e-3
 
 
 @dataclass(frozen=True)
 class Blur:
-    """The camera's point spread. `sigma` belongs to the Gaussian, and is in output pixels."""
+    """The camera's point spread function. `sigma` belongs to the Gaussian, and is in output pixels."""
 
     kind: Literal["bicubic", "box", "gaussian"]
     sigma: float = 0
 
     @classmethod
     def parse(cls, text: str, others: Sequence[str] = ()) -> "Blur":
-        """`others` are the further words that the caller's option takes, for the message."""
+        """Parse `bicubic`, `box` or `gaussian:SIGMA`.
+
+        `others` are the further words that the caller's option takes, for the error message.
+        """
         if text == "bicubic":
             return cls("bicubic")
         if text == "box":
@@ -35,10 +42,11 @@ class Blur:
             sigma = float(width)
         except ValueError:
             sigma = math.nan
-        low, high = _SIGMA_RANGE
-        if kind != "gaussian" or not low <= sigma <= high:
+        if kind != "gaussian" or not _SMALLEST_SIGMA <= sigma <= _LARGEST_SIGMA:
             words = ", ".join([*others, "bicubic", "box"])
-            raise OptionError(f"unknown --blur {text!r}: use {words} or gaussian:SIGMA, from {low} to {high}")
+            raise OptionError(
+                f"unknown --blur {text!r}: use {words} or gaussian:SIGMA, from {_SMALLEST_SIGMA} to {_LARGEST_SIGMA}"
+            )
         return cls("gaussian", sigma)
 
     def rescaled(self, old: float, new: float) -> "Blur":
@@ -51,7 +59,10 @@ class Blur:
 
 @dataclass(frozen=True)
 class Camera:
-    """Records y = H x + n: H blurs, then keeps one pixel in `scale`; n has the deviation `noise`, on 0-255."""
+    """A model of how a sharp picture x became the recorded one: y = H x + n.
+
+    H blurs, then keeps one pixel in `scale`. The noise n has the deviation `noise`, on 0-255.
+    """
 
     scale: int
     blur: Blur
@@ -59,33 +70,50 @@ class Camera:
     blur_is_estimated: bool = False
 
     def sampling(self, low_shape: Shape) -> SeparableMap:
-        """Return H for low-resolution frames of this shape."""
-        return _sampling(self.scale, self.blur, low_shape)
+        """Return the operator H, which blurs and reduces a large plane to a low-resolution one of this shape."""
+        return _build_sampling(self.scale, self.blur, low_shape)
 
     def taps_before_bilinear(self) -> Array:
         """Return the filter on the output grid that, followed by bilinear sampling, comes nearest to the blur."""
-        return _taps_before_bilinear(self.scale, self.blur)
+        return _design_taps_before_bilinear(self.scale, self.blur)
 
 
 @lru_cache(maxsize=32)
-def _taps_before_bilinear(scale: int, blur: Blur) -> Array:
-    middle = math.ceil(4 * blur.sigma / scale) + 3
-    weights = _sampling(scale, blur, (2 * middle + 1, 1)).vertical.toarray()[middle]
+def _design_taps_before_bilinear(scale: int, blur: Blur) -> Array:
+    """Design the filter whose frequency response is the blur's, divided by that of bilinear sampling."""
+    middle = math.ceil(_GAUSSIAN_RADIUS * blur.sigma / scale) + 3  # a pixel whose taps reach no border
+    weights = _build_sampling(scale, blur, (2 * middle + 1, 1)).vertical.toarray()[middle]
     offsets = np.arange(len(weights)) - ((middle + 0.5) * scale - 0.5)
-    frequencies = np.linspace(0, np.pi, 257)
-    response = np.cos(np.outer(frequencies, offsets)) @ weights / (1 - _TENT_VARIANCE * (1 - np.cos(frequencies)))
-    reach = math.ceil(np.abs(offsets[np.abs(weights) > 1e-3]).max()) + 1
-    taps = np.fft.irfft(response)[np.arange(-reach, reach + 1)]
+    frequencies = np.linspace(0, np.pi, _FREQUENCY_COUNT)
+    blur_response = np.cos(np.outer(frequencies, offsets)) @ weights
+    bilinear_response = 1 - _TENT_VARIANCE * (1 - np.cos(frequencies))
+    reach = math.ceil(np.abs(offsets[np.abs(weights) > _NEGLIGIBLE_WEIGHT]).max()) + 1
+    taps = np.fft.irfft(blur_response / bilinear_response)[np.arange(-reach, reach + 1)]
     return as_float(taps / taps.sum())
 
 
+def _make_gaussian_kernel(sigma: float) -> Kernel:
+    """Return a Gaussian kernel that reaches at least to the nearest pixel."""
+    radius = max(_GAUSSIAN_RADIUS * sigma, 0.5)
+
+    def weigh(distance: AnyArray) -> AnyArray:
+        """Return the Gaussian's weights, which are zero beyond the radius."""
+        return np.where(np.abs(distance) <= radius, np.exp(-0.5 * (distance / sigma) ** 2), 0)
+
+    return Kernel(weigh, radius)
+
+
 @lru_cache(maxsize=32)
-def _sampling(scale: int, blur: Blur, low_shape: Shape) -> SeparableMap:
+def _build_sampling(scale: int, blur: Blur, low_shape: Shape) -> SeparableMap:
+    """Build the operator that blurs a large plane, and samples it at the centres of the low-resolution pixels."""
     if blur.kind == "gaussian":
-        reach = max(4 * blur.sigma, 0.5)
-        kernel, stretch = Kernel(lambda d: np.exp(-0.5 * (d / blur.sigma) ** 2) * (np.abs(d) <= reach), reach), 1
+        kernel = _make_gaussian_kernel(blur.sigma)
+        stretch = 1
     else:
-        kernel, stretch = BICUBIC if blur.kind == "bicubic" else BOX, scale
-    return SeparableMap(
-        *(axis_matrix(n * scale, (np.arange(n) + 0.5) * scale - 0.5, kernel, stretch) for n in low_shape)
-    )
+        kernel = BICUBIC if blur.kind == "bicubic" else BOX
+        stretch = scale
+    matrices = []
+    for length in low_shape:
+        centres = (np.arange(length) + 0.5) * scale - 0.5
+        matrices.append(build_axis_matrix(length * scale, centres, kernel, stretch))
+    return SeparableMap(*matrices)

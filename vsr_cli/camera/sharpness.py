@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from vsr_cli.arrays import Array
-from vsr_cli.camera.aliasing import finest_share
+from vsr_cli.camera.aliasing import measure_aliasing
 from vsr_cli.camera.blur import estimate_blur
 from vsr_cli.camera.model import Blur
 
@@ -16,6 +16,7 @@ _ALIASED_SHARE = 0.14  # real footage reads up to 0.12 through a bicubic filter,
 _SHARP_EDGE = 0.44  # input pixels
 _VISIBLE_BLUR = 0.42  # input pixels; undoing less is hardly seen
 _BLUR_MEMORY = 0.9
+_LEAST_WEIGHT = 0.01  # of an estimate, so that the mean exists even if no frame has an edge
 
 
 @dataclass
@@ -27,15 +28,18 @@ class FadingMean:
     weight: float = 0
 
     def add(self, value: float, weight: float = 1) -> float:
-        self.total, self.weight = self.memory * self.total + weight * value, self.memory * self.weight + weight
+        """Add a value, and return the new mean."""
+        self.total = self.memory * self.total + weight * value
+        self.weight = self.memory * self.weight + weight
         return self.total / self.weight
 
 
 @dataclass
 class Sharpness:
-    """What one scene has shown so far. A proof holds for the rest of the scene, so the look cannot pump.
+    """The evidence, so far, of how sharp one scene's camera is.
 
-    `sigma` is the Gaussian, in input pixels, that fits its edges.
+    Proof of sharpness holds for the rest of the scene, so the look cannot change back and forth.
+    `sigma` is the Gaussian, in input pixels, that fits the scene's edges.
     """
 
     sigma: float = 0
@@ -44,22 +48,27 @@ class Sharpness:
     _widths: FadingMean = field(default_factory=lambda: FadingMean(_BLUR_MEMORY))
 
     def observe(self, frames: Sequence[Array], noise: float) -> None:
-        found = estimate_blur(frames, noise)
-        self.sigma = self._widths.add(found.sigma, found.trust + 0.01)
-        self.has_sharp_region |= found.narrowest is not None and found.narrowest < _SHARP_EDGE
-        self.is_aliased = self.is_aliased or finest_share(frames, noise) > _ALIASED_SHARE
+        """Measure the blur and aliasing in more frames of the scene, and add them to the evidence."""
+        estimate = estimate_blur(frames, noise)
+        self.sigma = self._widths.add(estimate.sigma, weight=estimate.trust + _LEAST_WEIGHT)
+        if estimate.narrowest is not None and estimate.narrowest < _SHARP_EDGE:
+            self.has_sharp_region = True
+        if not self.is_aliased:
+            self.is_aliased = measure_aliasing(frames, noise) > _ALIASED_SHARE
 
     @property
     def looks_soft(self) -> bool | None:
         """Whether the whole picture is soft; None while it has shown too little to tell."""
         if self.is_aliased or self.has_sharp_region:
             return False
-        return self.sigma > _VISIBLE_BLUR or None
+        if self.sigma > _VISIBLE_BLUR:
+            return True
+        return None
 
     def safe_blur(self, scale: int) -> Blur:
-        """Return the blur for `auto`. At a scale of 1, `box` is no blur at all."""
+        """Choose the blur for `--blur auto`, which is always a sharp one. At a scale of 1, `box` is no blur at all."""
         return Blur("box" if self.is_aliased or scale == 1 else "bicubic")
 
     def soft_blur(self, scale: int) -> Blur:
-        """Return the blur for `soft`, which takes all softness for the camera's."""
+        """Choose the blur for `--blur soft`, which assumes that the camera caused all the softness."""
         return Blur("gaussian", round(self.sigma * scale, 2))

@@ -5,25 +5,35 @@ from vsr_cli.motion.light import LIGHT_REACH
 from vsr_cli.operators.filters import smooth, trend
 from vsr_cli.operators.warp import Warp
 
-_ALIASING_WIDTH, _NEIGHBOURHOOD = 0.7, 2
-_TOLERATED_LEVELS, _TOLERATED_NOISE = 3, 1.5
+_ALIASING_SIGMA = 0.7  # finer detail may be aliased
+_NEIGHBOURHOOD_SIGMA = 2
+_TOLERATED_LEVELS = 3
+_TOLERATED_NOISE = 1.5  # deviations
 _UNRESOLVED_SHARE = 0.1  # of what two input frames differ by, which a high-resolution estimate still gets wrong
 
 
-def _aliasing(frame: Array) -> Array:
-    return as_float(smooth((frame - smooth(frame, _ALIASING_WIDTH)) ** 2, _NEIGHBOURHOOD) + _TOLERATED_LEVELS**2)
+def _estimate_aliasing_error(frame: Array) -> Array:
+    """Estimate the squared error that aliasing alone may cause around each pixel, plus a small constant."""
+    fine_energy = (frame - smooth(frame, _ALIASING_SIGMA)) ** 2
+    return as_float(smooth(fine_energy, _NEIGHBOURHOOD_SIGMA) + _TOLERATED_LEVELS**2)
 
 
 def confidence(frame: Array, next_frame: Array, flow: Array, noise: float) -> Array:
-    """Judge a flow on the input frames, which no solver has bent to agree with it."""
+    """Estimate, from 0 to 1 at each pixel, how well a flow aligns two frames.
+
+    These should be the input frames, which no solver has bent to agree with the flow.
+    """
     error = frame - Warp(flow).forward(next_frame)
     error -= trend(error, LIGHT_REACH)
-    unexplained = smooth(smooth(error, _ALIASING_WIDTH) ** 2, _NEIGHBOURHOOD)
-    tolerated = _aliasing(frame) + (_TOLERATED_NOISE * noise) ** 2
+    unexplained = smooth(smooth(error, _ALIASING_SIGMA) ** 2, _NEIGHBOURHOOD_SIGMA)
+    tolerated = _estimate_aliasing_error(frame) + (_TOLERATED_NOISE * noise) ** 2
     return as_float((tolerated / (tolerated + unexplained)) ** 2)
 
 
 def sample_confidence(frame: Array, residual: Array, noise: float) -> Array:
-    """Judge each of a frame's samples by how far its neighbourhood departs from a high-resolution estimate."""
-    tolerated = _UNRESOLVED_SHARE * _aliasing(frame) + (_TOLERATED_NOISE * noise) ** 2
+    """Estimate, from 0 to 1, how well each pixel's neighbourhood agrees with a high-resolution estimate.
+
+    `residual` is the frame's difference from that estimate.
+    """
+    tolerated = _UNRESOLVED_SHARE * _estimate_aliasing_error(frame) + (_TOLERATED_NOISE * noise) ** 2
     return as_float((tolerated / (tolerated + smooth(residual * residual, 1))) ** 2)

@@ -1,4 +1,6 @@
-"""A cheap refinement of a frame's flow against a blurred high-resolution estimate."""
+"""A cheap refinement of a frame's flow against a blurred high-resolution estimate, by the Lucas-Kanade method."""
+
+import math
 
 import cv2
 import numpy as np
@@ -10,74 +12,146 @@ from vsr_cli.operators.filters import smooth, trend
 from vsr_cli.operators.splat import locate_row, row_buffers
 
 _CELL = 2  # input pixels that share one estimate of the step
-_NEAR, _FAR, _FAR_SHARE = 1.0, 3.0, 0.3  # Gaussian windows, in cells; the far one speaks where the near is flat
-_DAMPING, _DAMPING_SHARE = 2, 0.05
+_TERMS = 5  # of the normal equations: xx, xy, yy, x * error and y * error
+# Gaussian windows, in cells. The far one decides where the picture in the near one is flat.
+_NEAR_SIGMA = 1.0
+_FAR_SIGMA = 3.0
+_FAR_SHARE = 0.3
+_DAMPING = 2
+_DAMPING_SHARE = 0.05
+_TOLERATED_SQUARED_ERROR = 4  # with no noise
+_TOLERATED_SLOPE_SHARE = 0.02  # of the squared slope, which is tolerated as squared error
 _LARGEST_STEP = np.float32(0.75)
 
 
 @kernel
-def _compare(
-    frame: Array, flow: Array, flat: Array, shape: Shape, scale: int, out: Array, room: tuple[Array, AnyArray, Array]
+def _sample_residual_and_slopes(
+    frame: Array, flow: Array, flat: Array, shape: Shape, scale: int, out: Array, buffers: tuple[Array, AnyArray, Array]
 ) -> None:
-    """Sample a plane bilinearly along the flow. `out` gets the residual and the two slopes, which are zero outside."""
-    (taps, corners, shares), size, stride, one = room, np.float32(scale), np.uintp(shape[1]), np.uintp(1)
-    a, b, c, d, rights, downs, insides = taps[0], taps[1], taps[2], taps[3], shares[0], shares[1], shares[2]
+    """Sample a flattened plane of `shape` bilinearly along the flow, and compare it with the frame.
+
+    `out` gets the residual and the plane's two slopes, which are zero outside.
+    """
+    taps, corners, shares = buffers
+    zoom = np.float32(scale)
+    stride = np.uintp(shape[1])
+    one = np.uintp(1)
+    top_left = taps[0]
+    top_right = taps[1]
+    bottom_left = taps[2]
+    bottom_right = taps[3]
+    rights = shares[0]
+    downs = shares[1]
+    insides = shares[2]  # 1 or 0; multiplying by it keeps branches out of the vector loops
     for row in range(len(frame)):
         locate_row(flow, row, scale, shape, corners, shares)
-        for i in range(len(a)):  # apart from the arithmetic, which can then be vectorised
-            upper, lower = np.uintp(corners[i]), np.uintp(corners[i]) + stride
-            a[i], b[i], c[i], d[i] = flat[upper], flat[upper + one], flat[lower], flat[lower + one]
-        line, errors, across, down = frame[row], out[0, row], out[1, row], out[2, row]
-        for i in range(len(a)):
-            top = a[i] + rights[i] * (b[i] - a[i])
-            rise = c[i] + rights[i] * (d[i] - c[i]) - top
-            errors[i], down[i] = insides[i] * (line[i] - top - downs[i] * rise), insides[i] * size * rise
-        for i in range(len(a)):
-            across[i] = insides[i] * size * (b[i] - a[i] + downs[i] * (d[i] - c[i] - b[i] + a[i]))
+        for i in range(len(top_left)):  # apart from the arithmetic, which can then be vectorised
+            upper = np.uintp(corners[i])
+            lower = upper + stride
+            top_left[i] = flat[upper]
+            top_right[i] = flat[upper + one]
+            bottom_left[i] = flat[lower]
+            bottom_right[i] = flat[lower + one]
+        line = frame[row]
+        errors = out[0, row]
+        slopes_x = out[1, row]
+        slopes_y = out[2, row]
+        for i in range(len(top_left)):
+            top = top_left[i] + rights[i] * (top_right[i] - top_left[i])
+            rise = bottom_left[i] + rights[i] * (bottom_right[i] - bottom_left[i]) - top
+            error = insides[i] * (line[i] - top - downs[i] * rise)
+            slope_y = insides[i] * zoom * rise
+            errors[i] = error
+            slopes_y[i] = slope_y
+        for i in range(len(top_left)):
+            gain = insides[i] * zoom
+            top_slope = top_right[i] - top_left[i]
+            twist = bottom_right[i] - bottom_left[i] - top_right[i] + top_left[i]
+            slopes_x[i] = gain * (top_slope + downs[i] * twist)
 
 
 @kernel
-def _normal_equations(residual: Array, slopes: Array, tolerance: np.float32, out: Array, terms: Array) -> None:
+def _add_normal_equations(residual: Array, slopes: Array, tolerance: np.float32, out: Array, row_terms: Array) -> None:
+    """Add each pixel's robustly weighted terms of the normal equations to its cell in `out`."""
     for row in range(len(residual)):
-        errors, across, down = residual[row], slopes[0, row], slopes[1, row]
-        xx, xy, yy, xe, ye = terms[0], terms[1], terms[2], terms[3], terms[4]
+        errors = residual[row]
+        slopes_x = slopes[0, row]
+        slopes_y = slopes[1, row]
+        xx = row_terms[0]
+        xy = row_terms[1]
+        yy = row_terms[2]
+        x_error = row_terms[3]
+        y_error = row_terms[4]
         for i in range(len(errors)):
-            x, y, error = across[i], down[i], errors[i]
-            weight = np.float32(1) / (tolerance + error * error + np.float32(0.02) * (x * x + y * y))
-            xx[i], xy[i], yy[i] = weight * x * x, weight * x * y, weight * y * y
-            xe[i], ye[i] = weight * x * error, weight * y * error
-        for term in range(5):
-            cells, line = out[term, row // _CELL], terms[term]
+            x = slopes_x[i]
+            y = slopes_y[i]
+            error = errors[i]
+            weight = np.float32(1) / (tolerance + error * error + np.float32(_TOLERATED_SLOPE_SHARE) * (x * x + y * y))
+            xx[i] = weight * x * x
+            xy[i] = weight * x * y
+            yy[i] = weight * y * y
+            x_error[i] = weight * x * error
+            y_error[i] = weight * y * error
+        for term in range(_TERMS):
+            cells = out[term, row // _CELL]
+            line = row_terms[term]
             for i in range(len(cells)):
                 cells[i] += line[2 * i] + line[2 * i + 1]
 
 
 @kernel
 def _take_step(flow: Array, step: Array, slope: Array, residual: Array, out: Array) -> None:
+    """Write one component of the flow plus its step to `out`, and update the residual to first order."""
     for i in range(len(flow)):
         out[i] = flow[i] + step[i]
         residual[i] -= slope[i] * step[i]
 
 
-def match(frame: Array, flow: Array, blurred: Array, scale: int, noise: float) -> tuple[Array, Array]:
-    """Take one robust Lucas-Kanade step. Return the flow, and the frame's residual there, less any change of light."""
+def _linearise(frame: Array, flow: Array, blurred: Array, scale: int) -> tuple[Array, Array]:
+    """Return the frame's residual against the estimate along the flow, and the estimate's two slopes there."""
     rows, columns = plane_shape(frame)
-    compared = np.empty((3, rows, columns), np.float32)
+    out = np.empty((3, rows, columns), np.float32)
     if min(blurred.shape) > 1:
-        room = np.empty((4, columns), np.float32), *row_buffers(columns)
-        _compare(frame, flow, blurred.ravel(), plane_shape(blurred), scale, compared, room)
+        buffers = (np.empty((4, columns), np.float32), *row_buffers(columns))
+        _sample_residual_and_slopes(frame, flow, blurred.ravel(), plane_shape(blurred), scale, out, buffers)
     else:
-        compared[:] = 0
-    residual, slopes = compared[0], compared[1:]
-    residual -= trend(residual, LIGHT_REACH)
-    terms = np.zeros((5, -(-rows // _CELL), -(-columns // _CELL)), np.float32)
-    _normal_equations(residual, slopes, np.float32(4 + 2 * noise**2), terms, np.zeros((5, columns + 1), np.float32))
-    xx, xy, yy, xe, ye = (smooth(term, _NEAR) + np.float32(_FAR_SHARE) * smooth(term, _FAR) for term in terms)
+        out[:] = 0
+    return out[0], out[1:]
+
+
+def _pool_cells(term: Array) -> Array:
+    """Average one term of the normal equations over each cell's near and far surroundings."""
+    return smooth(term, _NEAR_SIGMA) + np.float32(_FAR_SHARE) * smooth(term, _FAR_SIGMA)
+
+
+def _solve_steps(residual: Array, slopes: Array, noise: float) -> tuple[Array, Array]:
+    """Solve the damped normal equations, and return each cell's step across and down."""
+    rows, columns = plane_shape(residual)
+    terms = np.zeros((_TERMS, math.ceil(rows / _CELL), math.ceil(columns / _CELL)), np.float32)
+    row_terms = np.zeros((_TERMS, columns + 1), np.float32)  # a column of zeros completes the last cell
+    tolerance = np.float32(_TOLERATED_SQUARED_ERROR + 2 * noise**2)
+    _add_normal_equations(residual, slopes, tolerance, terms, row_terms)
+    xx, xy, yy, x_error, y_error = map(_pool_cells, terms)
     damping = np.float32(_DAMPING_SHARE) * (xx + yy) + np.float32(_DAMPING)
-    xx, yy, refined = xx + damping, yy + damping, np.empty_like(flow)
+    xx = xx + damping
+    yy = yy + damping
     determinant = xx * yy - xy * xy
-    for axis, pull in enumerate((yy * xe - xy * ye, xx * ye - xy * xe)):
-        step = as_float(cv2.resize(np.clip(pull / determinant, -_LARGEST_STEP, _LARGEST_STEP), (columns, rows)))
+    step_x = (yy * x_error - xy * y_error) / determinant
+    step_y = (xx * y_error - xy * x_error) / determinant
+    return as_float(step_x), as_float(step_y)
+
+
+def match(frame: Array, flow: Array, blurred: Array, scale: int, noise: float) -> tuple[Array, Array]:
+    """Refine a frame's flow towards a blurred high-resolution estimate, by one robust Lucas-Kanade step.
+
+    Return the new flow, and the frame's residual along it, less any change of light.
+    """
+    rows, columns = plane_shape(frame)
+    residual, slopes = _linearise(frame, flow, blurred, scale)
+    residual -= trend(residual, LIGHT_REACH)
+    refined = np.empty_like(flow)
+    for axis, cell_steps in enumerate(_solve_steps(residual, slopes, noise)):
+        step = as_float(cv2.resize(np.clip(cell_steps, -_LARGEST_STEP, _LARGEST_STEP), (columns, rows)))
         _take_step(
             flow[axis].ravel(), step.ravel(), slopes[axis].ravel(), residual.reshape(-1), refined[axis].reshape(-1)
         )

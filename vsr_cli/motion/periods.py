@@ -6,37 +6,72 @@ Aliasing can make the wrong period the closer match, so a search by itself canno
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float
+from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.operators.filters import smooth
 
-_CELLS_ACROSS, _SMALLEST_CELL = 10, 24  # the surrounding motion is the median over five by five cells
-_STEP, _PATCH = 3, (5, 5)  # pixels between those compared, and how many are compared together
-_SOFTENING, _DETAIL_REACH = 0.7, (9, 9)
+_CELLS_ACROSS = 10
+_SMALLEST_CELL = 24  # pixels a side
+_MEDIAN_CELLS = 5  # a side of the square whose median is the surrounding motion
+_STEP = 3  # pixels between those compared
+_PATCH = (5, 5)  # how many of those are compared together
+_SOFTENING_SIGMA = 0.7
+_DETAIL_WINDOW = (9, 9)  # detail is the difference from the mean of this many pixels
 _LEAST_SLIP = 1.5  # pixels
 _ALIASED_SHARE = 0.3  # of the detail's energy, by which the right match may seem the worse
 
 
-def _surrounding(flow: Array) -> Array:
-    cell = max(flow[0].size ** 0.5 / _CELLS_ACROSS, _SMALLEST_CELL)
-    grid = [int(side / cell) + 1 for side in flow.shape[:0:-1]]
-    return as_float([cv2.medianBlur(cv2.resize(part, grid, interpolation=cv2.INTER_NEAREST_EXACT), 5) for part in flow])
+def _estimate_surrounding_flow(flow: Array) -> Array:
+    """Return the median motion around each cell of a coarse grid."""
+    _, rows, columns = flow.shape
+    cell = max((rows * columns) ** 0.5 / _CELLS_ACROSS, _SMALLEST_CELL)
+    grid_size = (int(columns / cell) + 1, int(rows / cell) + 1)
+    medians = []
+    for component in flow:
+        samples = cv2.resize(component, grid_size, interpolation=cv2.INTER_NEAREST_EXACT)
+        medians.append(cv2.medianBlur(samples, _MEDIAN_CELLS))
+    return as_float(medians)
 
 
-def settle_periods(frame: Array, next_frame: Array, flow: Array) -> None:
-    """Change the flow in place to its surroundings' wherever that differs, and yet matches about as well."""
-    cells, own = _surrounding(flow), as_float(flow[:, ::_STEP, ::_STEP])
-    around = as_float([cv2.resize(part, own.shape[:0:-1]) for part in cells])
-    differs = np.square(own - around).sum(axis=0) > _LEAST_SLIP**2
+def _measure_patch_error(first: AnyArray, second: AnyArray) -> AnyArray:
+    """Return the mean squared difference in the patch around each sample."""
+    return np.asarray(cv2.blur(np.square(first - second), _PATCH))
+
+
+def _sample_along(plane: Array, flow: Array) -> AnyArray:
+    """Sample a plane along a flow that is given at every `_STEP`th pixel."""
+    x, y = _STEP * np.indices(flow.shape[1:], np.float32)[::-1] + flow
+    return cv2.remap(plane, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+def _find_equal_matches(frame: Array, next_frame: Array, flow: Array, alternative: Array) -> AnyArray:
+    """Return a mask of where the alternative flow aligns the frames about as well as `flow` does, or better.
+
+    Both flows, and the mask, hold every `_STEP`th pixel.
+    """
+    soft = smooth(frame, _SOFTENING_SIGMA)
+    next_soft = smooth(next_frame, _SOFTENING_SIGMA)
+    samples = soft[::_STEP, ::_STEP]
+    local_means = cv2.blur(soft, _DETAIL_WINDOW)[::_STEP, ::_STEP]
+    detail = _measure_patch_error(samples, local_means)
+    error = _measure_patch_error(samples, _sample_along(next_soft, flow))
+    alternative_error = _measure_patch_error(samples, _sample_along(next_soft, alternative))
+    return alternative_error < error + _ALIASED_SHARE * detail
+
+
+def correct_period_slips(frame: Array, next_frame: Array, flow: Array) -> None:
+    """Correct a flow in place where it has matched the wrong period of a repeating pattern.
+
+    It takes the surrounding motion wherever that differs, and yet matches about as well.
+    """
+    cell_flow = _estimate_surrounding_flow(flow)
+    local = as_float(flow[:, ::_STEP, ::_STEP])
+    _, rows, columns = local.shape
+    surrounding = as_float([cv2.resize(component, (columns, rows)) for component in cell_flow])
+    differs = np.square(local - surrounding).sum(axis=0) > _LEAST_SLIP**2
     if not differs.any():
         return
-    soft, there = (smooth(plane, _SOFTENING) for plane in (frame, next_frame))
-    here, local_mean = (plane[::_STEP, ::_STEP] for plane in (soft, cv2.blur(soft, _DETAIL_REACH)))
-    grid = _STEP * np.indices(here.shape, np.float32)[::-1]
-    moved = (
-        cv2.remap(there, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE) for x, y in (grid + own, grid + around)
-    )
-    own_error, error, detail = (cv2.blur(np.square(here - other), _PATCH) for other in (*moved, local_mean))
-    slipped, size = differs & (error < own_error + _ALIASED_SHARE * detail), frame.shape[::-1]
-    mask = cv2.resize(slipped.view(np.uint8), size, interpolation=cv2.INTER_NEAREST)
-    for part, coarse in zip(flow, cells, strict=True):
-        cv2.copyTo(cv2.resize(coarse, size), mask, part)
+    has_slipped = differs & _find_equal_matches(frame, next_frame, local, surrounding)
+    size = frame.shape[::-1]
+    mask = cv2.resize(has_slipped.view(np.uint8), size, interpolation=cv2.INTER_NEAREST)
+    for component, cell_component in zip(flow, cell_flow, strict=True):
+        cv2.copyTo(cv2.resize(cell_component, size), mask, component)

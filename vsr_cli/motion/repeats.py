@@ -9,19 +9,26 @@ from vsr_cli.arrays import Array
 from vsr_cli.operators.filters import smooth
 
 # A codec touches up a repeated frame a little. Real noise or motion changes more than this.
-_MEAN_CHANGE, _LOCAL_CHANGE = 0.25, 2.5
+_MEAN_CHANGE = 0.25
+_LOCAL_CHANGE = 2.5
 _LOCAL_DEVIATIONS = 2  # of the noise, by which a coarse codec's touches may go further
+_LOCAL_SIGMA = 1.5  # pixels
 
 
-def _repeats(original: Array, frame: Array, noise: float) -> bool:
+def _is_repeat(original: Array, frame: Array, noise: float) -> bool:
+    """Say whether a frame is the same picture as `original`, but for a codec's small changes."""
     if cv2.norm(frame, original, cv2.NORM_L1) >= _MEAN_CHANGE * frame.size:
         return False
-    return bool(np.abs(smooth(frame - original, 1.5)).max() < max(_LOCAL_CHANGE, _LOCAL_DEVIATIONS * noise))
+    largest_change = np.abs(smooth(frame - original, _LOCAL_SIGMA)).max()
+    return bool(largest_change < max(_LOCAL_CHANGE, _LOCAL_DEVIATIONS * noise))
 
 
 def originals(frames: Array | Sequence[Array], noise: float = 0) -> list[int]:
-    """Return for each frame the index of the frame it repeats, or its own."""
-    found = [0]
+    """Return for each frame the index of the earlier frame that it repeats, or its own index if it is new."""
+    original = 0
+    indices = [original]
     for index in range(1, len(frames)):
-        found.append(found[-1] if _repeats(frames[found[-1]], frames[index], noise) else index)
-    return found
+        if not _is_repeat(frames[original], frames[index], noise):
+            original = index
+        indices.append(original)
+    return indices

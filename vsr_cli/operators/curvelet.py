@@ -1,12 +1,14 @@
-"""A real curvelet tight frame, at any size.
+"""The curvelet transform of a real plane of any size, as a tight frame.
 
 The windows are the `curvelets` package's. They are applied here as one sparse matrix between single-precision FFTs,
 which is several times as fast as its own transform.
 """
 
+import math
 import threading
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from curvelets.numpy import UDCT
@@ -14,73 +16,106 @@ from scipy import fft, sparse
 
 from vsr_cli.arrays import AnyArray, Array, Shape, as_float
 
-_WEDGES = 3
+_WEDGES_PER_DIRECTION = 3
 _MARGIN = 8  # the transform is periodic, and this keeps opposite borders apart
 
+_BandShape = tuple[int, int, int]
+"""The number of wedges in one direction at one scale, and the rows and columns of each."""
 
-def _wedges(shape: Shape, scales: int) -> tuple[sparse.csr_array, list[tuple[int, int, int]]]:
-    """Return the map from a spectrum to every wedge's folded spectrum, and the shape of each direction's wedges."""
-    transform = UDCT(shape=shape, num_scales=scales, wedges_per_direction=_WEDGES)
-    blocks, shapes = [], []
+
+def _pad_length(side: int, scales: int) -> int:
+    """Return the length to which a side must be padded. At other lengths the windows are silently wrong."""
+    multiple = max(2 ** (scales - 1) * _WEDGES_PER_DIRECTION // 3, 4)
+    least_count = max(math.ceil((side + 2 * _MARGIN) / multiple), 2)
+    return multiple * fft.next_fast_len(least_count, real=True)
+
+
+def _build_wedge_matrix(window: Any, gain: float, shape: Shape, wedge_shape: Shape) -> sparse.csr_array:
+    """Build the matrix that applies one wedge's window to a spectrum, and folds the result to the wedge's size."""
+    rows, columns = wedge_shape
+    down, across = np.unravel_index(window.indices, shape)
+    targets = (down % rows * columns + across % columns).astype(np.int32)
+    sources = window.indices.astype(np.int32)
+    gains = as_float(window.values * gain)
+    return sparse.csr_array((gains, (targets, sources)), shape=(rows * columns, shape[0] * shape[1]))
+
+
+def _build_folding_matrix(shape: Shape, scales: int) -> tuple[sparse.csr_array, list[_BandShape]]:
+    """Build the matrix from a spectrum to every wedge's folded spectrum. Return it, and the shape of each band."""
+    transform = UDCT(shape=shape, num_scales=scales, wedges_per_direction=_WEDGES_PER_DIRECTION)
+    matrices = []
+    band_shapes = []
     for scale, directions in enumerate(transform.coefficient_shapes()):
-        for direction, wedges in enumerate(directions):
-            rows, columns = wedges[0]
-            shapes.append((len(wedges), rows, columns))
+        gain = 2**0.5 if scale > 0 else 1  # a wedge stands for its mirror image too
+        for direction, wedge_shapes in enumerate(directions):
+            rows, columns = wedge_shapes[0]
+            band_shapes.append((len(wedge_shapes), rows, columns))
             for window in transform.windows[scale][direction]:
-                down, across = np.unravel_index(window.indices, shape)
-                places = (down % rows * columns + across % columns).astype(np.int32), window.indices.astype(np.int32)
-                gains = as_float(window.values * (2**0.5 if scale else 1))  # a wedge stands for its mirror image too
-                blocks.append(sparse.csr_array((gains, places), shape=(rows * columns, shape[0] * shape[1])))
-    return sparse.csr_array(sparse.vstack(blocks)), shapes
+                matrices.append(_build_wedge_matrix(window, gain, shape, (rows, columns)))
+    return sparse.csr_array(sparse.vstack(matrices)), band_shapes
 
 
 class Curvelets:
-    """Analysis of a plane into a vector of real and imaginary parts. `adjoint(forward(x))` is `x`.
+    """The curvelet transform, from a plane to a vector of real and imaginary parts.
 
-    The first `coarse_count` entries are the low-pass band.
+    `adjoint(forward(x))` is `x`. The first `coarse_count` entries are the low-pass band.
     """
 
     def __init__(self, shape: Shape, scales: int = 4) -> None:
-        # At other sizes the windows are silently wrong.
-        multiple = max(2 ** (scales - 1) * _WEDGES // 3, 4)
-        rows, columns = (multiple * fft.next_fast_len(max(-(-(n + 2 * _MARGIN) // multiple), 2), True) for n in shape)
-        self._padded = rows, columns
-        self._padding = [(_MARGIN, whole - side - _MARGIN) for whole, side in zip(self._padded, shape, strict=True)]
-        self._inside = tuple(slice(_MARGIN, _MARGIN + side) for side in shape)
-        folding, self._shapes = _wedges(self._padded, scales)
-        self._folding, self._unfolding = folding.astype(np.complex64), folding.T.tocsr().astype(np.complex64)
-        self.coarse_count = 2 * int(np.prod(self._shapes[0]))
+        rows, columns = shape
+        padded_rows = _pad_length(rows, scales)
+        padded_columns = _pad_length(columns, scales)
+        self._padded_shape = (padded_rows, padded_columns)
+        self._padding = [(_MARGIN, padded_rows - rows - _MARGIN), (_MARGIN, padded_columns - columns - _MARGIN)]
+        self._inside = (slice(_MARGIN, _MARGIN + rows), slice(_MARGIN, _MARGIN + columns))
+        matrix, self._band_shapes = _build_folding_matrix(self._padded_shape, scales)
+        self._folding = matrix.astype(np.complex64)
+        self._unfolding = matrix.T.tocsr().astype(np.complex64)
+        self.coarse_count = 2 * math.prod(self._band_shapes[0])
 
     def bands(self, coefficients: AnyArray) -> Iterator[AnyArray]:
-        """Yield views of each direction's wedges, given one value for each complex coefficient."""
-        parts = np.split(coefficients, np.cumsum([np.prod(shape) for shape in self._shapes[:-1]]))
-        return (part.reshape(shape) for part, shape in zip(parts, self._shapes, strict=True))
+        """Split one value for each complex coefficient into bands: a view of each direction's wedges."""
+        start = 0
+        for shape in self._band_shapes:
+            stop = start + math.prod(shape)
+            yield coefficients[start:stop].reshape(shape)
+            start = stop
 
-    def _analyse(self, padded: Array) -> Array:
+    def _transform_padded(self, padded: Array) -> Array:
+        """Return the coefficients of a plane that is already padded."""
         coefficients = self._folding @ fft.fft2(padded, norm="ortho").ravel()
         for band in self.bands(coefficients):
             band[:] = fft.ifft2(band, norm="ortho", overwrite_x=True)
         return as_float(coefficients.view(np.float32))
 
     def forward(self, plane: Array) -> Array:
-        return self._analyse(np.pad(plane, self._padding))
+        """Return the coefficients of a plane, padded with zeros."""
+        return self._transform_padded(np.pad(plane, self._padding))
 
     def mirrored(self, plane: Array) -> Array:
-        """Return other coefficients of the same plane, which are sparser for seeing no edge at its border."""
-        return self._analyse(np.pad(plane, self._padding, "symmetric"))
+        """Return the coefficients of a plane, padded by mirroring.
+
+        They stand for the same plane as `forward`'s, and are sparser, because they see no edge at its border.
+        """
+        return self._transform_padded(np.pad(plane, self._padding, "symmetric"))
 
     def adjoint(self, coefficients: Array) -> Array:
+        """Return the plane that the coefficients stand for."""
         spectra = coefficients.astype(np.float32).view(np.complex64)
         for band in self.bands(spectra):
             band[:] = fft.fft2(band, norm="ortho", overwrite_x=True)
-        spectrum = (self._unfolding @ spectra).reshape(self._padded)
+        spectrum = (self._unfolding @ spectra).reshape(self._padded_shape)
         return as_float(fft.ifft2(spectrum, norm="ortho", overwrite_x=True).real[self._inside])
 
 
-_cached, _building = lru_cache(maxsize=4)(Curvelets), threading.Lock()
+_cached_curvelets = lru_cache(maxsize=4)(Curvelets)
+_build_lock = threading.Lock()
 
 
 def curvelets_for(shape: Shape, scales: int = 4) -> Curvelets:
-    """Building takes hundreds of bytes a pixel, so the cores wait for one copy."""
-    with _building:
-        return _cached(shape, scales)
+    """Return the shared curvelet transform for planes of this shape, and build it on first use.
+
+    Building takes hundreds of bytes a pixel, so the cores wait for one copy.
+    """
+    with _build_lock:
+        return _cached_curvelets(shape, scales)

@@ -1,25 +1,39 @@
-"""Local averages."""
+"""Smoothing filters for a plane."""
 
+import math
 from typing import cast
 
 import cv2
 
 from vsr_cli.arrays import Array, as_float
 
+_GAUSSIAN_RADIUS = 3  # deviations
+_MEDIAN_SIDE = 5  # blocks
+
 
 def smooth(plane: Array, sigma: float) -> Array:
-    """Return a Gaussian average with mirrored borders, which is its own adjoint."""
-    size = 2 * int(3 * sigma + 0.5) + 1
+    """Blur a plane by a Gaussian, with mirrored borders. This is its own adjoint."""
+    size = 2 * int(_GAUSSIAN_RADIUS * sigma + 0.5) + 1
     return as_float(cv2.GaussianBlur(plane, (size, size), sigma, borderType=cv2.BORDER_REFLECT))
 
 
 def trend(plane: Array, reach: int) -> Array:
-    """Return what varies slowly over `reach` pixels. A median of block means, so small objects do not move it."""
+    """Estimate the part of a plane that varies slowly over `reach` pixels.
+
+    It is a median of block means, so small objects do not move it.
+    """
     rows, columns = plane.shape
-    blocks = cv2.resize(plane, (-(-columns // reach), -(-rows // reach)), interpolation=cv2.INTER_AREA)
-    return as_float(cv2.resize(smooth(as_float(cv2.medianBlur(blocks, 5)), 1), (columns, rows)))
+    grid_size = (math.ceil(columns / reach), math.ceil(rows / reach))
+    means = cv2.resize(plane, grid_size, interpolation=cv2.INTER_AREA)
+    medians = as_float(cv2.medianBlur(means, _MEDIAN_SIDE))
+    return as_float(cv2.resize(smooth(medians, 1), (columns, rows)))
+
+
+def band_pass(plane: Array, fine_sigma: float, coarse_sigma: float) -> Array:
+    """Keep the detail between two sizes, as a difference of Gaussian blurs."""
+    return smooth(plane, fine_sigma) - smooth(plane, coarse_sigma)
 
 
 def convolve(plane: Array, taps: Array, out: Array | None = None) -> Array:
-    """Filter both axes by symmetric taps with mirrored borders, which is its own adjoint."""
+    """Filter both axes by the same symmetric taps, with mirrored borders. This is its own adjoint."""
     return cast(Array, cv2.sepFilter2D(plane, -1, taps, taps, out, borderType=cv2.BORDER_REFLECT))

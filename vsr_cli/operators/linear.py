@@ -1,4 +1,4 @@
-"""What every operator offers."""
+"""The interface that every linear operator has."""
 
 from typing import Protocol
 
@@ -6,10 +6,10 @@ from vsr_cli.arrays import Array
 
 
 class LinearOperator(Protocol):
-    """A linear map A with <A x, y> = <x, A* y>."""
+    """A linear map A and its adjoint A*, for which <A x, y> = <x, A* y>."""
 
     def forward(self, values: Array, /) -> Array:
-        """Return A x."""
+        """Apply the operator: return A x."""
 
     def adjoint(self, values: Array, /) -> Array:
-        """Return A* y."""
+        """Apply the transpose of the operator: return A* y."""

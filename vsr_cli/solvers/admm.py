@@ -1,4 +1,4 @@
-"""The alternating direction method of multipliers, for min f(x) + sum_i g_i(A_i x)."""
+"""The alternating direction method of multipliers (ADMM), for min f(x) + sum_i g_i(A_i x)."""
 
 from collections.abc import Callable, Sequence
 
@@ -10,36 +10,44 @@ from vsr_cli.solvers.vectors import dot
 
 
 class Split:
-    """One term g(A x), with its copy z of A x and its scaled dual u, which carry over between calls to `admm`.
+    """One term g(A x) of an ADMM problem, with its copy z of A x and its scaled dual u.
 
-    `proximal(v, step)` returns argmin_z step * g(z) + |z - v|^2 / 2.
+    Both carry over between calls to `admm`. `proximal(v, step)` returns argmin_z step * g(z) + |z - v|^2 / 2.
     """
 
     def __init__(
         self, operator: LinearOperator, proximal: Callable[[Array, float], Array], penalty: float, start: Array
     ) -> None:
-        self.operator, self.penalty, self._proximal = operator, penalty, proximal
+        self.operator = operator
+        self.penalty = penalty
+        self._proximal = proximal
         self._copy = operator.forward(start).copy()
         self._dual = np.zeros_like(self._copy)
 
     @property
     def goal(self) -> Array:
-        """What the next x-step pulls A x towards."""
+        """The value z - u, towards which the next x-step pulls A x."""
         return self._copy - self._dual
 
     def coupling(self, x: Array) -> tuple[float, Array]:
-        """Return penalty * |A x - goal|^2 / 2 and its gradient."""
+        """Return the cost that ties x to this term, penalty * |A x - goal|^2 / 2, and its gradient."""
         gap = self.operator.forward(x) - self.goal
-        return self.penalty * dot(gap, gap) / 2, self.operator.adjoint(gap * np.float32(self.penalty))
+        cost = self.penalty * dot(gap, gap) / 2
+        gradient = self.operator.adjoint(gap * np.float32(self.penalty))
+        return cost, gradient
 
     def update(self, x: Array) -> None:
+        """Update the copy and the dual for a new x."""
         shifted = self.operator.forward(x) + self._dual
         self._copy = self._proximal(shifted, 1 / self.penalty)
         self._dual = shifted - self._copy
 
 
 def admm(x_step: Callable[[Array], Array], splits: Sequence[Split], start: Array, iterations: int) -> Array:
-    """Return x. `x_step(previous)` minimises f plus every split's coupling, and need not do so exactly."""
+    """Run ADMM for a fixed number of iterations, and return x.
+
+    `x_step(previous)` minimises f plus every split's coupling, and need not do so exactly.
+    """
     x = start
     for _ in range(iterations):
         for split in splits:

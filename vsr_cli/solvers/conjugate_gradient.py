@@ -1,4 +1,4 @@
-"""Conjugate gradients."""
+"""The conjugate gradient method, for linear systems."""
 
 from collections.abc import Callable
 
@@ -22,26 +22,34 @@ def conjugate_gradient(
     multiply(solution, product)
     residual = right_side - product
     direction = residual.copy()
-    energy = direction_energy = dot(residual, residual)
+    residual_energy = dot(residual, residual)
+    direction_energy = residual_energy
 
-    def advance(index: int) -> float:
-        add_scaled(solution[index], direction[index], length)
-        add_scaled(residual[index], product[index], -length)
+    def measure_curvature(index: int) -> float:
+        """Return one slice's part of <direction, A direction>."""
+        return dot(direction[index], product[index])
+
+    def take_step(index: int) -> float:
+        """Move one slice along the direction, and return the energy of its new residual."""
+        add_scaled(solution[index], direction[index], step_length)
+        add_scaled(residual[index], product[index], -step_length)
         return dot(residual[index], residual[index])
 
-    def turn(index: int) -> None:
+    def update_direction(index: int) -> None:
+        """Set one slice of the next search direction."""
         add_scaled(direction[index], residual[index], 1, keep=momentum)
 
     for step in range(steps):
         multiply(direction, product)
-        curvature = sum(parallel_map(lambda index: dot(direction[index], product[index]), slices))
-        if curvature <= 0 or energy <= 0:
+        curvature = sum(parallel_map(measure_curvature, slices))
+        if curvature <= 0 or residual_energy <= 0:
             return step
-        length = energy / curvature
-        previous, energy = energy, sum(parallel_map(advance, slices))
-        if length**2 * direction_energy < tolerance**2 * solution.size:
+        step_length = residual_energy / curvature
+        previous_energy = residual_energy
+        residual_energy = sum(parallel_map(take_step, slices))
+        if step_length**2 * direction_energy < tolerance**2 * solution.size:
             return step + 1
-        momentum = energy / previous
-        direction_energy = energy + momentum**2 * direction_energy
-        parallel_map(turn, slices)
+        momentum = residual_energy / previous_energy
+        direction_energy = residual_energy + momentum**2 * direction_energy
+        parallel_map(update_direction, slices)
     return steps

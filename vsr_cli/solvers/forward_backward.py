@@ -1,4 +1,4 @@
-"""Forward-backward splitting, for min f(a) + weight * g(a) with a smooth f."""
+"""Forward-backward splitting (ISTA and FISTA), for min f(a) + weight * g(a) with a smooth f."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -17,7 +17,8 @@ _NORM_MARGIN = 1.1  # the power method approaches the norm from below
 
 def operator_norm(multiply: Callable[[Array], Array], start: Array) -> float:
     """Estimate, from above, the largest eigenvalue of a positive semidefinite map."""
-    vector, length = start, math.sqrt(dot(start, start))
+    vector = start
+    length = math.sqrt(dot(vector, vector))
     for _ in range(_POWER_STEPS):
         vector = multiply(as_float(vector / np.float32(length)))
         length = math.sqrt(dot(vector, vector))
@@ -26,7 +27,11 @@ def operator_norm(multiply: Callable[[Array], Array], start: Array) -> float:
 
 @dataclass(frozen=True)
 class Schedule:
-    """The weight starts `halvings` doublings above its target, and halves on settling or after `stage_length` steps."""
+    """How the penalty's weight is lowered, in stages, to its target `weight`.
+
+    It starts `halvings` doublings above the target. It halves when the iterates settle to within `tolerance`, or
+    after `stage_length` steps.
+    """
 
     weight: float
     halvings: int = 0
@@ -42,19 +47,28 @@ def forward_backward(
     schedule: Schedule,
     accelerate: bool,
 ) -> Iterator[Array]:
-    """Yield the iterates, until they settle at the target weight.
+    """Alternate gradient and proximal steps, and yield each iterate until they settle at the target weight.
 
     `proximal(v, t)` returns argmin_a t * g(a) + |a - v|^2 / 2. If f's gradient has the Lipschitz constant beta,
     `step` must be below 2 / beta, and with FISTA's acceleration at most 1 / beta.
     """
-    current, ahead, pace = start, start, 1.0
+    current = start
+    extrapolated = start
+    fista_t = 1.0
     for halvings in range(schedule.halvings, -1, -1):
-        for _ in range(schedule.stage_length) if halvings else count():
-            descended = gradient(ahead)
-            add_scaled(descended, ahead, 1, keep=-step)
-            previous, current = current, proximal(descended, step * schedule.weight * 2**halvings)
+        threshold = step * schedule.weight * 2**halvings
+        stage_steps = range(schedule.stage_length) if halvings > 0 else count()
+        for _ in stage_steps:
+            descended = gradient(extrapolated)
+            add_scaled(descended, extrapolated, 1, keep=-step)  # the gradient step, in the gradient's own array
+            previous = current
+            current = proximal(descended, threshold)
             yield current
-            last_pace, pace = pace, (1 + math.sqrt(1 + 4 * pace**2)) / 2
-            ahead = current + np.float32((last_pace - 1) / pace) * (current - previous) if accelerate else current
+            if accelerate:
+                previous_t = fista_t
+                fista_t = (1 + math.sqrt(1 + 4 * previous_t**2)) / 2
+                extrapolated = current + np.float32((previous_t - 1) / fista_t) * (current - previous)
+            else:
+                extrapolated = current
             if has_settled(previous, current, schedule.tolerance):
                 break

@@ -11,36 +11,49 @@ from vsr_cli.compiled import kernel
 from vsr_cli.operators.haar import Haar
 from vsr_cli.solvers.vectors import dot
 
-_HAAR = Haar(4)
+_HAAR = Haar(levels=4)
+_SQUARED_GRADIENT_NORM = 8  # bounds the eigenvalues of G* G
 
 
 class SmoothPrior(Protocol):
+    """A differentiable penalty on a plane."""
+
     @property
     def lipschitz(self) -> float:
-        """A bound on the Hessian's norm."""
+        """The gradient's Lipschitz constant: a bound on the Hessian's norm."""
 
     def add_gradient(self, plane: Array, out: Array) -> float:
-        """Add the gradient to `out`, and return the value."""
+        """Add the penalty's gradient at `plane` to `out`, and return the penalty's value."""
 
 
 @kernel
-def _add_variation(plane: Array, weights: Array, knee: np.float32, out: Array) -> float:
+def _add_variation_gradient(plane: Array, weights: Array, knee: np.float32, out: Array) -> float:
+    """Add the gradient of the smoothed total variation to `out`, row by row, and return its value."""
     rows, columns = plane.shape
-    across, down, above = np.zeros(columns, np.float32), np.zeros(columns, np.float32), np.zeros(columns, np.float32)
+    across = np.zeros(columns, np.float32)
+    down = np.zeros(columns, np.float32)
+    down_above = np.zeros(columns, np.float32)
     total = 0.0
     for row in range(rows):
-        line, below, result, line_total = plane[row], plane[min(row + 1, rows - 1)], out[row], np.float32(0)
+        line = plane[row]
+        below = plane[min(row + 1, rows - 1)]
+        result = out[row]
+        line_total = np.float32(0)
         weight = weights[row]
         for i in range(columns - 1):
             across[i] = line[i + 1] - line[i]
         for i in range(columns):
-            slope = below[i] - line[i]
-            length = np.sqrt(across[i] * across[i] + slope * slope + knee * knee)
+            slope_y = below[i] - line[i]
+            slope_x = across[i]
+            length = np.sqrt(slope_x * slope_x + slope_y * slope_y + knee * knee)
             line_total += weight[i] * (length - knee)
-            across[i], down[i] = across[i] * (weight[i] / length), slope * (weight[i] / length)
+            gain = weight[i] / length
+            across[i] = slope_x * gain
+            down[i] = slope_y * gain
+        # The adjoint of the differences.
         for i in range(columns):
-            result[i] += above[i] - down[i] - across[i]
-            above[i] = down[i]
+            result[i] += down_above[i] - down[i] - across[i]
+            down_above[i] = down[i]
         for i in range(columns - 1):
             result[i + 1] += across[i]
         total += float(line_total)
@@ -49,30 +62,41 @@ def _add_variation(plane: Array, weights: Array, knee: np.float32, out: Array) -
 
 @dataclass(frozen=True)
 class VariationPrior:
-    """sum(weights * (sqrt(|G x|^2 + knee^2) - knee)), with a weight for each pixel."""
+    """Smoothed total variation, with a weight for each pixel: sum(weights * (sqrt(|G x|^2 + knee^2) - knee))."""
 
     weights: Array
     knee: float
 
     @property
     def lipschitz(self) -> float:
-        return 8 * float(self.weights.max()) / self.knee
+        return _SQUARED_GRADIENT_NORM * float(self.weights.max()) / self.knee
 
     def add_gradient(self, plane: Array, out: Array) -> float:
-        return _add_variation(plane, self.weights, np.float32(self.knee), out)
+        return _add_variation_gradient(plane, self.weights, np.float32(self.knee), out)
+
+
+def _weigh_haar_details(pixel_weights: Array) -> Array:
+    """Return a weight for each Haar coefficient: the mean weight of its pixels, or zero in the coarsest band."""
+    weights = np.empty_like(pixel_weights)
+    for level in range(_HAAR.levels):
+        band = _HAAR.get_low_band(weights, level)
+        rows, columns = _HAAR.get_low_band(weights, level + 1).shape
+        means = cv2.resize(pixel_weights, (columns, rows), interpolation=cv2.INTER_AREA)
+        band[:] = np.tile(means, (2, 2))[: band.shape[0], : band.shape[1]]
+    _HAAR.get_low_band(weights, _HAAR.levels)[:] = 0
+    return weights
 
 
 class HaarPrior:
-    """sum(w * (sqrt(c^2 + knee^2) - knee)) over the Haar details c, where w is the mean of their pixels' weights."""
+    """The smoothed l1 norm of a plane's Haar details c: sum(w * (sqrt(c^2 + knee^2) - knee)).
+
+    A detail's w is the mean of its pixels' weights.
+    """
 
     def __init__(self, weights: Array, knee: float) -> None:
-        self._weights, self._knee = np.empty_like(weights), np.float32(knee)
+        self._weights = _weigh_haar_details(weights)
+        self._knee = np.float32(knee)
         self.lipschitz = float(weights.max()) / knee
-        for level in range(_HAAR.levels):
-            band, (rows, columns) = _HAAR.band(self._weights, level), _HAAR.band(weights, level + 1).shape
-            means = cv2.resize(weights, (columns, rows), interpolation=cv2.INTER_AREA)
-            band[:] = np.tile(means, (2, 2))[: len(band), : band.shape[1]]
-        _HAAR.band(self._weights, _HAAR.levels)[:] = 0
 
     def add_gradient(self, plane: Array, out: Array) -> float:
         coefficients = _HAAR.forward(plane)

@@ -17,13 +17,19 @@ def stochastic_admm(
     steps: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Return a point of the set. A step takes one term's gradient anew, and remembers the others'."""
+    """Minimise the mean of several terms over a convex set, and return a point of the set.
+
+    `project` returns the set's nearest point. A step computes one random term's gradient anew, and remembers the
+    others'.
+    """
     penalty = _PENALTY_SHARE * lipschitz
-    x, copy, dual = start, project(start), np.zeros_like(start)
+    x = start
+    projected = project(start)
+    dual = np.zeros_like(start)
     goals = as_float([lipschitz * x - gradient(x) for gradient in gradients])
     for term in rng.integers(len(gradients), size=steps):
         goals[term] = lipschitz * x - gradients[term](x)
-        x = as_float((goals.mean(axis=0) + penalty * (copy - dual)) / (lipschitz + penalty))
-        copy = project(x + dual)
-        dual += x - copy
-    return copy
+        x = as_float((goals.mean(axis=0) + penalty * (projected - dual)) / (lipschitz + penalty))
+        projected = project(x + dual)
+        dual += x - projected
+    return projected

@@ -1,4 +1,4 @@
-"""When to stop iterating."""
+"""Rules for when to stop iterating."""
 
 from collections.abc import Iterable
 from itertools import islice
@@ -8,17 +8,20 @@ from vsr_cli.solvers.vectors import dot
 
 
 def has_settled(previous: Array, current: Array, tolerance: float) -> bool:
-    """Say whether |current - previous| <= tolerance * |previous|."""
+    """Say whether an iterate has almost stopped changing: |current - previous| <= tolerance * |previous|."""
     change = current - previous
     return dot(change, change) <= tolerance**2 * dot(previous, previous)
 
 
 def iterate_until(iterates: Iterable[Array], tolerance: float, most: int) -> tuple[Array, int]:
-    """Return the first iterate that has settled, or else number `most`, and its number."""
+    """Take iterates until one has settled, or `most` are taken. Return the last one, and how many were taken."""
     stream = iter(iterates)
-    current, count = next(stream), 1
+    current = next(stream)
+    count = 1
     for following in islice(stream, most - 1):
-        previous, current, count = current, following, count + 1
+        previous = current
+        current = following
+        count += 1
         if has_settled(previous, current, tolerance):
             break
     return current, count

@@ -5,23 +5,26 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.compiled import kernel
 
-_BLOCK = 1024
+_BLOCK = 1024  # products that are summed in float32, before their sum is added in float64
 
 
 @kernel
 def _dot(a: Array, b: Array) -> float:
+    """Return the inner product of two flat arrays."""
     total = 0.0
     for start in range(0, len(a), _BLOCK):
-        left, right = a[start : start + _BLOCK], b[start : start + _BLOCK]
-        block = np.float32(0)
+        left = a[start : start + _BLOCK]
+        right = b[start : start + _BLOCK]
+        block_total = np.float32(0)
         for i in range(len(left)):
-            block += left[i] * right[i]
-        total += float(block)
+            block_total += left[i] * right[i]
+        total += float(block_total)
     return total
 
 
 @kernel
-def _combine(target: Array, keep: np.float32, other: Array, gain: np.float32) -> None:
+def _add_scaled(target: Array, keep: np.float32, other: Array, gain: np.float32) -> None:
+    """Set a flat `target` to keep * target + gain * other."""
     for i in range(len(target)):
         target[i] = keep * target[i] + gain * other[i]
 
@@ -32,5 +35,5 @@ def dot(a: Array, b: Array) -> float:
 
 
 def add_scaled(target: Array, other: Array, gain: float, keep: float = 1) -> None:
-    """Set a contiguous `target` to keep * target + gain * other."""
-    _combine(target.reshape(-1), np.float32(keep), other.ravel(), np.float32(gain))
+    """Add a multiple of `other` to a contiguous `target` in place: target = keep * target + gain * other."""
+    _add_scaled(target.reshape(-1), np.float32(keep), other.ravel(), np.float32(gain))
