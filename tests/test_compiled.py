@@ -55,13 +55,13 @@ def test_a_change_to_any_numerical_module_makes_every_kernel_stale(named, monkey
     assert was_loaded()
     read = Path.read_bytes
     monkeypatch.setattr(Path, "read_bytes", lambda path: read(path) + b"#" * (path.name == "simd.py"))
-    monkeypatch.setattr(compiled, "_code_stamp", compiled._code_stamp.__wrapped__)
+    monkeypatch.setattr(compiled, "_checksum_kernel_sources", compiled._checksum_kernel_sources.__wrapped__)
     assert not was_loaded()
 
 
 def test_kernels_live_only_where_the_cache_watches():
     homes = {path.relative_to(ROOT).parts[1] for path in ROOT.glob("vsr_cli/**/*.py") if "@kernel" in path.read_text()}
-    assert homes and homes <= set(compiled._NUMERICAL)
+    assert homes and homes <= set(compiled._KERNEL_PACKAGES)
 
 
 @pytest.mark.parametrize("kind", ["nbi", "nbc"])

@@ -1,4 +1,4 @@
-"""Array types shared by every layer."""
+"""The array types and conversions that every layer shares."""
 
 from typing import Any
 
@@ -22,6 +22,7 @@ def plane_shape(values: AnyArray) -> Shape:
 
 
 def as_bytes(values: AnyArray) -> NDArray[np.uint8]:
-    """Round values on 0-255 to 8 bits."""
-    raised = np.asarray(values + 0.5)
-    return np.asarray(np.clip(raised, 0, 255, out=raised), np.uint8)
+    """Round and clip values on 0-255 to 8-bit integers."""
+    raised = np.asarray(values + 0.5)  # so that the cast, which truncates, rounds
+    np.clip(raised, 0, 255, out=raised)
+    return np.asarray(raised, np.uint8)

@@ -8,11 +8,11 @@ from typing import SupportsFloat
 
 
 class VsrError(Exception):
-    """A job cannot be done. The message names the file, the cause and the way out."""
+    """The error for a job that cannot be done. Its message names the file, the cause and the way out."""
 
 
 class OptionError(VsrError, ValueError):
-    """An option is unknown, out of range, or at odds with another."""
+    """The error for an option that is unknown, out of range, or in conflict with another."""
 
 
 Warn = Callable[[str], None]
@@ -20,16 +20,24 @@ Warn = Callable[[str], None]
 
 
 def require_number(option: str, value: object, whole: bool = False) -> None:
-    """Check an optional argument that a program, and not the command line, may have given."""
-    if value is not None and not isinstance(value, Rational if whole else SupportsFloat):
-        raise OptionError(f"{option} {value!r} is not allowed: give {'an integer' if whole else 'a number'}")
+    """Raise an `OptionError` unless the value is None or a number, which must be an integer if `whole`.
+
+    The command line checks types by itself, but a program may give anything.
+    """
+    number_type = Rational if whole else SupportsFloat
+    if value is not None and not isinstance(value, number_type):
+        wanted = "an integer" if whole else "a number"
+        raise OptionError(f"{option} {value!r} is not allowed: give {wanted}")
 
 
 def is_disk_full(error: BaseException) -> bool:
-    """The ffmpeg program gives only the system's words."""
+    """Say whether an error reports a full disk.
+
+    This goes by the message, because the ffmpeg program gives only the system's words.
+    """
     return os.strerror(errno.ENOSPC) in str(error)
 
 
 def cause(error: BaseException) -> str:
-    """Return what the system or FFmpeg said, without its error number and path."""
+    """Return an error's message as the system or FFmpeg worded it, without its error number and path."""
     return str(getattr(error, "strerror", None) or error).rstrip(".")

@@ -1,4 +1,4 @@
-"""The cores and memory that this process may use, a container's limits included."""
+"""The cores and memory that this process may use, a container's limits included, and other process-wide settings."""
 
 import ctypes
 import math
@@ -12,97 +12,139 @@ from pathlib import Path
 ONE_BLAS_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
 """The environment that keeps NumPy's own threads from coming on top of the job's."""
 
-_CONTROL_GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-_ALLOCATOR = (
-    (_M_TRIM_THRESHOLD, 256 << 20),
-    (_M_MMAP_THRESHOLD, 32 << 20),
-    (_M_MMAP_THRESHOLD, 48 << 20),  # holds a network's input; an older glibc refuses it, and keeps the above
+_CONTROL_GROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_STDERR_DESCRIPTOR = 2
+_MEBIBYTE = 1 << 20
+# The options of glibc's `mallopt`.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
+_ALLOCATOR_SETTINGS = (
+    (_M_TRIM_THRESHOLD, 256 * _MEBIBYTE),
+    (_M_MMAP_THRESHOLD, 32 * _MEBIBYTE),
+    (_M_MMAP_THRESHOLD, 48 * _MEBIBYTE),  # holds a network's input; an older glibc refuses it, and keeps the above
     (_M_ARENA_MAX, 1),
 )
 
 
-def _groups(controller: str) -> list[Path]:
-    """Return this process's control groups and all above them, in version 2 and in version 1's own tree."""
-    found = [_CONTROL_GROUPS / controller]
+def _find_control_groups(controller: str) -> list[Path]:
+    """Find the folders of this process's control groups and all above them, in cgroup versions 1 and 2."""
+    folders = [_CONTROL_GROUPS / controller]
     with suppress(OSError, ValueError):
-        for _, controllers, name in (line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()):
-            if not controllers or controller in controllers.split(","):
-                root, own = _CONTROL_GROUPS / (controllers and controller), Path(name.lstrip("/"))
-                found += [root / group for group in (own, *own.parents)]
-    return found
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers:  # version 2 has one tree for all
+                root = _CONTROL_GROUPS
+            elif controller in controllers.split(","):
+                root = _CONTROL_GROUPS / controller
+            else:
+                continue
+            group = Path(name.lstrip("/"))
+            folders.append(root / group)
+            folders.extend(root / parent for parent in group.parents)
+    return folders
 
 
-def _limits(*names: str) -> list[list[int]]:
-    """Return the numbers in these files, for each group that sets them. No limit reads 'max' or -1."""
-    found = []
-    for group in _groups(names[0].partition(".")[0]):
+def _read_limits(*file_names: str) -> list[list[int]]:
+    """Read the numbers in these files, for each control group that sets a limit in them.
+
+    A group with no limit has 'max' or -1 there.
+    """
+    controller = file_names[0].partition(".")[0]
+    limits = []
+    for folder in _find_control_groups(controller):
         with suppress(OSError, ValueError):
-            found.append([int(word) for name in names for word in (group / name).read_text().split()])
-    return [numbers for numbers in found if numbers and numbers[0] > 0]
+            text = " ".join((folder / name).read_text() for name in file_names)
+            numbers = [int(word) for word in text.split()]
+            if numbers and numbers[0] > 0:
+                limits.append(numbers)
+    return limits
 
 
 @cache
 def available_cores() -> int:
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    quotas = _limits("cpu.max") + _limits("cpu.cfs_quota_us", "cpu.cfs_period_us")
-    return min([allowed, *(math.ceil(quota / period) for quota, period in quotas)])
+    """Return the number of cores that this process may use, within its affinity and any CPU quota."""
+    cores = os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    for quota, period in _read_limits("cpu.max") + _read_limits("cpu.cfs_quota_us", "cpu.cfs_period_us"):
+        cores = min(cores, math.ceil(quota / period))
+    return cores
 
 
 def total_memory() -> int:
-    """Return bytes."""
+    """Return the machine's memory in bytes, or the container's limit if that is lower."""
     import psutil  # few jobs ask
 
-    limits = _limits("memory.max") + _limits("memory.high") + _limits("memory.limit_in_bytes")
-    return min([psutil.virtual_memory().total, *(limit for (limit,) in limits)])
+    total: int = psutil.virtual_memory().total
+    for file_name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
+        for (limit,) in _read_limits(file_name):
+            total = min(total, limit)
+    return total
 
 
 def available_memory() -> int:
+    """Return the bytes of memory that the machine has free now, up to the container's limit."""
     import psutil
 
     return min(psutil.virtual_memory().available, total_memory())
 
 
+def _call_glibc(name: str, *arguments: int) -> None:
+    """Call a function of the C library on Linux. Do nothing on other systems, or if the library lacks it."""
+    if sys.platform == "linux":
+        function = getattr(ctypes.CDLL(None), name, None)
+        if function is not None:
+            function(*arguments)
+
+
 def keep_freed_memory() -> None:
-    """Have glibc reuse a frame's arrays for the next, where it would return them to the system to be cleared.
+    """Make glibc keep freed memory for the next frame's arrays, and not return it to the system to be cleared.
 
     This holds for the whole process, so the Python API leaves it alone.
     """
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for option, value in _ALLOCATOR:
-            mallopt(option, value)
+    for option, value in _ALLOCATOR_SETTINGS:
+        _call_glibc("mallopt", option, value)
 
 
 def release_freed_memory() -> None:
-    """Return the heap's gaps to the system, before work whose blocks are too large to reuse them."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    """Return the heap's free gaps to the system, before work whose blocks are too large to reuse them."""
+    _call_glibc("malloc_trim", 0)
 
 
 @contextmanager
 def keeping_priority() -> Iterator[None]:
-    """Undo a library's change to real-time scheduling.
+    """Restore the threads' scheduling priority on leaving, if a library has changed it to real-time.
 
-    As root, SVT-AV1 makes it for the caller and its own threads. They then starve the machine, and spin locks hang.
+    As root, SVT-AV1 does so for the caller and its own threads. They then starve the machine, and spin locks hang.
     """
     if sys.platform != "linux":
         yield
         return
-    policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
+    old_policy = os.sched_getscheduler(0)
+    old_priority = os.sched_getparam(0)
     try:
         yield
     finally:
-        taken = os.sched_getscheduler(0)
-        for thread in Path("/proc/self/task").glob("*") if taken != policy else ():
-            with suppress(OSError):
-                if os.sched_getscheduler(int(thread.name)) == taken:
-                    os.sched_setscheduler(int(thread.name), policy, priority)
+        new_policy = os.sched_getscheduler(0)
+        if new_policy != old_policy:
+            for task in Path("/proc/self/task").glob("*"):
+                thread_id = int(task.name)
+                with suppress(OSError):
+                    if os.sched_getscheduler(thread_id) == new_policy:
+                        os.sched_setscheduler(thread_id, old_policy, old_priority)
 
 
 def fill_closed_streams() -> None:
-    """Keep a file that is opened later from becoming a standard stream, and receiving a library's chatter."""
-    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+    """Open the null device in place of each standard stream that is closed.
+
+    Otherwise a file that is opened later would become that stream, and receive a library's messages.
+    """
+    descriptor = os.open(os.devnull, os.O_RDWR)
+    while descriptor <= _STDERR_DESCRIPTOR:
         os.set_inheritable(descriptor, True)
+        descriptor = os.open(os.devnull, os.O_RDWR)
     os.close(descriptor)
     if sys.stderr is None:
-        sys.stderr = os.fdopen(2, "w", closefd=False)
+        sys.stderr = os.fdopen(_STDERR_DESCRIPTOR, "w", closefd=False)

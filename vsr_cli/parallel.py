@@ -22,19 +22,23 @@ _cores: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
 def core_count() -> int:
-    """Return the number of cores that this thread's work may use."""
+    """Return the number of cores that this thread's work may use.
+
+    Other modules import it by name, so patching it does not reach them. Change the count with `using_cores`.
+    """
     return _cores.get() or available_cores()
 
 
 def set_cores(count: int) -> None:
-    """Change the share of the work in hand, until `using_cores` ends."""
+    """Change the number of cores that this thread's work may use, until the enclosing `using_cores` ends."""
     _cores.set(count)
 
 
 @contextmanager
 def using_cores(count: int) -> Iterator[None]:
-    """Keep to `count` cores. OpenCV's own threads are turned off, as they would come on top."""
-    token, opencv_threads = _cores.set(count), cv2.getNumThreads()
+    """Run the enclosed work on `count` cores. OpenCV's own threads are turned off, as they would come on top."""
+    token = _cores.set(count)
+    opencv_threads = cv2.getNumThreads()
     cv2.setNumThreads(1)
     try:
         yield
@@ -43,24 +47,33 @@ def using_cores(count: int) -> Iterator[None]:
         _cores.reset(token)
 
 
-class _Crew:
-    """Helper threads and their queue. A thread that waits for one call works on the others meanwhile."""
+class _Pool:
+    """A thread pool in which a thread that waits for one call's result runs other queued calls meanwhile."""
 
     def __init__(self, helpers: int) -> None:
-        self._threads = ThreadPoolExecutor(helpers, "vsr-core")
-        self._queue, self._calls = deque[Future[Any]](), dict[Future[Any], Callable[[], Any]]()
+        self._threads = ThreadPoolExecutor(helpers, thread_name_prefix="vsr-core")
+        self._queue: deque[Future[Any]] = deque()
+        self._unstarted_calls: dict[Future[Any], Callable[[], Any]] = {}
 
-    def add(self, call: Callable[[], Result], is_urgent: bool = False) -> Future[Result]:
-        self._calls[future := Future[Result]()] = call
-        (self._queue.appendleft if is_urgent else self._queue.append)(future)
+    def submit(self, call: Callable[[], Result], is_urgent: bool = False) -> Future[Result]:
+        """Queue a call, at the front if it is urgent, and return its future."""
+        future: Future[Result] = Future()
+        self._unstarted_calls[future] = call
+        if is_urgent:
+            self._queue.appendleft(future)
+        else:
+            self._queue.append(future)
         self._threads.submit(self._run_next)
         return future
 
-    def drop(self, future: Future[Any]) -> None:
-        self._calls.pop(future, None)
+    def cancel(self, future: Future[Any]) -> None:
+        """Drop a call, unless it has started."""
+        self._unstarted_calls.pop(future, None)
 
     def _run(self, future: Future[Any]) -> None:
-        if not (call := self._calls.pop(future, None)):  # another thread has it
+        """Run a future's call on this thread and on one core, unless another thread has taken it."""
+        call = self._unstarted_calls.pop(future, None)
+        if call is None:
             return
         token = _cores.set(1)
         try:
@@ -73,6 +86,7 @@ class _Crew:
             _cores.reset(token)
 
     def _run_next(self) -> bool:
+        """Run the call at the front of the queue. Return False if the queue is empty."""
         try:
             future = self._queue.popleft()
         except IndexError:
@@ -80,70 +94,118 @@ class _Crew:
         self._run(future)
         return True
 
-    def result(self, future: Future[Result]) -> Result:
-        if future in self._calls:
+    def wait_for(self, future: Future[Result]) -> Result:
+        """Return a call's result. Run it here if it has not started, or else run other calls until it is done."""
+        if future in self._unstarted_calls:
             with suppress(ValueError):
                 self._queue.remove(future)  # or the queue would keep its result
             self._run(future)
-        while not future.done() and self._run_next():
-            pass
+        while not future.done():
+            if not self._run_next():
+                break
         return future.result()
 
 
 @cache
-def _crew(process_id: int, cores: int) -> _Crew:
-    # Keyed by process, because a forked child inherits the pool but not its threads.
-    return _Crew(cores - 1)
+def _get_pool(process_id: int, cores: int) -> _Pool:
+    """Return the shared pool for this many cores, of which the caller's thread is one.
+
+    It is keyed by process, because a forked child inherits the pool but not its threads.
+    """
+    return _Pool(helpers=cores - 1)
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Return `[function(item) for item in items]`. A nested call runs on its caller's thread."""
-    waiting, cores = list(items), core_count()
-    if min(cores, len(waiting)) < 2:
-        return [function(item) for item in waiting]
-    crew = _crew(os.getpid(), cores)
-    futures = [crew.add(partial(function, item), is_urgent=True) for item in reversed(waiting)][::-1]
+    """Apply a function to each item on several cores, and return the results in order.
+
+    A nested call runs on its caller's thread.
+    """
+    all_items = list(items)
+    cores = core_count()
+    if cores < 2 or len(all_items) < 2:
+        return [function(item) for item in all_items]
+    pool = _get_pool(os.getpid(), cores)
+    # Each goes to the front of the queue, so the last item is submitted first.
+    futures = [pool.submit(partial(function, item), is_urgent=True) for item in reversed(all_items)]
+    futures.reverse()
     try:
-        return [crew.result(future) for future in futures]
+        return [pool.wait_for(future) for future in futures]
     finally:
         for future in futures:  # after an error or Ctrl-C, the others stop too
-            crew.drop(future)
+            pool.cancel(future)
+
+
+class _Prefetcher:
+    """The calls that a stream has submitted ahead of its reader, oldest first.
+
+    Its methods' variables end with each call, so a paused stream keeps no item or result that it has handed on.
+    """
+
+    def __init__(self) -> None:
+        self._calls: deque[tuple[_Pool, Future[Any]]] = deque()
+
+    def __len__(self) -> int:
+        return len(self._calls)
+
+    def submit(self, function: Callable[[Item], Any], items: Iterable[Item], cores: int) -> None:
+        """Submit a call for each item to the pool for this many cores."""
+        pool = _get_pool(os.getpid(), cores)
+        for item in items:
+            self._calls.append((pool, pool.submit(partial(function, item))))
+            del item  # or it would stay in memory while the next one is made
+
+    def take_result(self) -> Any:
+        """Remove the oldest call, wait for it, and return its result."""
+        pool, future = self._calls.popleft()
+        return pool.wait_for(future)
+
+    def cancel(self) -> None:
+        """Drop the calls that have not started."""
+        for pool, future in self._calls:
+            pool.cancel(future)
 
 
 def parallel_stream(function: Callable[[Item], Result], items: Iterable[Item], spare: int = 0) -> Iterator[Result]:
-    """Map lazily and in order. Other cores go on while the caller uses a result.
+    """Apply a function to each item on several cores, and yield the results lazily and in order.
 
-    An item is held for each core, and `spare` more. These come together, so that a core that waits has some to take.
-    Slow calls need a spare one: without it, the caller takes the last item while it waits, and a helper then has none.
+    Other cores go on while the caller uses a result. An item is held for each core, and `spare` more. These come
+    together, so that a core that waits has some to take. Slow calls need the spare one: without it, the caller takes
+    the last item while it waits, and a helper then has none.
     """
-    remaining, ahead = iter(items), deque[tuple[_Crew, Future[Result]]]()
+    remaining = iter(items)
+    ahead = _Prefetcher()
     try:
         while True:
-            if max(len(ahead), 1) < (cores := core_count()):
-                crew, wanted = _crew(os.getpid(), cores), cores + spare - len(ahead)
-                ahead.extend((crew, crew.add(partial(function, item))) for item in islice(remaining, wanted))
-            if ahead:
-                yield _Crew.result(*ahead.popleft())
-            elif box := list(islice(remaining, 1)):
-                yield function(box.pop())  # no name keeps the item while the caller works
-            else:
+            cores = core_count()
+            if cores > 1 and len(ahead) < cores:
+                ahead.submit(function, islice(remaining, cores + spare - len(ahead)), cores)
+            if len(ahead) > 0:
+                yield ahead.take_result()
+                continue
+            # The item is popped from a list, so that no variable keeps it while the caller works.
+            next_items = list(islice(remaining, 1))
+            if not next_items:
                 return
+            yield function(next_items.pop())
     finally:
-        for crew, future in ahead:
-            crew.drop(future)
+        ahead.cancel()
 
 
 class Backlog:
-    """Runs calls in order on a thread of its own, while the caller goes on. At most `length` of them wait.
+    """A queue of calls that run in order on a background thread, while the caller goes on.
 
-    A call's error is raised by a later `add` or by `finish`. With a `length` of zero, each is run at once.
+    At most `length` of them wait. With a `length` of zero, each is run at once. A call's error is raised by a later
+    `add` or by `finish`.
     """
 
     def __init__(self, length: int) -> None:
-        self._length, self._thread, self._waiting = length, ThreadPoolExecutor(1, "vsr-backlog"), deque[Future[None]]()
+        self._length = length
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="vsr-backlog")
+        self._waiting: deque[Future[None]] = deque()
 
     def add(self, call: Callable[[], None]) -> None:
-        if not self._length:
+        """Queue a call. If the queue is full, first wait for room."""
+        if self._length == 0:
             call()
             return
         while self._waiting and (self._waiting[0].done() or len(self._waiting) >= self._length):
@@ -151,10 +213,11 @@ class Backlog:
         self._waiting.append(self._thread.submit(call))
 
     def finish(self) -> None:
+        """Wait for all queued calls, and stop the thread."""
         while self._waiting:
             self._waiting.popleft().result()
         self.abandon()
 
     def abandon(self) -> None:
-        """Drop the calls that wait, and let the one in hand end."""
+        """Drop the calls that wait, let the running one end, and stop the thread."""
         self._thread.shutdown(cancel_futures=True)

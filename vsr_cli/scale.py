@@ -5,8 +5,12 @@ import math
 LARGEST_SIDE = 16_384
 LARGEST_SCALE = 8
 DEFAULT_SCALE = 2
+_TOLERANCE = 0.02  # a scale this little above a whole number is solved at that number
 
 
 def whole_factor(scale: float) -> int:
-    """Return the factor at which a scale is solved. The result is then resampled to the size asked for."""
-    return max(math.ceil(scale - 0.02), 1)
+    """Round a scale up to the whole factor at which it is solved.
+
+    The result is then resampled to the size asked for.
+    """
+    return max(math.ceil(scale - _TOLERANCE), 1)
