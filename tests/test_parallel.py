@@ -40,7 +40,7 @@ def test_nested_streams_and_maps_keep_their_order_and_their_bounds(cores):
             yield number
 
     with using_cores(cores):
-        inner = parallel_stream(lambda number: (number, core_count()), numbers(), spare=1)
+        inner = parallel_stream(lambda number: (number, core_count()), numbers())
         chained = (sum(parallel_map(abs, [number, -share])) for number, share in inner)
         for done, result in enumerate(parallel_stream(str, chained), 1):
             assert result == str(done)
@@ -69,3 +69,10 @@ def test_a_stream_that_waits_on_one_core_keeps_neither_item_nor_result():
         stream = parallel_stream(lambda item: item, map(set, "abc"))
         result = weakref.ref(next(stream))
         assert result() is None
+
+
+def test_a_stream_takes_one_more_item_than_there_are_cores():
+    items = iter(range(9))
+    with using_cores(2):
+        next(parallel_stream(str, items))
+    assert next(items) == 3

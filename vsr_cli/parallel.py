@@ -165,7 +165,7 @@ class _Prefetcher:
             pool.cancel(future)
 
 
-def parallel_stream(function: Callable[[Item], Result], items: Iterable[Item], spare: int = 0) -> Iterator[Result]:
+def parallel_stream(function: Callable[[Item], Result], items: Iterable[Item], spare: int = 1) -> Iterator[Result]:
     """Apply a function to each item on several cores, and yield the results lazily and in order.
 
     Other cores go on while the caller uses a result. An item is held for each core, and `spare` more. These come
