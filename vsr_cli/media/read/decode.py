@@ -63,7 +63,8 @@ class Decoder:
         self._top_first: Graph | None = None
         self.time_base = Fraction(stream.time_base or 1 / frame_rate(stream))
         self._timeline = Timeline(self.time_base, frame_rate(stream), has_clock_jumps(container) and not clock)
-        self._damaged_at: list[Fraction] = []
+        self._damaged_frames = 0
+        self._first_damage_time = Fraction(0)
         self._now = self._data_end = self._shift = self.held_until = Fraction(0)
         self._started = self._finished = False
         self._read_error: str | None = None
@@ -115,7 +116,7 @@ class Decoder:
                 decoded = self._codec.decode(packet)
             except av.FFmpegError:
                 if self._started:  # a recording may well begin between key frames
-                    self._damaged_at.append(self._now)
+                    self._note_damage()
                 continue
             for frame in decoded:
                 # AVI stores decoding order only, and FFmpeg's guesses at the display times are unreliable.
@@ -128,9 +129,15 @@ class Decoder:
                 self._now, duration = self._timeline.place(stamp, frame.duration, coded.shift)
                 self._started = True
                 if frame.is_corrupt:
-                    self._damaged_at.append(self._now)
+                    self._note_damage()
                 facts = self._quantiser_step(frame), coded.seek_point, self._flagged(frame)
                 yield TimedFrame(frame, self._now, duration, *facts, self._codec.sample_aspect_ratio, self._is_blocky)
+
+    def _note_damage(self) -> None:
+        """Count a damaged frame, and remember the time of the first."""
+        if not self._damaged_frames:
+            self._first_damage_time = self._now
+        self._damaged_frames += 1
 
     def _flagged(self, frame: av.VideoFrame) -> FieldOrder | None:
         """PyAV does not show a frame's field order, but a filter can select by it."""
@@ -156,9 +163,9 @@ class Decoder:
     def losses(self, origin: Fraction) -> list[str]:
         """Describe the damage met so far, with times counted from `origin`."""
         losses = []
-        if self._damaged_at:
-            first = float(self._damaged_at[0] - origin)
-            losses.append(f"{len(self._damaged_at)} frame(s) are lost or patched up, the first near {first:.2f} s")
+        if self._damaged_frames:
+            first = float(self._first_damage_time - origin)
+            losses.append(f"{self._damaged_frames} frame(s) are lost or patched up, the first near {first:.2f} s")
         end, declared = self._data_end, self._declared_duration()
         if self._read_error:
             losses.append(f"nothing after {float(self._now - origin):.2f} s could be read ({self._read_error})")
