@@ -1,4 +1,7 @@
-"""Stretch deep footage that fills a narrow band, as thermal cameras' does, over the range that methods expect."""
+"""Stretch the contrast of deep footage that fills a narrow band of values, as a thermal camera's does.
+
+Methods expect pictures that use much of the range 0-255.
+"""
 
 from dataclasses import dataclass
 
@@ -6,28 +9,42 @@ import numpy as np
 
 from vsr_cli.arrays import Array
 
-_NARROW_BAND, _STRETCHED_BAND = 48, 160
+_MID_GREY = 128
+_NARROW_BAND = 48  # a wider band is left as it is
+_STRETCHED_BAND = 160
+_MIN_BAND = 1e-6
+_BAND_QUANTILES = (0.002, 0.998)  # not the extremes, so that dead pixels do not set the band
+_SAMPLING_STEP = 3  # pixels
 
 
 @dataclass(frozen=True)
 class Levels:
-    """The map value -> (value - centre) * gain + 128."""
+    """A contrast stretch, which maps a value to (value - centre) * gain + 128."""
 
-    centre: float = 128
+    centre: float = _MID_GREY
     gain: float = 1
 
     @classmethod
     def for_frames(cls, frames: Array, bits: int) -> "Levels":
+        """Choose the stretch for these frames. It changes nothing unless they have over 8 bits and a narrow band."""
         if bits <= 8:
             return cls()
-        # Quantiles, so that dead pixels do not set the band.
-        low, high = np.quantile(frames[..., ::3, ::3], [0.002, 0.998]).tolist()
+        sample = frames[..., ::_SAMPLING_STEP, ::_SAMPLING_STEP]
+        low, high = np.quantile(sample, _BAND_QUANTILES).tolist()
         if high - low > _NARROW_BAND:
             return cls()
-        return cls((low + high) / 2, min(_STRETCHED_BAND / max(high - low, 1e-6), 1 << bits - 8))
+        wanted_gain = _STRETCHED_BAND / max(high - low, _MIN_BAND)
+        max_gain = 1 << (bits - 8)  # makes one stored level as large as an 8-bit level
+        return cls(centre=(low + high) / 2, gain=min(wanted_gain, max_gain))
 
     def stretch(self, values: Array) -> Array:
-        return values if self.gain == 1 else (values - np.float32(self.centre)) * np.float32(self.gain) + 128
+        """Return the values with their contrast stretched."""
+        if self.gain == 1:
+            return values
+        return (values - np.float32(self.centre)) * np.float32(self.gain) + _MID_GREY
 
     def restore(self, values: Array) -> Array:
-        return values if self.gain == 1 else (values - 128) / np.float32(self.gain) + np.float32(self.centre)
+        """Undo `stretch`."""
+        if self.gain == 1:
+            return values
+        return (values - _MID_GREY) / np.float32(self.gain) + np.float32(self.centre)

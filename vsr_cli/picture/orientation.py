@@ -1,4 +1,4 @@
-"""The eight ways a stored picture can be turned and flipped for display."""
+"""The eight ways in which a stored picture can be rotated and flipped for display."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ from vsr_cli.operators.area import Area
 
 @dataclass(frozen=True)
 class Orientation:
-    """A turn or flip of a picture: transpose first, then flip."""
+    """A rotation or flip of a picture: transpose first, then flip."""
 
     transpose: bool = False
     flip_across: bool = False
@@ -18,24 +18,43 @@ class Orientation:
 
     @classmethod
     def from_exif(cls, code: int) -> "Orientation":
-        return cls(code in (5, 6, 7, 8), code in (2, 3, 6, 7), code in (3, 4, 7, 8))
+        """Return the orientation that an EXIF code from 1 to 8 stands for."""
+        return cls(transpose=code in (5, 6, 7, 8), flip_across=code in (2, 3, 6, 7), flip_down=code in (3, 4, 7, 8))
 
     @classmethod
     def from_display_matrix(cls, data: bytes) -> "Orientation":
-        """Read FFmpeg's matrix, which takes (x, y) to (a x + c y, b x + d y), to the nearest quarter turn."""
-        a, b, _, c, d = np.frombuffer(data, np.int32)[:5].tolist()
-        return cls(True, c < 0, b < 0) if abs(b) > abs(a) else cls(False, a < 0, d < 0)
+        """Return the orientation in FFmpeg's display matrix, to the nearest quarter turn.
 
-    def upright(self, plane: AnyArray) -> AnyArray:
-        turned = plane.swapaxes(0, 1) if self.transpose else plane
-        return np.ascontiguousarray(turned[:: -1 if self.flip_down else 1, :: -1 if self.flip_across else 1])
+        The matrix takes (x, y) to (a x + c y, b x + d y).
+        """
+        a, b, _, c, d = np.frombuffer(data, np.int32)[:5].tolist()
+        if abs(b) > abs(a):
+            return cls(transpose=True, flip_across=c < 0, flip_down=b < 0)
+        return cls(transpose=False, flip_across=a < 0, flip_down=d < 0)
 
     @property
     def inverse(self) -> "Orientation":
-        return Orientation(True, self.flip_down, self.flip_across) if self.transpose else self
+        """The orientation that undoes this one."""
+        if self.transpose:
+            return Orientation(transpose=True, flip_across=self.flip_down, flip_down=self.flip_across)
+        return self
+
+    def upright(self, plane: AnyArray) -> AnyArray:
+        """Rotate and flip a stored plane, so that it is upright."""
+        if self.transpose:
+            plane = plane.swapaxes(0, 1)
+        if self.flip_down:
+            plane = plane[::-1]
+        if self.flip_across:
+            plane = plane[:, ::-1]
+        return np.ascontiguousarray(plane)
 
     def upright_area(self, area: Area, width: int, height: int) -> Area:
         """Return where an area of the stored picture lies in the upright one, which has this size."""
-        area = Area(area.top, area.left, area.height, area.width) if self.transpose else area
-        left = width - area.left - area.width if self.flip_across else area.left
-        return replace(area, left=left, top=height - area.top - area.height if self.flip_down else area.top)
+        if self.transpose:
+            area = Area(left=area.top, top=area.left, width=area.height, height=area.width)
+        if self.flip_across:
+            area = replace(area, left=width - area.left - area.width)
+        if self.flip_down:
+            area = replace(area, top=height - area.top - area.height)
+        return area

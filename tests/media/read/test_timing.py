@@ -120,6 +120,6 @@ def test_an_animation_keeps_each_delay_and_its_colours(tmp_path, name):
 
 
 def test_times_always_rise(rng):
-    timeline = Timeline(Fraction(1, 1000), Fraction(25), clock_jumps=True)
+    timeline = Timeline(Fraction(1, 1000), Fraction(25), closes_gaps=True)
     stamps = [None if rng.random() < 0.2 else int(rng.choice([0, 40, 41, 5000, -90, 10**7])) for _ in range(300)]
-    assert (np.diff([timeline.place(stamp, None)[0] for stamp in stamps]) > 0).all()
+    assert (np.diff([timeline.place_frame(stamp, None)[0] for stamp in stamps]) > 0).all()

@@ -1,6 +1,6 @@
-"""All that a file holds beside its picture."""
+"""List what a file holds beside its picture: its other tracks, its chapters and its metadata."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import islice
@@ -12,22 +12,28 @@ from av.container import InputContainer
 from av.stream import Disposition, Stream
 
 from vsr_cli.media.ffmpeg import open_container, packets_of
-from vsr_cli.media.read.clock import MendedClock
+from vsr_cli.media.read.clock import MendedClock, Shifts
 from vsr_cli.media.read.listing import Listing
 from vsr_cli.media.read.probe import has_clock_jumps
 from vsr_cli.media.read.sound import SoundSurvey, survey_sound
 from vsr_cli.media.read.source import SourceInfo
 
 COPY = "copy"
-_OPENING_PACKETS = 500
-_OPEN_ENDED = "mpeg", "mpegts", "flv"  # formats in which a stream may begin anywhere
-_PROBING_MARGIN, _FOR_EVER = 30, 10**7  # seconds
+"""The encoder of a track that is copied as it is."""
+
+_OPENING_PACKETS = 500  # searched for each sound track's first packet
+_FORMATS_WITH_LATE_STREAMS = ("mpeg", "mpegts", "flv")  # in these, a stream may begin anywhere
+_PROBING_MARGIN_SECONDS = 30
+_UNLIMITED_SECONDS = 10**7
+_UNLIMITED_BYTES = 2**62
+_KIND_NAMES = {"cover": "cover art", "attachment": "attachment"}
 
 
 @dataclass(frozen=True)
 class Track:
-    """One stream of the source. `encoder` is `COPY`, or the encoder that converts it.
+    """One stream of the source, and how it is carried to the output.
 
+    `encoder` is `COPY`, or the encoder that converts it.
     Players discard the first `priming` seconds of a copied track, so that much must lie before time zero.
     `shifts` mend its clock, each from a byte of the file on. `canvas` is the size that bitmap subtitles are drawn on.
     A track that `is_late` begins after the part of the file in which FFmpeg usually looks for tracks.
@@ -44,23 +50,24 @@ class Track:
     priming: float = 0
     canvas: str | None = None
     sound: SoundSurvey = field(default_factory=SoundSurvey)
-    shifts: Sequence[tuple[int, Fraction]] = ()
+    shifts: Shifts = ()
     is_late: bool = False
     own_file: Path | None = None
     is_decoded: bool = False
     encoder: str = COPY
 
     def __str__(self) -> str:
+        kind = _KIND_NAMES.get(self.kind, f"{self.kind} track")
         details = (self.codec, self.metadata.get("language"), self.metadata.get("filename"))
-        kind = {"cover": "cover art", "attachment": "attachment"}.get(self.kind, f"{self.kind} track")
-        return f"{kind} {self.index} ({', '.join(detail for detail in details if detail and detail != 'und')})"
+        known_details = [detail for detail in details if detail and detail != "und"]
+        return f"{kind} {self.index} ({', '.join(known_details)})"
 
 
 @dataclass(frozen=True)
 class Contents:
-    """A file's picture stream, its other tracks, and those of `other_programmes`.
+    """All that a video file holds: its picture stream, its other tracks, its chapters and its metadata.
 
-    `probing` holds the options with which FFmpeg finds all of them.
+    The tracks of `other_programmes` are kept apart. `probing` holds the options with which FFmpeg finds all tracks.
     """
 
     path: Path
@@ -72,94 +79,151 @@ class Contents:
     probing: Mapping[str, str]
 
     def open(self) -> InputContainer:
+        """Open the file in such a way that FFmpeg finds all of its tracks."""
         return open_container(self.path, self.probing)
 
 
-def _primings(container: InputContainer) -> dict[int, float]:
-    found: dict[int, float] = {}
+def _read_priming_seconds(container: InputContainer) -> dict[int, float]:
+    """Return how many seconds players skip at the start of each sound stream, by the stream's index."""
+    priming: dict[int, float] = {}
     for packet in islice(packets_of(container), _OPENING_PACKETS):
         stream = packet.stream
-        if isinstance(stream, av.AudioStream) and stream.codec_context and stream.index not in found:
-            skipped = bytes(packet.get_sidedata("skip_samples"))[:4] if packet.has_sidedata("skip_samples") else b""
-            found[stream.index] = int.from_bytes(skipped, "little") / (stream.sample_rate or 1)
-    return found
+        if not isinstance(stream, av.AudioStream) or not stream.codec_context or stream.index in priming:
+            continue
+        skipped_samples = 0
+        if packet.has_sidedata("skip_samples"):
+            side_data = bytes(packet.get_sidedata("skip_samples"))
+            skipped_samples = int.from_bytes(side_data[:4], "little")
+        priming[stream.index] = skipped_samples / (stream.sample_rate or 1)
+    return priming
 
 
-def _track(stream: Stream, listing: Listing, priming: float, picture: av.VideoStream) -> Track:
-    context, tag = stream.codec_context, listing.tags.get(stream.index, "")
-    listed = listing.codecs.get(stream.index, "none")
-    codec = context.codec.canonical_name if context else (tag or "unknown") if listed == "none" else listed
-    # A DVD states its subtitles' size elsewhere, so players take the picture's.
-    lacks_size = codec == "dvd_subtitle" and b"size:" not in (context.extradata or b"")
+def _get_codec_name(stream: Stream, listing: Listing) -> str:
+    """Return the name of a stream's codec: PyAV's, or else the ffmpeg program's, or else its four-letter tag."""
+    if stream.codec_context:
+        return stream.codec_context.codec.canonical_name
+    listed_name = listing.codecs.get(stream.index, "none")
+    if listed_name != "none":
+        return listed_name
+    return listing.tags.get(stream.index) or "unknown"
+
+
+def _describe_track(stream: Stream, listing: Listing, priming: float, picture: av.VideoStream) -> Track:
+    """Return the `Track` that describes a stream."""
+    codec = _get_codec_name(stream, listing)
+    canvas = None
+    if codec == "dvd_subtitle" and b"size:" not in (stream.codec_context.extradata or b""):
+        # A DVD states its subtitles' size elsewhere, so players take the picture's.
+        canvas = f"{picture.width}x{picture.height}"
+    start = None
+    if stream.start_time is not None:
+        start = stream.start_time * (stream.time_base or Fraction(0))
     return Track(
         index=stream.index,
         kind="cover" if stream.disposition & Disposition.attached_pic else stream.type,
         codec=codec,
         disposition=stream.disposition,
         metadata=dict(stream.metadata),
-        start=None if stream.start_time is None else stream.start_time * (stream.time_base or Fraction(0)),
-        tag=tag,
-        channels=getattr(context, "channels", 0),
+        start=start,
+        tag=listing.tags.get(stream.index, ""),
+        channels=getattr(stream.codec_context, "channels", 0),
         priming=priming,
-        canvas=f"{picture.width}x{picture.height}" if lacks_size else None,
+        canvas=canvas,
     )
 
 
 def _is_bookkeeping(track: Track, container: InputContainer) -> bool:
-    """Say whether a track only restates chapters or a timecode, which the muxer writes anew, or guides a DVD player."""
-    restates_chapters = track.codec == "bin_data" and container.chapters() and "mov" in container.format.name
-    return track.kind == "data" and bool(restates_chapters or "timecode" in track.metadata or "nav" in track.codec)
+    """Say whether a track holds only chapters, a timecode or DVD navigation, and so need not be carried.
+
+    The muxer writes chapters and the timecode anew.
+    """
+    if track.kind != "data":
+        return False
+    if track.codec == "bin_data" and "mov" in container.format.name and container.chapters():
+        return True
+    return "timecode" in track.metadata or "nav" in track.codec
 
 
-def _probing(path: Path, end: Fraction | None) -> tuple[set[int], dict[str, str]]:
-    """Return the streams before `end` that the usual short look misses, and options that find them if there are any."""
-    reach = round(10**6 * (_FOR_EVER if end is None else end + _PROBING_MARGIN))
-    options = {"probesize": str(2**62), "analyzeduration": str(reach), "fflags": "+nobuffer", "scan_all_pmts": "1"}
+def _list_started_streams(container: InputContainer) -> set[tuple[int, int]]:
+    """Return the index and id of each stream whose start FFmpeg has found, with its channels if it is sound."""
+    started = set()
+    for stream in container.streams:
+        lacks_channels = getattr(stream.codec_context, "channels", None) == 0
+        if stream.start_time is not None and not lacks_channels:
+            started.add((stream.index, stream.id))
+    return started
 
-    def begun(container: InputContainer) -> set[tuple[int, int]]:
-        return {
-            (s.index, s.id)
-            for s in container.streams
-            if s.start_time is not None and getattr(s.codec_context, "channels", True)
-        }
 
+def _find_late_streams(path: Path, end: Fraction | None) -> tuple[set[int], dict[str, str]]:
+    """Return the streams before `end` that FFmpeg's usual short probe misses, and the options that find them.
+
+    Where there are no such streams, there are no options.
+    """
+    seconds = _UNLIMITED_SECONDS if end is None else end + _PROBING_MARGIN_SECONDS
+    options = {
+        "probesize": str(_UNLIMITED_BYTES),
+        "analyzeduration": str(round(seconds * av.time_base)),
+        "fflags": "+nobuffer",
+        "scan_all_pmts": "1",
+    }
     with open_container(path) as usual:
-        if usual.format.name not in _OPEN_ENDED:
+        if usual.format.name not in _FORMATS_WITH_LATE_STREAMS:
             return set(), {}
         with open_container(path, options) as thorough:
-            late = {index for index, _ in begun(thorough) - begun(usual)}
-    return late, options if late else {}
+            missed = _list_started_streams(thorough) - _list_started_streams(usual)
+    if not missed:
+        return set(), {}
+    return {index for index, _ in missed}, options
 
 
 def read_contents(source: SourceInfo, end: Fraction | None = None) -> Contents | None:
-    """List a video file's tracks, as far as a time."""
-    if (path := source.path) is None or (index := source.stream_index) is None:
+    """List the tracks of a video file that begin before `end`. Return None for stills and pipes."""
+    if source.path is None or source.stream_index is None:
         return None
-    late, probing = _probing(path, end)
-    with open_container(path, probing) as container:
-        primings, picture, foreign = _primings(container), container.streams[index], source.listing.foreign_to(index)
+    late_streams, probing = _find_late_streams(source.path, end)
+    foreign_streams = source.listing.foreign_to(source.stream_index)
+    with open_container(source.path, probing) as container:
+        priming = _read_priming_seconds(container)
+        picture = container.streams[source.stream_index]
         assert isinstance(picture, av.VideoStream)
-        tracks = [_track(each, source.listing, primings.get(each.index, 0), picture) for each in container.streams]
-        others = [
-            replace(track, is_late=track.index in late)
-            for track in tracks
-            if track.index != index and not _is_bookkeeping(track, container)
-        ]
-        own, apart = (tuple(t for t in others if (t.index in foreign) == is_foreign) for is_foreign in (False, True))
-        return Contents(path, tracks[index], own, apart, len(container.chapters()), dict(container.metadata), probing)
+        tracks: list[Track] = []
+        foreign_tracks: list[Track] = []
+        for stream in container.streams:
+            track = _describe_track(stream, source.listing, priming.get(stream.index, 0), picture)
+            if track.index == picture.index or _is_bookkeeping(track, container):
+                continue
+            track = replace(track, is_late=track.index in late_streams)
+            if track.index in foreign_streams:
+                foreign_tracks.append(track)
+            else:
+                tracks.append(track)
+        return Contents(
+            path=source.path,
+            picture=_describe_track(picture, source.listing, priming=0, picture=picture),
+            tracks=tuple(tracks),
+            other_programmes=tuple(foreign_tracks),
+            chapters=len(container.chapters()),
+            metadata=dict(container.metadata),
+            probing=probing,
+        )
 
 
 def surveyed(contents: Contents, source: SourceInfo, end: Fraction | None) -> Contents:
-    """Read through a broadcast, a disc or a tape, and note how each track's clock jumps and its sound changes."""
-    tracks, until = contents.tracks, None if end is None else source.origin + end
+    """Read through a broadcast, a disc or a tape, and note how each track's clock jumps and its sound changes.
+
+    The contents of any other file are returned as they are.
+    """
+    until = None if end is None else source.origin + end
     with contents.open() as container:
-        if not tracks or not (has_clock_jumps(container) or source.codec == "dvvideo"):
+        needs_survey = has_clock_jumps(container) or source.codec == "dvvideo"
+        if not contents.tracks or not needs_survey:
             return contents
-        shifts = MendedClock(container, {contents.picture.index, *(track.index for track in tracks)}).shifts(until)
-    tracks = tuple(replace(track, shifts=shifts.get(track.index, ())) for track in tracks)
+        streams = {track.index for track in (contents.picture, *contents.tracks)}
+        shifts = MendedClock(container, streams).find_shifts(until)
+    tracks = [replace(track, shifts=shifts.get(track.index, ())) for track in contents.tracks]
+
+    sound_shifts = {track.index: track.shifts for track in tracks if track.kind == "audio"}
     with contents.open() as container:
-        sounds = survey_sound(
-            container, {track.index: track.shifts for track in tracks if track.kind == "audio"}, until
-        )
-    tracks = tuple(replace(track, sound=sounds.get(track.index, track.sound)) for track in tracks)
-    return replace(contents, tracks=tracks)
+        surveys = survey_sound(container, sound_shifts, until)
+    tracks = [replace(track, sound=surveys.get(track.index, track.sound)) for track in tracks]
+    return replace(contents, tracks=tuple(tracks))

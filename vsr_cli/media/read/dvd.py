@@ -6,35 +6,49 @@ from pathlib import Path
 from vsr_cli.media.folders import list_files
 from vsr_cli.media.stills import FRAME_SUFFIXES
 
-_PART = re.compile(r"(VTS_\d\d_)[1-9](\.VOB)", re.IGNORECASE)
+_PART_NAME = re.compile(r"(VTS_\d\d_)[1-9](\.VOB)", re.IGNORECASE)
+_INDEX_SUFFIXES = (".ifo", ".bup")
 
 
-def _parts(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.glob("*_*_?.*") if _PART.fullmatch(path.name))
+def _list_parts(folder: Path) -> list[Path]:
+    """Return the VOB files in a folder that are parts of titles, in order."""
+    return sorted(path for path in folder.glob("*_*_?.*") if _PART_NAME.fullmatch(path.name))
 
 
-def _title(part: Path) -> list[Path]:
-    return [other for other in _parts(part.parent) if other.stem[:-1] == part.stem[:-1]]
+def _list_title_parts(part: Path) -> list[Path]:
+    """Return all parts of the title that this part belongs to."""
+    return [other for other in _list_parts(part.parent) if other.stem[:-1] == part.stem[:-1]]
 
 
-def _joining(part: Path) -> str:
-    pattern = _PART.sub(r"\1[1-9]\2", part.name)
+def _count_title_bytes(part: Path) -> int:
+    """Return the size of the whole title that this part belongs to."""
+    return sum(path.stat().st_size for path in _list_title_parts(part))
+
+
+def _advise_joining(part: Path) -> str:
+    """Return the advice on how to join the parts of this part's title into one file."""
+    pattern = _PART_NAME.sub(r"\1[1-9]\2", part.name)
     return f"join the title's parts in their folder with 'cat {pattern} > dvd.vob', and enlarge that"
 
 
 def disc_error(path: Path, name: str) -> str | None:
-    """Return what to tell someone who names a disc's folder or one of its indexes."""
-    is_index = path.suffix.lower() in (".ifo", ".bup")
-    folders = [path.parent] if is_index else [path, path / "VIDEO_TS"] if path.is_dir() else []
-    parts = [part for folder in folders for part in _parts(folder)]
-    if parts and not (path.is_dir() and list_files(path, FRAME_SUFFIXES)):
-        longest = max(parts, key=lambda part: sum(each.stat().st_size for each in _title(part)))
-        return f"{name} is a DVD, not one video: {_joining(longest)}"
-    return None
+    """Return an error message if the path is a DVD's folder or one of its index files, and otherwise None."""
+    if path.suffix.lower() in _INDEX_SUFFIXES:
+        parts = _list_parts(path.parent)
+    elif path.is_dir():
+        parts = _list_parts(path) + _list_parts(path / "VIDEO_TS")
+    else:
+        return None
+    if not parts:
+        return None
+    if path.is_dir() and list_files(path, FRAME_SUFFIXES):  # it can be read as a folder of frames
+        return None
+    part_of_longest_title = max(parts, key=_count_title_bytes)
+    return f"{name} is a DVD, not one video: {_advise_joining(part_of_longest_title)}"
 
 
 def part_warning(path: Path, name: str) -> str | None:
-    """Return a warning if a file is one of several parts of a title."""
-    if _PART.fullmatch(path.name) and len(_title(path)) > 1:
-        return f"{name} is only part of a DVD title, and loses frames where it was cut: {_joining(path)}"
+    """Return a warning if a file is one of several parts of a DVD title, and otherwise None."""
+    if _PART_NAME.fullmatch(path.name) and len(_list_title_parts(path)) > 1:
+        return f"{name} is only part of a DVD title, and loses frames where it was cut: {_advise_joining(path)}"
     return None

@@ -1,4 +1,4 @@
-"""What only the ffmpeg program tells of a file's streams: PyAV shows no programmes, crops or chroma siting."""
+"""Ask the ffmpeg program about a file's streams, because PyAV shows no programmes, crops or chroma siting."""
 
 import re
 from dataclasses import dataclass, field
@@ -7,13 +7,21 @@ from pathlib import Path
 from vsr_cli.media.ffmpeg import FfmpegError, file_url, run_ffmpeg
 from vsr_cli.picture.format import CHROMA_LOCATIONS
 
-_STREAM = re.compile(r" {2,4}Stream #0:(\d+)\S*: (\w+): (\w*)(?:.*?\(([\w ]{4}) / 0x\w+\))?")
-_CROP = re.compile(r" +frame cropping: (\d+)/(\d+)/(\d+)/(\d+)$", re.IGNORECASE)
+_STREAM_LINE = re.compile(
+    r" {2,4}Stream #0:(?P<index>\d+)\S*: \w+: (?P<codec>\w*)(?:.*?\((?P<tag>[\w ]{4}) / 0x\w+\))?"
+)
+_CROP_LINE = re.compile(r" +frame cropping: (\d+)/(\d+)/(\d+)/(\d+)$", re.IGNORECASE)
+_CHROMA_LOCATION = re.compile(rf"fmt:\w+ cl:({'|'.join(CHROMA_LOCATIONS)}) ")
+_END_OF_INPUT = re.compile(r"^(?:Stream mapping|Output #)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
 class Listing:
-    """By each stream's index: its codec, its four-letter type, and its crop from the left, right, top and bottom."""
+    """What the ffmpeg program says of a file's streams.
+
+    By each stream's index, it holds the codec, the four-letter tag, and the crop from the left, right, top and bottom.
+    Each of the `programmes` is a set of streams.
+    """
 
     codecs: dict[int, str] = field(default_factory=dict)
     tags: dict[int, str] = field(default_factory=dict)
@@ -22,28 +30,52 @@ class Listing:
     chroma_location: str | None = None
 
     def foreign_to(self, picture: int) -> set[int]:
-        """Return the streams that belong only to other programmes."""
-        own = next((streams for streams in self.programmes if picture in streams), None)
-        return set[int]().union(*self.programmes) - own if own else set()
+        """Return the streams that belong only to other programmes than this picture stream's."""
+        for programme in self.programmes:
+            if picture in programme:
+                return set.union(*self.programmes) - programme
+        return set()
+
+
+def _read_log(path: Path, picture: int | None) -> str:
+    """Return what the ffmpeg program prints about a file, and about the first frame of a `picture` stream."""
+    arguments = ["-i", file_url(path)]
+    if picture is not None:
+        arguments += ["-map", f"0:{picture}", "-frames:v", "1", "-vf", "showinfo=checksum=0", "-f", "null", "-"]
+    try:
+        return run_ffmpeg(*arguments, log_level="info")
+    except FfmpegError as error:  # without an output it always fails, having listed the streams
+        return error.log
+
+
+def _parse_log(log: str) -> Listing:
+    """Return the listing that the ffmpeg program's log holds."""
+    siting = _CHROMA_LOCATION.search(log)
+    listing = Listing(chroma_location=siting[1] if siting else None)
+    index = -1
+    programme: set[int] = set()
+    input_description = _END_OF_INPUT.split(log)[0]
+    for line in input_description.splitlines():
+        stream = _STREAM_LINE.match(line)
+        crop = _CROP_LINE.match(line)
+        if line.startswith("  Program "):
+            programme = set()
+            listing.programmes.append(programme)
+        elif line.startswith("  No Program"):
+            programme = set()
+        elif stream:
+            index = int(stream["index"])
+            programme.add(index)
+            listing.codecs[index] = stream["codec"]
+            listing.tags[index] = stream["tag"] or ""
+        elif crop:
+            listing.crops[index] = tuple(int(side) for side in crop.groups())
+    return listing
 
 
 def list_streams(path: Path, picture: int | None = None) -> Listing:
-    """Given a `picture` stream, a frame of it is decoded to find its chroma siting."""
-    show = [] if picture is None else ["-map", f"0:{picture}", "-frames:v", "1", "-vf", "showinfo=checksum=0"]
-    try:
-        log = run_ffmpeg("-i", file_url(path), *show, *["-f", "null", "-"] * bool(show), log_level="info")
-    except FfmpegError as error:
-        log = error.log
-    siting = re.search(rf"fmt:\w+ cl:({'|'.join(CHROMA_LOCATIONS)}) ", log)
-    found, index, programme = Listing(chroma_location=siting[1] if siting else None), -1, set[int]()
-    for line in re.split(r"(?m)^(?:Stream mapping|Output #)", log)[0].splitlines():
-        if line.startswith("  Program "):
-            found.programmes.append(programme := set())
-        elif line.startswith("  No Program"):
-            programme = set()
-        elif stream := _STREAM.match(line):
-            programme.add(index := int(stream[1]))
-            found.codecs[index], found.tags[index] = stream[3], stream[4] or ""
-        elif crop := _CROP.match(line):
-            found.crops[index] = tuple(map(int, crop.groups()))
-    return found
+    """List a file's streams and programmes with the ffmpeg program.
+
+    Given a `picture` stream, it decodes a frame of that to find its chroma siting.
+    """
+    return _parse_log(_read_log(path, picture))
