@@ -1,4 +1,4 @@
-"""Tell the frames of one scene from those of the next."""
+"""Detect the cuts between the scenes of a clip."""
 
 import numpy as np
 
@@ -9,15 +9,22 @@ from vsr_cli.picture.levels import Levels
 
 
 class CutDetector:
-    """Follows one clip, and keeps only a thumbnail of its last frame."""
+    """Detects cuts in one clip, whose frames it is given in order. It keeps only a thumbnail of the last."""
 
     def __init__(self) -> None:
-        self._previous: Array | None = None
+        self._previous_thumbnail: Array | None = None
 
     def begins_scene(self, frame: Frame) -> bool:
         """Say whether a cut comes before this frame. None comes before the first."""
-        previous, self._previous = self._previous, thumbnail(frame.luma())
+        return self.luma_begins_scene(frame.luma(), frame.format.layout.bits)
+
+    def luma_begins_scene(self, luma: Array, bits: int) -> bool:
+        """Say whether a cut comes before a frame, given its float luma and the depth in which it is stored."""
+        previous = self._previous_thumbnail
+        current = thumbnail(luma)
+        self._previous_thumbnail = current
         if previous is None:
             return False
-        pair = np.stack([previous, self._previous])
-        return is_cut(*Levels.for_frames(pair, frame.format.layout.bits).stretch(pair))
+        pair = np.stack([previous, current])
+        before, after = Levels.for_frames(pair, bits).stretch(pair)
+        return is_cut(before, after)

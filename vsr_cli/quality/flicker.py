@@ -1,4 +1,4 @@
-"""How much a picture changes between frames, once motion is taken out."""
+"""Measure flicker: how much a picture changes between frames, once motion is taken out."""
 
 import numpy as np
 
@@ -10,19 +10,30 @@ from vsr_cli.picture.scenes import CutDetector
 
 
 def flicker(previous: Array, frame: Array) -> float | None:
-    """Return the mean absolute change since the previous frame, over the pixels that both show."""
+    """Return the mean absolute change from the previous frame to this one, after motion compensation.
+
+    Only the pixels that both frames show count. Where there are none, the result is None.
+    """
     warp = Warp(estimate_flow(frame, previous))
     change = np.abs(frame - warp.forward(previous))[warp.inside]
-    return float(change.mean(dtype=np.float64)) if change.size else None
+    if not change.size:
+        return None
+    return float(change.mean(dtype=np.float64))
 
 
 class FlickerMeter:
-    """Measures the flicker of one clip, frame after frame. A scene's first frame has none."""
+    """Measures the flicker of one clip, whose frames it is given in order."""
 
     def __init__(self) -> None:
         self._cuts = CutDetector()
-        self._previous: Array | None = None
+        self._previous_luma: Array | None = None
 
     def measure(self, frame: Frame) -> float | None:
-        previous, self._previous = self._previous, frame.luma()
-        return None if self._cuts.begins_scene(frame) or previous is None else flicker(previous, self._previous)
+        """Return the flicker between this frame and the one before, or None for the first frame of a scene."""
+        luma = frame.luma()
+        previous_luma = self._previous_luma
+        self._previous_luma = luma
+        follows_cut = self._cuts.luma_begins_scene(luma, frame.format.layout.bits)
+        if follows_cut or previous_luma is None:
+            return None
+        return flicker(previous_luma, luma)
