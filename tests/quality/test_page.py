@@ -8,13 +8,13 @@ from tests.support import footage, make, moving, quick, run, write_grey_video
 from vsr_cli.arrays import as_float
 from vsr_cli.jobs.evaluate import evaluate_file
 from vsr_cli.operators.area import Area, busiest_area
-from vsr_cli.quality.page.charts import charts, cut_times
-from vsr_cli.quality.page.images import flow_colours
+from vsr_cli.quality.page.charts import draw_charts, find_cut_times
+from vsr_cli.quality.page.images import draw_flow
 from vsr_cli.quality.report import new_row
 
 
 def test_motion_has_the_middlebury_colours():
-    right, down, left, up, still = flow_colours(as_float([[[2, 0, -2, 0, 0]], [[0, 2, 0, -2, 0]]]), 2)[0].tolist()
+    right, down, left, up, still = draw_flow(as_float([[[2, 0, -2, 0, 0]], [[0, 2, 0, -2, 0]]]), 2)[0].tolist()
     assert (right, still) == ([255, 0, 0], [255, 255, 255])
     np.testing.assert_allclose([down, left, up], [[255, 229, 0], [0, 209, 255], [88, 0, 255]], atol=16)
 
@@ -28,13 +28,13 @@ def test_the_busiest_area_is_found_on_its_step(rng):
 
 def test_cuts_are_found_without_a_method(tmp_path):
     video = write_grey_video(tmp_path / "in.mp4", np.concatenate([footage(1).truth, footage(2).truth]), "-crf 5")
-    assert cut_times(evaluate_file(video, video)["frames"]) == [pytest.approx(6 / 25)]
+    assert find_cut_times(evaluate_file(video, video)["frames"]) == [pytest.approx(6 / 25)]
 
 
 def test_a_films_plots_stay_small(rng):
     rows = [new_row(n, n / 25) | {"psnr": 30 + value, "scene": n // 40} for n, value in enumerate(rng.random(100_000))]
-    (chart,) = charts({"frames": rows})
-    assert len(chart.address) < 150_000
+    (chart,) = draw_charts({"frames": rows})
+    assert len(chart.url) < 150_000
 
 
 @pytest.mark.parametrize("source", [f"{moving('2x2')} -frames:v 1", f"{moving()} -pix_fmt yuva444p10le"])

@@ -1,4 +1,4 @@
-"""Score pictures as they are stored, so that the figures include what the encoder did to them."""
+"""Score frames as they are stored, so that the scores include what the encoder did to them."""
 
 from dataclasses import replace
 
@@ -7,24 +7,39 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.camera.model import Camera
 from vsr_cli.operators.separable import centred_grid
-from vsr_cli.picture.colour import Plane, luma
+from vsr_cli.picture.colour import STUDIO_BLACK, STUDIO_WHITE, Plane, luma
 from vsr_cli.picture.format import Format, Layout
 from vsr_cli.picture.frame import Frame
 from vsr_cli.quality import metrics
 
+_STUDIO_GAIN = np.float32((STUDIO_WHITE - STUDIO_BLACK) / 255)
 
-def _rgb_and_y(frame: Frame, like: Format) -> tuple[Array, Array]:
-    """Return RGB, and Y as `like` stores it; for RGB, BT.601's studio-range Y."""
-    rgb = np.clip(frame.converted(replace(like, layout=Layout("rgb"))), 0, 255)
-    if like.layout.model == "rgb":
-        return rgb, luma(list(rgb), replace(like, layout=Layout("rgb"))) * np.float32(219 / 255) + 16
-    return rgb, frame.converted(like)[0]
+
+def _convert_to_rgb_and_y(frame: Frame, target: Format) -> tuple[Array, Array]:
+    """Return a frame's RGB planes, and its luma as the target format stores it.
+
+    For an RGB target, the luma is BT.601's, in studio range.
+    """
+    rgb_format = replace(target, layout=Layout("rgb"))
+    rgb = np.clip(frame.converted(rgb_format), 0, 255)
+    if target.layout.model == "rgb":
+        return rgb, luma(list(rgb), rgb_format) * _STUDIO_GAIN + STUDIO_BLACK
+    return rgb, frame.converted(target)[0]
+
+
+def _get_luma_peak(picture_format: Format) -> float:
+    """Return the float luma that a format's largest sample stands for."""
+    if picture_format.colour.full_range:
+        return 255
+    layout = picture_format.layout
+    return layout.peak / (1 << (layout.bits - 8))
 
 
 def picture_scores(result: Frame, truth: Frame) -> dict[str, float]:
-    (rgb, y), (true_rgb, true_y) = (_rgb_and_y(frame, result.format) for frame in (result, truth))
-    layout = result.format.layout
-    peak = 255 if result.format.colour.full_range else layout.peak / (1 << layout.bits - 8)
+    """Score a frame against the true one: PSNR and correlation on RGB, and PSNR and SSIM on luma."""
+    rgb, y = _convert_to_rgb_and_y(result, result.format)
+    true_rgb, true_y = _convert_to_rgb_and_y(truth, result.format)
+    peak = _get_luma_peak(result.format)
     return {
         "psnr": metrics.psnr(rgb, true_rgb),
         "psnr_y": metrics.psnr(y, true_y, peak),
@@ -33,11 +48,20 @@ def picture_scores(result: Frame, truth: Frame) -> dict[str, float]:
     }
 
 
+def _convert_luma_like(result: Frame, source: Format) -> Plane:
+    """Return the result's luma at its own size, but in the source's colour model, matrix and range."""
+    enlarged = replace(source, width=result.format.width, height=result.format.height, chroma_origin=None)
+    enlarged = enlarged.with_matrix(source.matrix)
+    # Converted planes are on 0-255 already, so they are read as if they had 8 bits.
+    eight_bit = replace(enlarged, layout=replace(source.layout, bits=8))
+    return Plane(luma(result.converted(enlarged), eight_bit), enlarged.grids[0])
+
+
 def consistency(result: Frame, source: Frame, camera: Camera) -> float:
-    """Return the PSNR of the result's luma, degraded again, against the input's."""
-    observed, low = source.luma(), source.format
-    large = replace(low, width=result.format.width, height=result.format.height, chroma_origin=None)
-    large = large.with_matrix(low.matrix)
-    plane = Plane(luma(result.converted(large), replace(large, layout=replace(low.layout, bits=8))), large.grids[0])
-    sharp = plane.on(centred_grid((low.height * camera.scale, low.width * camera.scale)))
-    return metrics.psnr(camera.sampling((low.height, low.width)).forward(sharp), observed)
+    """Measure how well a result agrees with its input: the luma PSNR after the camera has reduced it again."""
+    rows = source.format.height
+    columns = source.format.width
+    sharp_grid = centred_grid((rows * camera.scale, columns * camera.scale))
+    sharp = _convert_luma_like(result, source.format).on(sharp_grid)
+    reduced = camera.sampling((rows, columns)).forward(sharp)
+    return metrics.psnr(reduced, source.luma())

@@ -1,1 +1,1 @@
-"""The HTML report: one page that needs nothing else."""
+"""The HTML report: one page that needs no other file."""

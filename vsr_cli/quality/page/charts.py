@@ -1,4 +1,4 @@
-"""The page's plots, as SVG whose size does not grow with the film."""
+"""Draw the HTML report's charts, as SVG whose size does not grow with the film."""
 
 import io
 from collections.abc import Iterator, Sequence
@@ -11,20 +11,36 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vsr_cli.quality.figures import FIGURES
-from vsr_cli.quality.page.images import data_address
+from vsr_cli.quality.figures import METRIC_STYLES
+from vsr_cli.quality.page.images import make_data_url
 from vsr_cli.quality.report import Report, Row
 
-_MOST_POINTS = 300
-_PLOTTED = "psnr", "cc", "epe", "ssim_y", "consistency_psnr", "flicker"
-_INK, _GRID, _LINE, _CUT = "#a9b1bd", "#2a303a", "#62b0ff", "#f0a35e"
+_JOB_METRICS = ("psnr", "cc", "epe", "ssim_y", "consistency_psnr", "flicker")
+_COMPARISON_METRICS = ("psnr_y", "cc")
+
+_FIGURE_INCHES = (4.2, 2.5)
+_MAX_POINTS = 300
+_FEW_POINTS = 40  # fewer are each marked with a dot
+_FEW_CUTS = 30  # fewer are drawn at the full height
+_SHORT_CUT_HEIGHT = 0.06  # as a share of the full height
+_MIN_CUT_SPACING = 1e-6  # seconds
+_LONG_CLIP_SECONDS = 600  # a longer clip's time is shown in minutes
+
+_TEXT_COLOUR = "#a9b1bd"
+_GRID_COLOUR = "#2a303a"
+_LINE_COLOUR = "#62b0ff"
+_CUT_COLOUR = "#f0a35e"
 _STYLE: dict[Any, object] = {
-    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), _INK),
-    **{f"axes.spines.{side}": False for side in ("top", "right")},
-    "axes.edgecolor": _GRID,
+    "text.color": _TEXT_COLOUR,
+    "axes.labelcolor": _TEXT_COLOUR,
+    "xtick.color": _TEXT_COLOUR,
+    "ytick.color": _TEXT_COLOUR,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": _GRID_COLOUR,
     "axes.grid": True,
     "axes.formatter.useoffset": False,
-    "grid.color": _GRID,
+    "grid.color": _GRID_COLOUR,
     "font.size": 9,
     "legend.frameon": False,
     "svg.hashsalt": "vsr",
@@ -33,77 +49,136 @@ _STYLE: dict[Any, object] = {
 
 @dataclass(frozen=True)
 class Chart:
+    """A finished chart: its title, and its SVG as a data URL."""
+
     title: str
-    address: str
+    url: str
 
 
-def _axes(across: str, up: str) -> Axes:
-    return Figure((4.2, 2.5), layout="constrained").add_subplot(xlabel=across, ylabel=up)
+def _create_axes(x_label: str, y_label: str) -> Axes:
+    """Return the empty axes of a new figure."""
+    return Figure(_FIGURE_INCHES, layout="constrained").add_subplot(xlabel=x_label, ylabel=y_label)
 
 
-def _finished(title: str, axes: Axes) -> Chart:
-    file, figure = io.BytesIO(), axes.get_figure(root=True)
+def _render_chart(title: str, axes: Axes) -> Chart:
+    """Render the axes' figure as SVG, with a legend if anything in it has a label."""
+    figure = axes.get_figure(root=True)
     assert figure
-    if axes.get_legend_handles_labels()[0]:
+    legend_handles, _ = axes.get_legend_handles_labels()
+    if legend_handles:
         figure.legend(loc="outside upper right", ncols=4, columnspacing=1, handlelength=1.2, fontsize=8)
+    file = io.BytesIO()
     figure.savefig(file, format="svg", transparent=True, metadata={"Date": None, "Creator": None})
-    return Chart(title, data_address("svg+xml", file.getvalue()))
+    return Chart(title, make_data_url("svg+xml", file.getvalue()))
 
 
-def cut_times(rows: Sequence[Row]) -> list[float]:
-    """Return when each new scene begins. Where no method looked for scenes, a frame without flicker begins one."""
+def find_cut_times(rows: Sequence[Row]) -> list[float]:
+    """Return the time at which each new scene begins.
+
+    Where no method looked for scenes, a frame without a flicker score begins one. Stacked frames have no cuts.
+    """
     if rows[0]["scene"] is not None:
-        return [row["time"] for before, row in pairwise(rows) if row["scene"] != before["scene"]]
-    return [] if "transform" in rows[0] else [row["time"] for row in rows[1:] if row["flicker"] is None]
+        return [row["time"] for previous, row in pairwise(rows) if row["scene"] != previous["scene"]]
+    if "transform" in rows[0]:
+        return []
+    return [row["time"] for row in rows[1:] if row["flicker"] is None]
 
 
-def _over_time(points: Sequence[tuple[float, float]], unit: str, cuts: Sequence[float]) -> Axes:
-    """Draw the mean of each group of frames, and shade its range so that one bad frame still shows."""
-    groups = np.array_split(np.array(points), min(len(points), _MOST_POINTS))
-    (times, means), lows, highs = (np.array([f(g, axis=0) for g in groups]).T for f in (np.mean, np.min, np.max))
-    name, seconds = ("minutes", 60) if times[-1] > 600 else ("seconds", 1)
-    axes = _axes(name, unit)
-    axes.fill_between(times / seconds, lows[1], highs[1], color=_LINE, alpha=0.25, linewidth=0)
-    axes.plot(times / seconds, means, ".-" if len(times) < 40 else "-", color=_LINE, linewidth=1.3)
+def _mark_cuts(axes: Axes, cuts: Sequence[float], seconds_per_unit: int) -> None:
+    """Draw a vertical line at each cut. Cuts that are too close to tell apart share one."""
+    spacing = max((cuts[-1] - cuts[0]) / _MAX_POINTS, _MIN_CUT_SPACING)
+    steps = np.unique(np.rint(np.array(cuts) / spacing))
+    positions = steps * spacing / seconds_per_unit
+    height = 1 if len(cuts) < _FEW_CUTS else _SHORT_CUT_HEIGHT
+    axes.vlines(positions, 0, height, _CUT_COLOUR, transform=axes.get_xaxis_transform(), linewidth=0.8, label="cut")
+
+
+def _plot_over_time(points: Sequence[tuple[float, float]], unit: str, cuts: Sequence[float]) -> Axes:
+    """Plot values against time, given as pairs of a time and a value.
+
+    Frames are put in groups. The line is each group's mean, and its range is shaded so that one bad frame still shows.
+    """
+    groups = np.array_split(np.array(points), min(len(points), _MAX_POINTS))
+    times, means = np.array([group.mean(axis=0) for group in groups]).T
+    lows = [group[:, 1].min() for group in groups]
+    highs = [group[:, 1].max() for group in groups]
+    is_long = times[-1] > _LONG_CLIP_SECONDS
+    seconds_per_unit = 60 if is_long else 1
+    positions = times / seconds_per_unit
+    line_style = ".-" if len(times) < _FEW_POINTS else "-"
+
+    axes = _create_axes("minutes" if is_long else "seconds", unit)
+    axes.fill_between(positions, lows, highs, color=_LINE_COLOUR, alpha=0.25, linewidth=0)
+    axes.plot(positions, means, line_style, color=_LINE_COLOUR, linewidth=1.3)
     if cuts:
-        spacing = max((cuts[-1] - cuts[0]) / _MOST_POINTS, 1e-6)
-        marks, height = np.unique(np.rint(np.array(cuts) / spacing)) * spacing / seconds, 1 if len(cuts) < 30 else 0.06
-        axes.vlines(marks, 0, height, _CUT, transform=axes.get_xaxis_transform(), linewidth=0.8, label="cut")
+        _mark_cuts(axes, cuts, seconds_per_unit)
     return axes
 
 
-def _job_charts(report: Report) -> Iterator[Chart]:
+def _measure_anchor_distances(report: Report) -> list[tuple[float, float]]:
+    """Return the time of each stacked frame, and how many pixels its centre lies from the anchor frame's."""
     rows = report["frames"]
-    cuts = cut_times(rows)
-    for key in _PLOTTED:
-        (label, style), points = FIGURES[key], [(row["time"], row[key]) for row in rows if row[key] is not None]
+    aligned_rows = [row for row in rows if row.get("transform")]
+    if not aligned_rows:
+        return []
+    centre = np.array([report["output"]["width"] / 2, report["output"]["height"] / 2, 1])
+    anchor = np.array(rows[report["anchor"]]["transform"]) @ centre
+    points = []
+    for row in aligned_rows:
+        moved = np.array(row["transform"]) @ centre
+        distance = np.linalg.norm(moved / moved[2] - anchor / anchor[2])
+        points.append((row["time"], float(distance)))
+    return points
+
+
+def _draw_job_charts(report: Report) -> Iterator[Chart]:
+    """Yield a chart over time for each metric that was measured, and one for the movement of stacked frames."""
+    rows = report["frames"]
+    cuts = find_cut_times(rows)
+    for key in _JOB_METRICS:
+        points = [(row["time"], row[key]) for row in rows if row[key] is not None]
         if len(points) > 1:
-            yield _finished(label[0].upper() + label[1:], _over_time(points, style.partition(" ")[2], cuts))
-    if placed := [(row["time"], np.array(row["transform"])) for row in rows if row.get("transform")]:
-        centre = np.array([report["output"]["width"] / 2, report["output"]["height"] / 2, 1])
-        anchor = np.array(rows[report["anchor"]]["transform"]) @ centre
-        moved = [(time, matrix @ centre) for time, matrix in placed]
-        points = [(time, float(np.linalg.norm(to / to[2] - anchor / anchor[2]))) for time, to in moved]
-        yield _finished("Distance from the anchor", _over_time(points, "px", []))
+            style = METRIC_STYLES[key]
+            title = style.label[0].upper() + style.label[1:]
+            yield _render_chart(title, _plot_over_time(points, style.unit, cuts))
+    distances = _measure_anchor_distances(report)
+    if distances:
+        yield _render_chart("Distance from the anchor", _plot_over_time(distances, "px", cuts=[]))
 
 
-def _comparison_charts(report: Report) -> Iterator[Chart]:
-    trade = _axes("frames a second", "dB over Lanczos")
+def _draw_gain_against_speed(report: Report) -> Chart:
+    """Draw a comparison's methods as points, by their speed and their gain over Lanczos."""
+    axes = _create_axes("frames a second", "dB over Lanczos")
     for row in report["methods"]:
-        trade.plot(row["frames_per_second"], row["gain"], "o", label=row["method"])
-    trade.set_xscale("log")
-    trade.xaxis.set_major_formatter("{x:g}")
-    trade.xaxis.set_minor_formatter("")
-    yield _finished("Gain against speed", trade)
+        axes.plot(row["frames_per_second"], row["gain"], "o", label=row["method"])
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
+    return _render_chart("Gain against speed", axes)
+
+
+def _draw_stretch_scores(report: Report, key: str) -> Chart:
+    """Draw one metric over the stretches of a comparison, with a line for each method."""
+    style = METRIC_STYLES[key]
     times = [stretch["time"] for stretch in report["stretches"]]
-    for key in ("psnr_y", "cc") if len(times) > 1 else ():
-        axes = _axes("seconds", FIGURES[key][1].partition(" ")[2])
-        for row in report["methods"]:
-            values = [stretch["scores"][row["method"]][key] for stretch in report["stretches"]]
-            axes.plot(times, values, ".-", linewidth=1, label=row["method"])
-        yield _finished(f"{FIGURES[key][0]} of each stretch", axes)
+    axes = _create_axes("seconds", style.unit)
+    for row in report["methods"]:
+        values = [stretch["scores"][row["method"]][key] for stretch in report["stretches"]]
+        axes.plot(times, values, ".-", linewidth=1, label=row["method"])
+    return _render_chart(f"{style.label} of each stretch", axes)
 
 
-def charts(report: Report) -> list[Chart]:
+def _draw_comparison_charts(report: Report) -> Iterator[Chart]:
+    """Yield the charts of a comparison of methods."""
+    yield _draw_gain_against_speed(report)
+    if len(report["stretches"]) > 1:
+        for key in _COMPARISON_METRICS:
+            yield _draw_stretch_scores(report, key)
+
+
+def draw_charts(report: Report) -> list[Chart]:
+    """Draw all the charts for the report of a job or of a comparison."""
     with rc_context(_STYLE):
-        return list(_comparison_charts(report) if "methods" in report else _job_charts(report))
+        if "methods" in report:
+            return list(_draw_comparison_charts(report))
+        return list(_draw_job_charts(report))

@@ -1,4 +1,4 @@
-"""A moment of the footage, as a page shows it."""
+"""The pictures of one moment of the footage, which the HTML report shows side by side."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,16 +6,20 @@ from dataclasses import dataclass
 from vsr_cli.arrays import AnyArray, Array
 from vsr_cli.operators.area import Area
 
-INPUT, LANCZOS, REFERENCE = "input", "lanczos", "reference"
+# The names of the views that are not a method's result.
+INPUT = "input"
+LANCZOS = "lanczos"
+REFERENCE = "reference"
 
 
 @dataclass(frozen=True)
 class Exhibit:
-    """`views` are 8-bit RGB pictures of one `area`, by name, and `featured` names the one to show first.
+    """One moment of the footage in several versions, such as the input, a result and the reference.
 
-    The area is in the output's pixels, of which the whole has `size`, width first. `overview` is a small copy of the
-    whole, and `flow` its motion from the frame before, in the output's pixels. `contrast` is the gain given
-    to faint pictures.
+    `views` are 8-bit RGB pictures of one `area`, by name, and `featured` names the one to show first.
+    The area is in the output's pixels, of which the whole frame has `size`, width first. `overview` is a small copy of
+    the whole frame, and `flow` its motion from the frame before, in the output's pixels.
+    `contrast` is the gain given to faint pictures.
     """
 
     time: float

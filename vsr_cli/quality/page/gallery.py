@@ -1,4 +1,4 @@
-"""Choose the moments that a page shows, and turn their pictures into RGB."""
+"""Choose the moments that the HTML report shows, and convert their pictures to RGB."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,36 +9,55 @@ import numpy as np
 from vsr_cli.arrays import AnyArray, Array, as_bytes, as_float
 from vsr_cli.motion.flow import estimate_flow
 from vsr_cli.operators.area import Area, busiest_area, detail
-from vsr_cli.operators.separable import BOX
+from vsr_cli.operators.separable import BOX, Kernel
 from vsr_cli.operators.separable import LANCZOS as LANCZOS_KERNEL
 from vsr_cli.picture.format import Layout
 from vsr_cli.picture.frame import Frame
 from vsr_cli.picture.levels import Levels
 from vsr_cli.quality.page.exhibit import INPUT, Exhibit
 
-_MOMENTS, _USUAL_FRAMES = 3, 250
-_LARGEST_VIEW, _OVERVIEW_SIDE = (576, 1000), 480
-_DETAIL_PIXELS, _LEAST_COLOUR = 100_000, 0.1
+_MOMENTS = 3
+_ASSUMED_FRAMES = 250  # for a clip whose length is not known
+_LARGEST_VIEW = (576, 1000)  # rows, columns
+_OVERVIEW_SIDE = 480
+_DETAIL_SAMPLE_PIXELS = 100_000
+_GREY_TOLERANCE = 0.1  # levels between the channels of a picture that counts as grey
 _BACKDROP = 128  # behind transparent pixels
 
 
-def _rgb(view: Frame, size: tuple[int, int], is_blocky: bool = False) -> Array:
-    shown = replace(view.format, width=size[0], height=size[1], layout=Layout("rgb", alpha=view.format.layout.alpha))
-    planes = np.dstack(view.converted(shown, BOX if is_blocky else LANCZOS_KERNEL))
-    if shown.layout.alpha:
-        return as_float(_BACKDROP + (planes[..., :3] - _BACKDROP) * planes[..., 3:].clip(0, 255) / 255)
-    return as_float(planes)
+def _render_rgb(frame: Frame, width: int, height: int, kernel: Kernel = LANCZOS_KERNEL) -> Array:
+    """Return a frame as an RGB picture of this size. Transparent pixels show a grey backdrop."""
+    layout = Layout("rgb", alpha=frame.format.layout.alpha)
+    rgb_format = replace(frame.format, width=width, height=height, layout=layout)
+    pixels = np.dstack(frame.converted(rgb_format, kernel))
+    if not layout.alpha:
+        return as_float(pixels)
+    rgb = pixels[..., :3]
+    alpha = pixels[..., 3:]
+    return as_float(_BACKDROP + (rgb - _BACKDROP) * alpha.clip(0, 255) / 255)
 
 
-def _fitted(values: AnyArray) -> Array:
-    zoom = min(_OVERVIEW_SIDE / max(values.shape[:2]), 1)
-    size = [max(round(side * zoom), 1) for side in values.shape[1::-1]]
-    return as_float(cv2.resize(values, size, interpolation=cv2.INTER_AREA))
+def _shrink_to_overview(picture: AnyArray) -> Array:
+    """Reduce a picture to the size of an overview, if it is larger."""
+    rows, columns = picture.shape[:2]
+    zoom = min(_OVERVIEW_SIDE / max(rows, columns), 1)
+    size = [max(round(side * zoom), 1) for side in (columns, rows)]
+    return as_float(cv2.resize(picture, size, interpolation=cv2.INTER_AREA))
+
+
+def _estimate_overview_flow(frames: Sequence[Frame], bits: int) -> Array:
+    """Estimate the flow between two frames, in their own pixels, and reduce it to the size of an overview."""
+    pair = np.stack([frame.luma() for frame in frames])
+    first, second = Levels.for_frames(pair, bits).stretch(pair)
+    return as_float([_shrink_to_overview(component) for component in estimate_flow(first, second)])
 
 
 @dataclass(frozen=True)
 class Surroundings:
-    """Small copies of a whole frame and of its motion, which is in the frame's own pixels."""
+    """Small copies of a whole frame and of its motion, shown beside the part that an exhibit enlarges.
+
+    The motion is in the frame's own pixels.
+    """
 
     time: float
     whole: Area
@@ -47,69 +66,104 @@ class Surroundings:
 
     @classmethod
     def of(cls, frame: Frame, moving: Sequence[Frame]) -> "Surroundings":
-        """`moving` holds two consecutive frames, or none."""
-        size, flow = (frame.format.width, frame.format.height), None
-        if moving:
-            pair = np.stack([each.luma() for each in moving])
-            first, second = Levels.for_frames(pair, frame.format.layout.bits).stretch(pair)
-            flow = as_float([_fitted(part) for part in estimate_flow(first, second)])
-        return cls(float(frame.time), Area(0, 0, *size), _fitted(_rgb(frame, size)), flow)
+        """Make the small copies of a frame and of its motion. `moving` holds two consecutive frames, or none."""
+        width = frame.format.width
+        height = frame.format.height
+        flow = _estimate_overview_flow(moving, frame.format.layout.bits) if moving else None
+        overview = _shrink_to_overview(_render_rgb(frame, width, height))
+        return cls(time=float(frame.time), whole=Area(0, 0, width, height), overview=overview, flow=flow)
+
+
+def _choose_levels(overview: Array, bits: int) -> Levels:
+    """Choose the contrast stretch for a page. Only grey footage gets one: a thermal camera's may look blank."""
+    is_grey = np.ptp(overview, axis=2).max() < _GREY_TOLERANCE
+    return Levels.for_frames(overview[..., 1], bits) if is_grey else Levels()
 
 
 def exhibit(views: Mapping[str, Frame], featured: str, around: Surroundings, part: Area) -> Exhibit:
-    """Enlarge views of a part of the frame to the featured one's size, and keep the busiest area if that is large."""
-    main = views[featured]
-    size, kept = (main.format.width, main.format.height), busiest_area(detail(main.luma()), _LARGEST_VIEW)
-    is_grey = np.ptp(around.overview, axis=2).max() < _LEAST_COLOUR  # as a thermal camera's, which may look blank
-    levels = Levels.for_frames(around.overview[..., 1], main.format.layout.bits) if is_grey else Levels()
-    across, down = size[0] / part.width, size[1] / part.height
+    """Build an exhibit from several views of one part of a frame.
+
+    All are enlarged to the size of the featured view. If that is large, only its most detailed area is kept.
+    """
+    featured_view = views[featured]
+    width = featured_view.format.width
+    height = featured_view.format.height
+    kept = busiest_area(detail(featured_view.luma()), _LARGEST_VIEW)
+    levels = _choose_levels(around.overview, featured_view.format.layout.bits)
+    pictures = {}
+    for name, view in views.items():
+        kernel = BOX if name == INPUT else LANCZOS_KERNEL  # the input shows its pixels as blocks
+        rgb = kept.of(_render_rgb(view, width, height, kernel))
+        pictures[name] = as_bytes(levels.stretch(rgb))
+
+    zoom_across = width / part.width
+    zoom_down = height / part.height
+    left = kept.left + round(part.left * zoom_across)
+    top = kept.top + round(part.top * zoom_down)
+    flow = None
+    if around.flow is not None:
+        flow = around.flow * as_float([zoom_across, zoom_down])[:, None, None]
     return Exhibit(
-        around.time,
-        {name: as_bytes(levels.stretch(kept.of(_rgb(view, size, name == INPUT)))) for name, view in views.items()},
-        featured,
-        replace(kept, left=kept.left + round(part.left * across), top=kept.top + round(part.top * down)),
-        (round(around.whole.width * across), round(around.whole.height * down)),
-        as_bytes(levels.stretch(around.overview)),
-        None if around.flow is None else around.flow * as_float([across, down])[:, None, None],
-        levels.gain,
+        time=around.time,
+        views=pictures,
+        featured=featured,
+        area=replace(kept, left=left, top=top),
+        size=(round(around.whole.width * zoom_across), round(around.whole.height * zoom_down)),
+        overview=as_bytes(levels.stretch(around.overview)),
+        flow=flow,
+        contrast=levels.gain,
     )
 
 
-def busyness(frame: Frame) -> float:
+def _measure_detail(frame: Frame) -> float:
     """Return a frame's mean detail, from a sample of its pixels if it is large."""
     plane = frame.planes[0]
-    step = max(int((plane.size / _DETAIL_PIXELS) ** 0.5), 1)
+    step = max(int((plane.size / _DETAIL_SAMPLE_PIXELS) ** 0.5), 1)
     return float(detail(as_float(plane[::step, ::step])).mean())
 
 
 @dataclass(frozen=True)
 class _Candidate:
-    merit: tuple[bool, float]
+    """A frame that may be shown, with its views and the frame before it in its scene. The highest `rank` wins."""
+
+    rank: tuple[bool, float]
     views: Mapping[str, Frame]
     frame: Frame
-    before: Frame | None
+    previous_frame: Frame | None
 
 
 class Gallery:
-    """Keeps the most detailed frame of each third of a clip. A scene's first frame is the last choice."""
+    """Chooses the frames to show in the HTML report: the most detailed of each third of a clip.
+
+    A scene's first frame is the last choice. Only the best candidates so far are kept, however long the clip is.
+    """
 
     def __init__(self, featured: str, expected: int | None) -> None:
-        self._featured, self._expected = featured, expected or _USUAL_FRAMES
-        self._best: dict[int, _Candidate] = {}
-        self._before: Frame | None = None
-        self._count = 0
+        self._featured = featured
+        self._expected_frames = expected or _ASSUMED_FRAMES
+        self._best_by_section: dict[int, _Candidate] = {}
+        self._previous_frame: Frame | None = None
+        self._frames_seen = 0
 
     def offer(self, frame: Frame, views: Mapping[str, Frame], continues: bool) -> None:
-        """`frame` is the one whose detail and motion count."""
-        part = min(self._count * _MOMENTS // self._expected, _MOMENTS - 1)
-        candidate = _Candidate((continues, busyness(frame)), views, frame, self._before if continues else None)
-        if part not in self._best or candidate.merit > self._best[part].merit:
-            self._best[part] = candidate
-        self._before, self._count = frame, self._count + 1
+        """Consider the clip's next frame, and keep its views if it is the best of its third so far.
+
+        `frame` is the one whose detail and motion count. It `continues` a scene unless it is the first of one.
+        """
+        section = min(self._frames_seen * _MOMENTS // self._expected_frames, _MOMENTS - 1)
+        rank = (continues, _measure_detail(frame))
+        best = self._best_by_section.get(section)
+        if best is None or rank > best.rank:
+            previous_frame = self._previous_frame if continues else None
+            self._best_by_section[section] = _Candidate(rank, views, frame, previous_frame)
+        self._previous_frame = frame
+        self._frames_seen += 1
 
     def exhibits(self) -> list[Exhibit]:
+        """Build an exhibit of each chosen frame."""
         exhibits = []
-        for best in self._best.values():
-            around = Surroundings.of(best.frame, [best.before, best.frame] if best.before else [])
-            exhibits.append(exhibit(best.views, self._featured, around, around.whole))
+        for best in self._best_by_section.values():
+            moving = [best.previous_frame, best.frame] if best.previous_frame else []
+            surroundings = Surroundings.of(best.frame, moving)
+            exhibits.append(exhibit(best.views, self._featured, surroundings, surroundings.whole))
         return exhibits
