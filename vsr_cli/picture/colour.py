@@ -48,6 +48,11 @@ class Plane:
             return self.values
         return resampling(self.grid, grid, kernel).forward(self.values)
 
+    def refined_grid(self, scale: int) -> Grid:
+        """Return the grid that this plane has once it is enlarged `scale` times."""
+        rows, columns = self.grid
+        return rows.refined(scale), columns.refined(scale)
+
 
 class _Coding(NamedTuple):
     """The colour matrix and the range of float planes."""
