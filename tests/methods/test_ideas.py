@@ -16,7 +16,7 @@ from vsr_cli.methods.curvelet.parameters import CurveletParameters
 from vsr_cli.methods.curvelet.solve import SparseProblem, least_squares
 from vsr_cli.methods.method import FrameFacts, Window
 from vsr_cli.methods.registry import METHODS
-from vsr_cli.methods.restraint import restrained
+from vsr_cli.methods.restraint import limit_artefact_sharpening
 from vsr_cli.methods.samples import DataTerm, Neighbourhood
 from vsr_cli.methods.sequential.adjoint import AdjointSolver
 from vsr_cli.methods.sequential.parameters import SequentialParameters
@@ -131,7 +131,7 @@ def test_the_cost_to_move_keeps_a_round_near_where_it_began():
 def sparse_problem(**settings):
     window, _ = scene("bricks")
     start = enlarge(window.frames[2], 2)
-    term = DataTerm(window.frames[2], Neighbourhood(window).around(2, 2), start, window.camera)
+    term = DataTerm(window.frames[2], Neighbourhood(window).collect_both_sides(2, 2), start, window.camera)
     parameters = CurveletParameters(iterations=40, tolerance=0, **settings)
     return SparseProblem(term, least_squares(term, start, window.camera), window.camera, parameters)
 
@@ -139,14 +139,14 @@ def sparse_problem(**settings):
 def test_the_curvelet_gradient_matches_finite_differences(rng):
     problem = sparse_problem(sparsity_weight=0)
     point = problem.start + as_float(rng.normal(0, 5, problem.start.shape))
-    step = as_float(np.sign(gradient := problem.gradient(point)) * rng.uniform(0, 1, point.shape))
-    slope = (problem.cost(point + step) - problem.cost(point - step)) / 2
+    step = as_float(np.sign(gradient := problem.compute_gradient(point)) * rng.uniform(0, 1, point.shape))
+    slope = (problem.compute_cost(point + step) - problem.compute_cost(point - step)) / 2
     assert slope == pytest.approx(np.vdot(gradient, step), rel=0.01)
 
 
 @pytest.mark.parametrize("removed", [{"halvings": 0}, {"acceleration": False}])
 def test_continuation_and_momentum_each_reach_a_cost_in_fewer_steps(removed):
-    costs, without = ([p.cost(x) for x in p.iterates()] for p in (sparse_problem(), sparse_problem(**removed)))
+    costs, without = ([p.compute_cost(x) for x in p.iterates()] for p in (sparse_problem(), sparse_problem(**removed)))
     assert min(without[:20]) > costs[15]
 
 
@@ -154,9 +154,11 @@ def test_a_codecs_flat_areas_are_left_to_lanczos_and_its_detail_is_not(rng):
     low = as_float(np.concatenate([np.full((40, 60), 90), rng.uniform(40, 200, (40, 60))], axis=1))[None]
     window = Window(low, consecutive_flows(low), Camera(2, Blur("bicubic"), 2), facts=[FrameFacts(None, 12)])
     plain, change = enlarge(low[0], 2), as_float(rng.normal(0, 2, (80, 240)))
-    kept = restrained(plain + change, window, 0) - plain
+    kept = limit_artefact_sharpening(plain + change, window, 0) - plain
     assert kept[:, :60].std() < 0.1 < 1.8 < kept[:, -60:].std()
-    np.testing.assert_array_equal(restrained(plain + change, replace(window, facts=()), 0), plain + change)
+    np.testing.assert_array_equal(
+        limit_artefact_sharpening(plain + change, replace(window, facts=()), 0), plain + change
+    )
 
 
 def test_the_ablation_covers_every_papers_method():

@@ -9,7 +9,7 @@ from tests.support import SAMPLES, footage, psnr
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.methods.multiview.algorithm import JointSolver, Model
-from vsr_cli.methods.multiview.view import View, slopes_of
+from vsr_cli.methods.multiview.view import View, compute_slopes
 from vsr_cli.motion.transforms import moved_corners, shift, transform_warp
 from vsr_cli.operators.filters import smooth
 from vsr_cli.solvers.sparse_priors import HaarPrior, VariationPrior
@@ -31,12 +31,12 @@ def solver_from_nothing(prior, kind, measure=CAMERA, gain=0.3):
 @pytest.mark.parametrize("prior", [VariationPrior, HaarPrior])
 def test_the_objective_never_rises(prior, kind):
     solver = solver_from_nothing(prior, kind)
-    values = [solver.objective()]
+    values = [solver.compute_objective()]
     for move_cost in 200 * 0.4 ** np.arange(10):
         solver.improve_images(move_cost, 8)
-        values.append(solver.objective())
+        values.append(solver.compute_objective())
         solver.improve_transforms()
-        values.append(solver.objective())
+        values.append(solver.compute_objective())
     assert all(later <= earlier * (1 + 1e-6) for earlier, later in pairwise(values)), values
     assert values[-1] < values[0] / 100
     assert solver.views[1].parameters.any()
@@ -61,10 +61,10 @@ def test_the_image_gradient_matches_finite_differences(prior, rng):
     for view in solver.views:
         view.observed *= 0.01  # so that the priors' share shows
     images = [as_float(rng.normal(0, 3, image.shape)) for image in solver.images]
-    for index, gradient in enumerate(solver.value_and_gradient(images)[1]):
+    for index, gradient in enumerate(solver.compute_objective_and_gradients(images)[1]):
         step = as_float(rng.uniform(0, 0.05, gradient.shape) * np.sign(gradient))
         moved = ([x + sign * step if i == index else x for i, x in enumerate(images)] for sign in (1, -1))
-        ahead, behind = (solver.value_and_gradient(each)[0] for each in moved)
+        ahead, behind = (solver.compute_objective_and_gradients(each)[0] for each in moved)
         assert (ahead - behind) / 2 == pytest.approx(np.vdot(gradient, step), rel=0.01)
 
 
@@ -75,8 +75,8 @@ def background():
 
 def test_the_jacobian_matches_finite_differences(background):
     view = View(np.zeros((24, 32), np.float32), CAMERA, SHAPE, TILTED, CANVAS, "homography")
-    for step, column in zip(np.eye(8) / 5, view.jacobian(slopes_of(background)), strict=True):
-        ahead, behind = (view.residual(background, 0, view.warp_at(sign * step)) for sign in (1, -1))
+    for step, column in zip(np.eye(8) / 5, view.compute_jacobian(compute_slopes(background)), strict=True):
+        ahead, behind = (view.compute_residual(background, 0, view.build_warp(sign * step)) for sign in (1, -1))
         assert np.linalg.norm((ahead - behind) * 2.5 - column) < 0.03 * np.linalg.norm(column)
 
 
@@ -84,8 +84,8 @@ def test_alignment_recovers_a_known_homography_and_keeps_its_bounds(background):
     observed = CAMERA.forward(transform_warp(TILTED, SHAPE, CANVAS).forward(background))
     free, bounded = (View(observed, CAMERA, SHAPE, shift(8, 7), CANVAS, "homography") for _ in range(2))
     for _ in range(8):
-        free.align(background, slopes_of(background), 0, 5)
-        bounded.align(background, slopes_of(background), 0, 0.1)
+        free.align(background, compute_slopes(background), 0, 5)
+        bounded.align(background, compute_slopes(background), 0, 0.1)
     np.testing.assert_allclose(moved_corners(free.transform, SHAPE), moved_corners(TILTED, SHAPE), atol=0.02)
     assert np.abs(bounded.parameters).max() == pytest.approx(0.1)
 

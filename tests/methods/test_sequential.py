@@ -41,7 +41,7 @@ def test_the_adjoint_gradient_matches_finite_differences(solver, unknown, rng):
 
 def test_the_motion_gradient_matches_finite_differences(solver, rng):
     flows, shape = solver.model.flows, solver.model.flows.shape[2:]
-    gradient = solver.model.motion_gradient(solver.unknowns, solver.frame_cost)[1]
+    gradient = solver.model.compute_motion_gradient(solver.unknowns, solver.frame_cost)[1]
     for t, axis in np.ndindex(flows.shape[:2]):
         direction = np.zeros_like(flows)
         # Along the gradient's signs, so that the slope stands clear of rounding.
@@ -54,11 +54,11 @@ def test_the_motion_gradient_matches_finite_differences(solver, rng):
 @pytest.mark.parametrize("kind", SOLVERS)
 def test_the_cost_falls_in_every_round(kind):
     solver = kind(window_of(footage(shape=(48, 64), count=4)), SequentialParameters(steps=10))
-    costs = [solver.cost()]
+    costs = [solver.compute_cost()]
     for _ in range(4):
         solver.improve_frames()
         solver.refine_motion()
-        costs.append(solver.cost())
+        costs.append(solver.compute_cost())
     assert all(later < earlier for earlier, later in pairwise(costs)), costs
 
 

@@ -34,7 +34,7 @@ def test_curvelet_converges_without_acceleration_at_a_long_step():
 
 def test_the_data_term_is_symmetric_and_positive(rng):
     clip = footage()
-    neighbours = Neighbourhood(Window(clip.low, consecutive_flows(clip.low), clip.camera)).around(2, 3)
+    neighbours = Neighbourhood(Window(clip.low, consecutive_flows(clip.low), clip.camera)).collect_both_sides(2, 3)
     data = DataTerm(clip.low[2], neighbours, clip.lanczos[2], clip.camera)
     x, y = as_float(rng.normal(size=(2, 96, 120)))
     assert [other.index for other in neighbours] == [1, 0, 3, 4, 5]

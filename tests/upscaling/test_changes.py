@@ -30,7 +30,7 @@ def test_every_change_lies_well_inside_a_part(rng):
         frames[*places.T] = 200
         share = np.zeros(frames.shape[1:])
         for down, across in changing_parts(frames, 0, 1):
-            share[down.extent(), across.extent()] += np.outer(down.weights(1), across.weights(1))
+            share[down.extent(), across.extent()] += np.outer(down.compute_weights(1), across.compute_weights(1))
         assert share[*places[:, 1:].T].min() == pytest.approx(1)
         assert share.mean() < 0.1
 

@@ -1,4 +1,7 @@
-"""Keep a method that models noise, and knows no codec, from sharpening what the codec did."""
+"""Limit a method's sharpening on compressed video.
+
+The papers' methods model sensor noise and know nothing of codecs, so they would sharpen compression artefacts.
+"""
 
 from statistics import median
 
@@ -10,31 +13,43 @@ from vsr_cli.methods.method import Window
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.separable import enlarge
 
-_SENSOR_RULES, _CODEC_RULES = 0.5, 0.8  # the quantiser's share of the noise
+# Ratios of the quantiser's noise to the whole noise, at which all the noise counts as the sensor's or as the codec's.
+_SENSOR_ONLY_RATIO = 0.5
+_CODEC_ONLY_RATIO = 0.8
+
 _DETAIL_FLOOR = 0.7  # of the noise's variance: fine detail of this power keeps half of the method's change
-_FINE, _REGION = 0.5, 6  # Gaussian widths, in input pixels
+_DETAIL_SIGMA = 0.5  # input pixels: fine detail is what this Gaussian removes
+_REGION_SIGMA = 6  # input pixels: the Gaussian that averages the detail's power
 
 
-def codec_share(window: Window) -> float:
-    """Return how far a window's noise is its codec's, from 0 to 1. Such noise repeats from frame to frame."""
-    steps = [each.quantiser_step for each in window.facts if each.quantiser_step]
-    if not steps or not window.camera.noise:
-        return 0
-    return float(
-        np.interp(compression_noise(median(steps)) / window.camera.noise, (_SENSOR_RULES, _CODEC_RULES), (0, 1))
-    )
+def estimate_codec_share(window: Window) -> float:
+    """Estimate how much of a window's noise comes from compression, from 0 to 1.
 
-
-def restrained(solved: Array, window: Window, t: int) -> Array:
-    """Keep only the fine part of a method's change to frame `t`, and only where the frame has detail above the noise.
-
-    A codec keeps the coarse part well, and has smoothed the rest already. A soft camera is undone in full, as asked.
+    Such noise repeats from frame to frame.
     """
-    camera, share = window.camera, np.float32(codec_share(window))
-    if not share or camera.blur.kind == "gaussian":
+    quantiser_steps = [facts.quantiser_step for facts in window.facts if facts.quantiser_step]
+    if not quantiser_steps or not window.camera.noise:
+        return 0
+    ratio = compression_noise(median(quantiser_steps)) / window.camera.noise
+    return float(np.interp(ratio, (_SENSOR_ONLY_RATIO, _CODEC_ONLY_RATIO), (0, 1)))
+
+
+def limit_artefact_sharpening(solved: Array, window: Window, t: int) -> Array:
+    """Move the result for frame `t` back towards Lanczos wherever it would only sharpen compression artefacts.
+
+    Only the fine part of the method's change is kept, and only where the frame has detail above the noise. A codec
+    keeps the coarse part well, and has smoothed the rest already. A Gaussian camera blur is undone in full, as asked.
+    """
+    camera = window.camera
+    codec_share = np.float32(estimate_codec_share(window))
+    if not codec_share or camera.blur.kind == "gaussian":
         return solved
-    plain = enlarge(as_float(window.frames[t]), camera.scale)
-    change, fine = solved - plain, plain - smooth(plain, _FINE * camera.scale)
-    power = smooth(fine * fine, _REGION * camera.scale)
-    kept = (change - smooth(change, camera.scale)) * power / (power + np.float32(_DETAIL_FLOOR * camera.noise**2))
-    return as_float(solved + share * (kept - change))
+
+    interpolated = enlarge(as_float(window.frames[t]), camera.scale)
+    detail = interpolated - smooth(interpolated, _DETAIL_SIGMA * camera.scale)
+    detail_power = smooth(detail * detail, _REGION_SIGMA * camera.scale)
+    power_floor = np.float32(_DETAIL_FLOOR * camera.noise**2)
+
+    change = solved - interpolated
+    kept_change = (change - smooth(change, camera.scale)) * detail_power / (detail_power + power_floor)
+    return as_float(solved + codec_share * (kept_change - change))

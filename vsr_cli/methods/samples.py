@@ -1,4 +1,4 @@
-"""One frame's data term, with its neighbours' pixels as further samples of it."""
+"""Use the pixels of neighbouring frames as further samples of a reference frame."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import numpy as np
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.method import Window
-from vsr_cli.methods.weights import motion_smoothness
+from vsr_cli.methods.weights import compute_motion_smoothness
 from vsr_cli.motion.chain import compose, invert
 from vsr_cli.motion.confidence import sample_confidence
 from vsr_cli.motion.light import LIGHT_REACH, contrast_ratio
@@ -21,72 +21,115 @@ from vsr_cli.operators.fused import FusedSamples
 
 @dataclass(frozen=True)
 class Neighbour:
-    """Another frame at the reference's contrast, and the flow from it to the reference."""
+    """A frame near the reference frame, with the flow from it to the reference.
+
+    `index` is its place in the window. `frame` has been scaled to the reference's contrast.
+    """
 
     index: int
     frame: Array
     flow: Array
 
-    def refined(self, estimate: Array, camera: Camera, strength: float) -> "Neighbour":
-        sampling, smoothness = camera.sampling(plane_shape(self.frame)), motion_smoothness(camera, strength)
+    def refine_motion(self, estimate: Array, camera: Camera, strength: float) -> "Neighbour":
+        """Return a copy whose flow is refined against a high-resolution estimate of the reference.
+
+        `strength` multiplies the default smoothness of the flow.
+        """
+        sampling = camera.sampling(plane_shape(self.frame))
+        smoothness = compute_motion_smoothness(camera, strength)
         return replace(self, flow=refine_flow(self.flow, self.frame, estimate, sampling, smoothness))
 
 
 Refine = Callable[[Neighbour], Neighbour]
+"""A function that returns a neighbour with a better flow."""
 
 
 class Neighbourhood:
-    """Chains a window's consecutive flows to link any frame with those around it.
+    """Finds the neighbours of any frame of a window, by chaining the flows between consecutive frames.
 
-    A method that goes through the frames in order may have only the last few links `kept`.
+    Inverted flows are cached. A method that goes through the frames in order can limit their number with `kept`.
     """
 
     def __init__(self, window: Window, kept: int | None = None) -> None:
-        frames, flows = self._frames, self._forward = window.frames, window.flows
-        self._backward = lru_cache(kept)(lambda index: invert(flows[index]))
-        self._contrast_ratio = cache(lambda index: contrast_ratio(frames[index], frames[index + 1], flows[index]))
+        frames = window.frames
+        flows = window.flows
+        self._frames = frames
+        self._flows = flows
+        # These functions must not refer to `self`: a reference cycle would delay freeing the frames.
+        self._invert_flow = lru_cache(kept)(lambda t: invert(flows[t]))
+        self._measure_contrast_ratio = cache(lambda t: contrast_ratio(frames[t], frames[t + 1], flows[t]))
 
     def along(self, reference: int, step: int, count: int, refine: Refine | None = None) -> list[Neighbour]:
-        """Return the frames before (-1) or after (1), nearest first. Refining each link keeps them from drifting."""
-        found, gain = list[Neighbour](), 1.0
-        for index in range(reference + step, reference + step * (count + 1), step):
-            if 0 <= index < len(self._frames):
-                link = as_float(self._forward[index]) if step < 0 else self._backward(index - 1)
-                gain *= self._contrast_ratio(min(index, index - step)) ** step
-                neighbour = Neighbour(
-                    index, self._frames[index] * np.float32(gain), compose(link, found[-1].flow) if found else link
-                )
-                found.append(refine(neighbour) if refine else neighbour)
-        return found
+        """Return up to `count` neighbours on one side of the reference frame, nearest first.
 
-    def around(self, reference: int, radius: int, refine: Refine | None = None) -> list[Neighbour]:
-        """Return the frames before, then after."""
-        return self.along(reference, -1, radius, refine) + self.along(reference, 1, radius, refine)
+        `step` is -1 for earlier frames and 1 for later ones. `refine` is applied to each neighbour before the next
+        flow is chained to it, which keeps the errors from adding up.
+        """
+        neighbours: list[Neighbour] = []
+        contrast_gain = 1.0
+        for distance in range(1, count + 1):
+            index = reference + step * distance
+            if not 0 <= index < len(self._frames):
+                continue
+
+            # The flow from this frame to the one that is a step nearer to the reference.
+            if step < 0:
+                pair = index
+                flow = as_float(self._flows[pair])
+            else:
+                pair = index - 1
+                flow = self._invert_flow(pair)
+            if neighbours:
+                flow = compose(flow, neighbours[-1].flow)
+
+            contrast_gain *= self._measure_contrast_ratio(pair) ** step
+            neighbour = Neighbour(index, self._frames[index] * np.float32(contrast_gain), flow)
+            if refine is not None:
+                neighbour = refine(neighbour)
+            neighbours.append(neighbour)
+        return neighbours
+
+    def collect_both_sides(self, reference: int, radius: int, refine: Refine | None = None) -> list[Neighbour]:
+        """Return the neighbours within `radius` frames of the reference: the earlier ones, then the later ones."""
+        earlier = self.along(reference, -1, radius, refine)
+        later = self.along(reference, 1, radius, refine)
+        return earlier + later
 
 
 class DataTerm:
-    """|H x - y|^2 / 2 + sum_k |S_k B x - y_k|^2_W / 2, where S_k samples the blurred frame along neighbour k's flow.
+    """The least-squares misfit of a high-resolution frame x to its own input frame and to its neighbours.
 
-    The confidences W and changes of light are judged against `estimate`.
+    The term is |H x - y|^2 / 2 + sum_k |S_k B x - y_k|^2_W / 2, where S_k samples the blurred frame B x along the flow
+    of neighbour k. The confidences W and the changes of light are measured against `estimate`.
     """
 
     def __init__(self, observed: Array, neighbours: Sequence[Neighbour], estimate: Array, camera: Camera) -> None:
-        self._sampling, self._taps = camera.sampling(plane_shape(observed)), camera.taps_before_bilinear()
-        self._fused = FusedSamples(plane_shape(estimate))
-        blurred, grid = convolve(estimate, self._taps), np.indices(observed.shape, np.float32)[::-1]
+        self._sampling = camera.sampling(plane_shape(observed))
+        self._blur_taps = camera.taps_before_bilinear()
+        self._samples = FusedSamples(plane_shape(estimate))
+
+        blurred = convolve(estimate, self._blur_taps)
+        grid = np.indices(observed.shape, np.float32)[::-1]  # x, then y, like a flow
         for neighbour in neighbours:
             positions = as_float((grid + neighbour.flow + 0.5) * camera.scale - 0.5)
-            predicted = cv2.remap(
-                blurred, positions[0], positions[1], cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
-            )
-            residual = as_float(neighbour.frame - predicted)
-            light = trend(residual, LIGHT_REACH)
-            trust = sample_confidence(neighbour.frame, residual - light, camera.noise)
-            self._fused.add(positions, neighbour.frame - light, trust)
-        self.right_side = self._sampling.adjoint(observed) + convolve(self._fused.right_side, self._taps)
+            self._add_samples(neighbour.frame, positions, blurred, camera.noise)
+        self.right_side = self._sampling.adjoint(observed) + convolve(self._samples.right_side, self._blur_taps)
+
+    def _add_samples(self, frame: Array, positions: Array, blurred: Array, noise: float) -> None:
+        """Add a neighbour's pixels at `positions`, weighted by how well they agree with the blurred estimate."""
+        x, y = positions
+        predicted = cv2.remap(blurred, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        residual = as_float(frame - predicted)
+        light_change = trend(residual, LIGHT_REACH)
+        confidence = sample_confidence(frame, residual - light_change, noise)
+        self._samples.add(positions, frame - light_change, confidence)
 
     def multiply(self, plane: Array) -> Array:
-        """Apply the normal matrix: the term's gradient is `multiply(x) - right_side`."""
-        out = convolve(self._fused.multiply(convolve(plane, self._taps)), self._taps)
-        out += self._sampling.adjoint(self._sampling.forward(plane))
-        return out
+        """Multiply a plane by the matrix of the normal equations.
+
+        The term's gradient is `multiply(x) - right_side`.
+        """
+        product = self._samples.multiply(convolve(plane, self._blur_taps))
+        product = convolve(product, self._blur_taps)
+        product += self._sampling.adjoint(self._sampling.forward(plane))
+        return product

@@ -1,8 +1,11 @@
-"""Fuse an area of one frame with whatever the other frames show of it."""
+"""Track an area of one frame through a burst, and fuse all its views into one enlarged picture.
+
+The frame that the area is taken from is called the anchor.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import count, product
+from itertools import count
 
 import numpy as np
 
@@ -14,48 +17,109 @@ from vsr_cli.motion.registration import Registration
 from vsr_cli.motion.transforms import Transform, at_scale, fit_points, moved_corners, shift, transform_warp
 from vsr_cli.operators.area import Area
 from vsr_cli.parallel import parallel_map
-from vsr_cli.upscaling.tiles import strips, tile_counts
+from vsr_cli.upscaling.tiles import Tile, compute_blend_weights, locate_tile, split_into_tiles, tile_counts
 
 _CONTEXT = 4  # input pixels around an area that help to solve it
-_SMALLEST_CROP = 4
+_MIN_CROP_SIDE = 4 + _CONTEXT  # a frame that shows less of a tile is left out of it
+_MIN_BUDGET_FRAMES = 4  # for fewer, `tile_counts` expects tiles to be solved at once, but here they are solved in turn
+_FIT_TOLERANCE = 1  # input pixels, beyond which a tile's corner is an outlier
 
-
-def _placement(area: Area) -> Transform:
-    """From the area's coordinates to its frame's."""
-    return shift(area.left, area.top)
-
-
-def _around(corners: AnyArray, frame: Shape) -> Area:
-    """Return the part of a frame that holds these points and some context."""
-    left, top = np.clip(np.floor(corners.min(axis=0) + 0.51) - _CONTEXT, 0, frame[::-1]).astype(int).tolist()
-    right, bottom = np.clip(np.ceil(corners.max(axis=0) + 0.49) + _CONTEXT, 0, frame[::-1]).astype(int).tolist()
-    return Area(left, top, right - left, bottom - top)
+# Corners lie on pixel edges, half a pixel from an index. The slack keeps a rounding error from adding a line to a crop.
+_START_ROUNDING = 0.51
+_STOP_ROUNDING = 0.49
 
 
 @dataclass(frozen=True)
-class Fused:
-    """The background over the area, enlarged. `transforms` lead from the area to each frame, in input pixels."""
+class FusedArea:
+    """The result of fusing an area: its enlarged background, and each frame's foreground and transform.
+
+    Both dictionaries are keyed by the frame's index. The foregrounds are aligned with the background. `transforms`
+    lead from the area to each frame, in input pixels.
+    """
 
     background: Array
     foregrounds: dict[int, AnyArray]
     transforms: dict[int, Transform]
 
 
-def follow(
+def track_area(
     frames: Sequence[Array], anchor: int, area: Area, kind: str, on_frame: Callable[[], None]
 ) -> dict[int, Transform]:
-    """Return the transform from the area to each frame in which it is found, working outwards from the anchor."""
-    registration, found = Registration(area.of(frames[anchor]), kind), {anchor: _placement(area)}
+    """Find an area of the anchor in the other frames, and return the transform from the area to each frame.
 
-    def follow_one_way(indices: range) -> None:
-        guess = _placement(area)
+    The search works outwards from the anchor, and leaves out frames in which the area is not found. `kind` is the kind
+    of transform. `on_frame` is called after each frame that is searched.
+    """
+    registration = Registration(area.of(frames[anchor]), kind)
+    transforms = {anchor: _build_transform_to_frame(area)}
+
+    def track_one_way(indices: range) -> None:
+        """Search these frames in order, each from the last position found."""
+        guess = _build_transform_to_frame(area)
         for index in indices:
-            if (transform := registration.find(frames[index], guess)) is not None:
-                found[index] = guess = transform
+            transform = registration.find(frames[index], guess)
+            if transform is not None:
+                transforms[index] = transform
+                guess = transform
             on_frame()
 
-    parallel_map(follow_one_way, (range(anchor - 1, -1, -1), range(anchor + 1, len(frames))))
-    return dict(sorted(found.items()))
+    earlier = range(anchor - 1, -1, -1)
+    later = range(anchor + 1, len(frames))
+    parallel_map(track_one_way, (earlier, later))
+    return dict(sorted(transforms.items()))
+
+
+def fuse_area(
+    frames: Sequence[Array],
+    transforms: dict[int, Transform],
+    anchor: int,
+    shape: Shape,
+    camera: Camera,
+    parameters: StackParameters,
+    keep_foregrounds: bool,
+    on_round: Callable[[int, int], None],
+) -> FusedArea:
+    """Fuse the views of an area of this `shape` into one enlarged background.
+
+    `transforms` lead from the area to the frames that are used. A large area is solved in blended tiles. Each tile
+    refines its own transforms, which follows some parallax. `on_round` is given the rounds done and their total.
+    """
+    scale = camera.scale
+    counts = tile_counts(shape, max(len(transforms), _MIN_BUDGET_FRAMES), scale, parameters)
+    tiles = split_into_tiles(shape, counts)
+    rounds_done = count()
+
+    def report_round() -> None:
+        """Report the progress over all tiles."""
+        on_round(next(rounds_done), len(tiles) * parameters.rounds)
+
+    large_shape = (shape[0] * scale, shape[1] * scale)
+    background = np.zeros(large_shape, np.float32)
+    foregrounds: dict[int, AnyArray] = {}
+    if keep_foregrounds:
+        foregrounds = {index: np.zeros(large_shape, np.float16) for index in transforms}
+    tile_transforms: dict[int, list[tuple[Area, Transform]]] = {index: [] for index in transforms}
+
+    report_round()
+    for tile in tiles:
+        tile_area = _convert_tile_to_area(tile)
+        tile_to_area = _build_transform_to_frame(tile_area)
+        tile_to_frames = {index: transform @ tile_to_area for index, transform in transforms.items()}
+        fused_tile = _fuse_tile(frames, tile_to_frames, anchor, tile_area.shape, camera, parameters, report_round)
+
+        place = locate_tile(tile, scale)
+        weights = compute_blend_weights(tile, scale)
+        background[place] += weights * fused_tile.background
+        for index, transform in fused_tile.transforms.items():
+            tile_transforms[index].append((tile_area, transform))
+            if keep_foregrounds:
+                foregrounds[index][place] += weights * fused_tile.foregrounds[index]
+
+    refined_transforms: dict[int, Transform] = {}
+    for index, transform in transforms.items():
+        merged = _merge_tile_transforms(tile_transforms[index], len(tiles), parameters.transform)
+        refined_transforms[index] = transform if merged is None else merged
+    return FusedArea(background, foregrounds, refined_transforms)
 
 
 def _fuse_tile(
@@ -66,66 +130,71 @@ def _fuse_tile(
     camera: Camera,
     parameters: StackParameters,
     on_round: Callable[[], None],
-) -> Fused:
-    crops = {j: _around(moved_corners(to, shape), plane_shape(frames[j])) for j, to in transforms.items()}
-    crops = {j: crop for j, crop in crops.items() if j == anchor or min(crop.shape) >= _SMALLEST_CROP + _CONTEXT}
-    to_tile = [np.linalg.solve(transforms[j], _placement(crop)) for j, crop in crops.items()]
-    pictures, scale = [crop.of(frames[j]) for j, crop in crops.items()], camera.scale
+) -> FusedArea:
+    """Fuse one tile of this `shape` from the frames that show enough of it. `transforms` lead from it to the frames."""
+    crops: dict[int, Area] = {}
+    for index, transform in transforms.items():
+        crop = _choose_crop(moved_corners(transform, shape), plane_shape(frames[index]))
+        if index == anchor or min(crop.shape) >= _MIN_CROP_SIDE:
+            crops[index] = crop
+
+    pictures = [crop.of(frames[index]) for index, crop in crops.items()]
+    to_tile = [np.linalg.solve(transforms[index], _build_transform_to_frame(crop)) for index, crop in crops.items()]
     layers = solve_layers(pictures, to_tile, list(crops).index(anchor), camera, parameters, on_round)
-    (left, top), large, (background, *foregrounds) = (
-        layers.origin,
-        (shape[0] * scale, shape[1] * scale),
-        layers.solver.images,
-    )
-    fused = Fused(Area(left, top, large[1], large[0]).of(background), {}, {})
-    for place, (j, crop) in enumerate(crops.items()):
-        to_crop = np.linalg.inv(layers.to_anchor(place))
-        warp = transform_warp(to_crop, large, plane_shape(foregrounds[place]))
-        fused.foregrounds[j] = warp.forward(foregrounds[place]) * warp.inside
-        fused.transforms[j] = _placement(crop) @ at_scale(to_crop, 1 / scale)
+
+    scale = camera.scale
+    height = shape[0] * scale
+    width = shape[1] * scale
+    left, top = layers.origin
+    background, *foregrounds = layers.solver.images
+    fused = FusedArea(Area(left, top, width, height).of(background), foregrounds={}, transforms={})
+    for view_index, (index, crop) in enumerate(crops.items()):
+        foreground = foregrounds[view_index]
+        tile_to_crop = np.linalg.inv(layers.compute_transform_to_anchor(view_index))
+        warp = transform_warp(tile_to_crop, (height, width), plane_shape(foreground))
+        fused.foregrounds[index] = warp.forward(foreground) * warp.inside
+        fused.transforms[index] = _build_transform_to_frame(crop) @ at_scale(tile_to_crop, 1 / scale)
     return fused
 
 
-def fuse(
-    frames: Sequence[Array],
-    transforms: dict[int, Transform],
-    anchor: int,
-    shape: Shape,
-    camera: Camera,
-    parameters: StackParameters,
-    keep_foregrounds: bool,
-    on_round: Callable[[int, int], None],
-) -> Fused:
-    """Solve an area of this shape in blended tiles. Each refines its own transforms, which follows some parallax."""
-    scale, counts = camera.scale, tile_counts(shape, max(len(transforms), 4), camera.scale, parameters)
-    tiles, large = list(product(*map(strips, shape, counts))), (shape[0] * scale, shape[1] * scale)
-    foregrounds = {j: np.zeros(large, np.float16) for j in transforms if keep_foregrounds}
-    fused = Fused(np.zeros(large, np.float32), foregrounds, dict(transforms))
-    corners: dict[int, list[tuple[AnyArray, AnyArray]]] = {j: [] for j in transforms}
-    rounds = count()
+def _merge_tile_transforms(
+    tile_transforms: list[tuple[Area, Transform]], tile_count: int, kind: str
+) -> Transform | None:
+    """Fit one transform from the whole area to a frame, given the transform from each tile that the frame shows.
 
-    def tell() -> None:
-        on_round(next(rounds), len(tiles) * parameters.rounds)
+    Return None if the tiles give too little to fit one.
+    """
+    if not tile_transforms:
+        return None
+    area_corners: list[AnyArray] = []
+    frame_corners: list[AnyArray] = []
+    for tile_area, transform in tile_transforms:
+        area_corners.append(moved_corners(_build_transform_to_frame(tile_area), tile_area.shape))
+        frame_corners.append(moved_corners(transform, tile_area.shape))
 
-    tell()
-    for down, across in tiles:
-        rows, columns = down.extent(), across.extent()
-        tile = Area(columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start)
-        moved = {j: transform @ _placement(tile) for j, transform in transforms.items()}
-        part, place = (
-            _fuse_tile(frames, moved, anchor, tile.shape, camera, parameters, tell),
-            (down.extent(scale), across.extent(scale)),
-        )
-        weights = np.outer(down.weights(scale), across.weights(scale))
-        fused.background[place] += weights * part.background
-        for j, transform in part.transforms.items():
-            corners[j].append((moved_corners(_placement(tile), tile.shape), moved_corners(transform, tile.shape)))
-            if len(tiles) == 1:
-                fused.transforms[j] = transform
-            if keep_foregrounds:
-                foregrounds[j][place] += weights * part.foregrounds[j]
-    for j, pairs in corners.items():
-        here, there = np.hstack(pairs) if pairs else np.empty((2, 0, 2))
-        if (found := fit_points(here, there, parameters.transform, 1)) is not None:
-            fused.transforms[j] = found
-    return fused
+    fitted = fit_points(np.vstack(area_corners), np.vstack(frame_corners), kind, _FIT_TOLERANCE)
+    if fitted is None and tile_count == 1:
+        _, only_transform = tile_transforms[0]  # the tile is the whole area
+        return only_transform
+    return fitted
+
+
+def _build_transform_to_frame(area: Area) -> Transform:
+    """Build the shift from an area's coordinates to those of the picture that it is a part of."""
+    return shift(area.left, area.top)
+
+
+def _convert_tile_to_area(tile: Tile) -> Area:
+    """Return the rectangle that a tile covers with its margins, in input pixels."""
+    rows, columns = locate_tile(tile)
+    return Area(columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start)
+
+
+def _choose_crop(corners: AnyArray, frame_shape: Shape) -> Area:
+    """Choose the rectangle of a frame that holds these corners, with some context around them."""
+    rows, columns = frame_shape
+    start = np.floor(corners.min(axis=0) + _START_ROUNDING) - _CONTEXT
+    stop = np.ceil(corners.max(axis=0) + _STOP_ROUNDING) + _CONTEXT
+    left, top = np.clip(start, 0, (columns, rows)).astype(int).tolist()
+    right, bottom = np.clip(stop, 0, (columns, rows)).astype(int).tolist()
+    return Area(left, top, right - left, bottom - top)

@@ -1,4 +1,4 @@
-"""From a burst's frames to the planes of its still and its layers."""
+"""Stack the frames of a burst into one enlarged still, and render each frame's aligned picture and foreground."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
 from vsr_cli.camera.chroma import precompensate
-from vsr_cli.methods.multiview.layers import aligned_median
+from vsr_cli.methods.multiview.layers import compute_aligned_median
 from vsr_cli.methods.multiview.parameters import StackParameters
 from vsr_cli.motion.repeats import originals
 from vsr_cli.motion.transforms import Transform, transform_warp, zoom
@@ -18,20 +18,27 @@ from vsr_cli.options import MethodOptions
 from vsr_cli.picture.colour import Plane
 from vsr_cli.picture.frame import Frame
 from vsr_cli.progress import Progress
-from vsr_cli.upscaling.burst import follow, fuse
+from vsr_cli.upscaling.burst import fuse_area, track_area
 from vsr_cli.upscaling.cameras import estimate_cameras
 from vsr_cli.upscaling.sizing import Sizing
 from vsr_cli.upscaling.window_plan import WindowPlan
 
-_FRAMES_FOR_THE_CAMERA = 6
+_FRAMES_FOR_THE_CAMERA = 6  # the blur and the noise are estimated from this many frames around the anchor
+_MID_LEVEL = 128  # mid-grey in luma, and no colour in chroma
+_OPAQUE = 255
 
 
-def _whole(values: AnyArray) -> Plane:
+def _wrap_as_plane(values: AnyArray) -> Plane:
+    """Wrap an array as a plane whose samples evenly cover the whole picture."""
     return Plane(as_float(values), centred_grid(plane_shape(values)))
 
 
 class Stack:
-    """Finds an area of the anchor in every frame. `solve` then fuses those in `found`."""
+    """A burst of frames that is aligned on an area of one frame, the anchor, and then fused into a still.
+
+    Creating it estimates the camera and tracks the area. `found` then maps the index of each frame that shows the area
+    to its transform. Call `solve` before asking for the still, the layers or the refined transforms.
+    """
 
     def __init__(
         self,
@@ -43,63 +50,106 @@ class Stack:
         progress: Progress,
     ) -> None:
         assert isinstance(options.parameters, StackParameters)
-        self._frames, self._source, self._anchor, self._area = frames, frames[0].format, anchor, area
-        self._parameters, self._progress = options.parameters, progress
+        self._frames = frames
+        self._format = frames[0].format
+        self._anchor = anchor
+        self._area = area
+        self._parameters = options.parameters
+        self._progress = progress
+
         first = max(min(anchor - _FRAMES_FOR_THE_CAMERA // 2, len(frames) - _FRAMES_FOR_THE_CAMERA), 0)
         nearest = list(frames[first:][:_FRAMES_FOR_THE_CAMERA])
         ((plan, _),) = estimate_cameras(iter([(WindowPlan(first, len(nearest)), nearest)]), options, sizing)
         assert plan.camera
-        self.camera, self._levels, self.sharpness = plan.camera, plan.levels, plan.sharpness
-        self._lumas, done = [plan.levels.stretch(frame.luma()) for frame in frames], count(2)
-        self.found = follow(
-            self._lumas, anchor, area, self._parameters.transform, lambda: progress("aligning", next(done), len(frames))
-        )
+        self.camera = plan.camera
+        self.sharpness = plan.sharpness
+        self._levels = plan.levels
+
+        self._lumas = [self._levels.stretch(frame.luma()) for frame in frames]
+        self.found = self._track_area()
 
     def solve(self, keep_layers: bool) -> None:
-        # A repeated frame is no new evidence, so one of each run stands for it.
-        runs = originals(self._lumas)
-        leaders = {runs[j]: j for j in (*self.found, self._anchor)}
-        self._stand_ins = {j: leaders[runs[j]] for j in self.found}
-        self._fused = fuse(
-            self._lumas,
-            {j: self.found[j] for j in leaders.values()},
-            self._anchor,
-            self._area.shape,
-            replace(self.camera, noise=self.camera.noise * self._levels.gain),
-            self._parameters,
-            keep_layers,
-            lambda done, expected: self._progress("stacking", done, expected),
+        """Fuse the frames in which the area was found. `keep_layers` also keeps each frame's foreground."""
+        # A repeated frame is no new evidence, so one frame of each run of repeats stands for the whole run.
+        run_starts = originals(self._lumas)
+        run_representatives = {run_starts[index]: index for index in self.found}
+        run_representatives[run_starts[self._anchor]] = self._anchor
+        self._representatives = {index: run_representatives[run_starts[index]] for index in self.found}
+
+        self._fused = fuse_area(
+            frames=self._lumas,
+            transforms={index: self.found[index] for index in run_representatives.values()},
+            anchor=self._anchor,
+            shape=self._area.shape,
+            camera=replace(self.camera, noise=self.camera.noise * self._levels.gain),
+            parameters=self._parameters,
+            keep_foregrounds=keep_layers,
+            on_round=lambda done, total: self._progress("stacking", done, total),
         )
 
     def transform(self, j: int) -> Transform:
-        """Return the transform from the area to a frame, in input pixels."""
-        return self._fused.transforms[self._stand_ins[j]]
-
-    def _plane(self, j: int, index: int) -> Array:
-        return self._frames[j].plane(index).on(self._source.grids[0])
+        """Return the refined transform from the area to frame `j`, in input pixels."""
+        return self._fused.transforms[self._representatives[j]]
 
     def still(self) -> list[Plane]:
-        """Chroma and alpha are the median of the aligned frames, at the input's size."""
-        planes, transforms = [_whole(self._levels.restore(self._fused.background))], self._fused.transforms
-        for index in range(1, len(self._source.grids)):
-            median = aligned_median(
-                [self._plane(j, index) for j in transforms], [*transforms.values()], self._area.shape
-            )
-            planes.append(
-                _whole(precompensate(median, self.camera) if index < self._source.layout.colour_planes else median)
-            )
+        """Render the planes of the stacked still.
+
+        Luma is the fused background. Chroma and alpha are the median of the aligned frames, at the input's size.
+        """
+        planes = [_wrap_as_plane(self._levels.restore(self._fused.background))]
+        for plane_index in range(1, len(self._format.grids)):
+            median = self._compute_median_plane(plane_index)
+            is_chroma = plane_index < self._format.layout.colour_planes
+            if is_chroma:
+                median = precompensate(median, self.camera)
+            planes.append(_wrap_as_plane(median))
         return planes
 
     def anchor_area(self) -> list[Plane]:
-        return [_whole(self._area.of(self._plane(self._anchor, index))) for index in range(len(self._source.grids))]
+        """Crop the area from the anchor frame, and return its planes at the input's size."""
+        planes: list[Plane] = []
+        for plane_index in range(len(self._format.grids)):
+            values = self._resample_to_luma_grid(self._anchor, plane_index)
+            planes.append(_wrap_as_plane(self._area.of(values)))
+        return planes
 
     def aligned(self, j: int) -> list[Plane]:
-        transform, source = self.transform(j) @ zoom(1 / self.camera.scale), self._source
-        warp = transform_warp(transform, plane_shape(self._fused.background), (source.height, source.width))
-        return [_whole(warp.forward(self._plane(j, index))) for index in range(len(source.grids))]
+        """Render the planes of frame `j`, warped and enlarged to line up with the still."""
+        still_to_frame = self.transform(j) @ zoom(1 / self.camera.scale)
+        frame_shape = (self._format.height, self._format.width)
+        warp = transform_warp(still_to_frame, plane_shape(self._fused.background), frame_shape)
+        planes: list[Plane] = []
+        for plane_index in range(len(self._format.grids)):
+            values = self._resample_to_luma_grid(j, plane_index)
+            planes.append(_wrap_as_plane(warp.forward(values)))
+        return planes
 
     def foreground(self, j: int) -> list[Plane]:
-        """Return what a frame adds to the background, on mid-grey."""
-        added = as_float(self._fused.foregrounds[self._stand_ins[j]]) / self._levels.gain
-        neutral = [128] * (self._source.layout.colour_planes - 1) + [255] * self._source.layout.alpha
-        return [_whole(added + 128), *(_whole(np.full(self._area.shape, level)) for level in neutral)]
+        """Render what frame `j` adds to the background, as the planes of a picture on mid-grey."""
+        added_luma = as_float(self._fused.foregrounds[self._representatives[j]]) / self._levels.gain
+        planes = [_wrap_as_plane(added_luma + _MID_LEVEL)]
+        for _ in range(1, self._format.layout.colour_planes):
+            planes.append(_wrap_as_plane(np.full(self._area.shape, _MID_LEVEL)))
+        if self._format.layout.alpha:
+            planes.append(_wrap_as_plane(np.full(self._area.shape, _OPAQUE)))
+        return planes
+
+    def _track_area(self) -> dict[int, Transform]:
+        """Find the area in every frame, and report the progress."""
+        frames_done = count(2)  # the anchor is the first, and needs no search
+
+        def report_frame() -> None:
+            """Report that one more frame has been searched."""
+            self._progress("aligning", next(frames_done), len(self._frames))
+
+        return track_area(self._lumas, self._anchor, self._area, self._parameters.transform, report_frame)
+
+    def _compute_median_plane(self, plane_index: int) -> Array:
+        """Compute the median of one plane over the fused frames, aligned on the area."""
+        transforms = self._fused.transforms
+        pictures = [self._resample_to_luma_grid(frame_index, plane_index) for frame_index in transforms]
+        return compute_aligned_median(pictures, list(transforms.values()), self._area.shape)
+
+    def _resample_to_luma_grid(self, frame_index: int, plane_index: int) -> Array:
+        """Resample one plane of a frame to the size and the siting of its luma."""
+        return self._frames[frame_index].plane(plane_index).on(self._format.grids[0])

@@ -1,4 +1,4 @@
-"""A csc model, and its file: a NumPy archive without pickles."""
+"""The learned filters of the csc method, and their file: a NumPy archive without pickles."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,20 +10,31 @@ from vsr_cli.arrays import Array, as_float
 from vsr_cli.methods.model_files import check_format, reading_model
 
 FORMAT = 1
-LOW_SIDE, HIGH_SPAN = 5, 7
-"""The coding filters' side, and the input pixels that an output filter spans."""
+"""The version of the file's layout."""
 
-MOST_FILTERS, MOST_STEPS = 256, 1000
-_LARGEST_BYTES = 50_000_000
+LOW_SIDE = 5
+"""The side of a coding filter, in input pixels."""
+
+HIGH_SPAN = 7
+"""The side of an output filter, in input pixels."""
+
+# The limits on a model that is read from a file.
+_MAX_FILTERS = 256
+_MAX_STEPS = 1000
+_MIN_SCALE = 2
+_MAX_SCALE = 8
+_MAX_UNPACKED_BYTES = 50_000_000
 
 
 @dataclass(frozen=True)
 class CscModel:
-    """`low` codes a frame's detail. `high` has an output filter for each feature map, and a last for the detail itself.
+    """A trained csc model: filters that code a frame's detail, and filters that rebuild it at `scale` times the size.
 
-    The output filters suit only codes found with this `sparsity` and this number of `steps`.
+    `low` holds the coding filters. `high` holds an output filter for each feature map, and a last one for the detail
+    itself. The output filters suit only codes found with this `sparsity` and this number of `steps`.
     """
 
+    # The names of these fields are also the keys in the file.
     scale: int
     sparsity: float
     steps: int
@@ -31,27 +42,46 @@ class CscModel:
     high: Array
 
     def save(self, path: Path) -> None:
+        """Write the model to a file."""
         with path.open("wb") as file:
             np.savez_compressed(file, kind="csc", format=FORMAT, **vars(self))
 
-    def is_sound(self) -> bool:
-        count, side = len(self.low), HIGH_SPAN * self.scale
-        shaped = (self.low.shape, self.high.shape) == ((count, LOW_SIDE, LOW_SIDE), (count + 1, side, side))
-        ranged = 2 <= self.scale <= 8 and 0 < self.sparsity < np.inf and 0 < self.steps <= MOST_STEPS
-        return (
-            shaped and ranged and 0 < count <= MOST_FILTERS and all(np.isfinite(x).all() for x in (self.low, self.high))
-        )
-
     @classmethod
     def load(cls, path: Path) -> "CscModel":
-        with reading_model(path, "csc"), path.open("rb") as file, NpzFile(file, allow_pickle=False) as stored:
-            if stored.zip is None or sum(entry.file_size for entry in stored.zip.infolist()) > _LARGEST_BYTES:
+        """Read a model from a file, and check it."""
+        # `reading_model` turns each ValueError into a message for the user.
+        with reading_model(path, "csc"), path.open("rb") as file, NpzFile(file, allow_pickle=False) as archive:
+            if archive.zip is None:
                 raise ValueError
-            if str(stored["kind"]) != "csc":
+            unpacked_bytes = sum(entry.file_size for entry in archive.zip.infolist())
+            if unpacked_bytes > _MAX_UNPACKED_BYTES:
                 raise ValueError
-            check_format(path, int(stored["format"]), FORMAT)
-            numbers = int(stored["scale"]), float(stored["sparsity"]), int(stored["steps"])
-            model = cls(*numbers, as_float(stored["low"]), as_float(stored["high"]))
-            if not model.is_sound():
+            if str(archive["kind"]) != "csc":
+                raise ValueError
+            check_format(path, int(archive["format"]), FORMAT)
+
+            model = cls(
+                scale=int(archive["scale"]),
+                sparsity=float(archive["sparsity"]),
+                steps=int(archive["steps"]),
+                low=as_float(archive["low"]),
+                high=as_float(archive["high"]),
+            )
+            if not model.is_valid():
                 raise ValueError
         return model
+
+    def is_valid(self) -> bool:
+        """Return whether the settings are in range, and the filters are finite and have the right shapes."""
+        filter_count = len(self.low)
+        high_side = HIGH_SPAN * self.scale
+        return (
+            _MIN_SCALE <= self.scale <= _MAX_SCALE
+            and 0 < self.sparsity < np.inf
+            and 0 < self.steps <= _MAX_STEPS
+            and 0 < filter_count <= _MAX_FILTERS
+            and self.low.shape == (filter_count, LOW_SIDE, LOW_SIDE)
+            and self.high.shape == (filter_count + 1, high_side, high_side)
+            and bool(np.isfinite(self.low).all())
+            and bool(np.isfinite(self.high).all())
+        )

@@ -7,6 +7,8 @@ from vsr_cli.methods.parameters import Parameters, parameter
 
 @dataclass(frozen=True)
 class CscParameters(Parameters):
+    """The parameters of the csc method."""
+
     model: str = parameter("", "a model from 'vsr train csc', in place of the package's")
     orientations: int = parameter(1, "flips and turns of the frame that are enlarged and averaged", 1, 8)
     back_projection: bool = parameter(True, "make the result agree with the input through the camera model")
@@ -20,4 +22,8 @@ class CscParameters(Parameters):
         return True
 
 
-PRESETS = {"fast": CscParameters(), "balanced": CscParameters(orientations=2), "best": CscParameters(orientations=8)}
+PRESETS = {
+    "fast": CscParameters(),
+    "balanced": CscParameters(orientations=2),
+    "best": CscParameters(orientations=8),
+}

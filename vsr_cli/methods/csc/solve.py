@@ -1,18 +1,22 @@
-"""Split, code, synthesise, and back-project."""
+"""Enlarge each frame by itself, by convolutional sparse coding.
+
+A frame is split into a smooth part, which is interpolated, and its detail, which is coded and then rebuilt with larger
+filters. Back-projection makes their sum agree with the input.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import fft
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, Shape, as_float, plane_shape
 from vsr_cli.camera.back_projection import back_project
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.csc.model import CscModel
 from vsr_cli.methods.csc.parameters import CscParameters
 from vsr_cli.methods.method import Solved, Window
 from vsr_cli.methods.model_files import find_model
-from vsr_cli.methods.restraint import restrained
+from vsr_cli.methods.restraint import limit_artefact_sharpening
 from vsr_cli.operators.filter_bank import FilterBank
 from vsr_cli.operators.separable import enlarge, resize
 from vsr_cli.operators.spectral import from_spectrum, laplacian_spectrum, to_spectrum
@@ -21,59 +25,94 @@ from vsr_cli.solvers.convolutional_coding import sparse_code
 
 _SHIPPED_SCALES = (2, 3, 4)
 _SMOOTHNESS = 30
-_MARGIN = 8  # the coding is periodic, and this keeps opposite borders apart
-_NOISE_CODING = 2.5  # the sparsity weight that removes noise, for each level of it
+_MARGIN = 8  # input pixels: the coding is periodic, and this keeps opposite borders apart
+_SPARSITY_PER_NOISE_LEVEL = 2.5  # the sparsity weight that removes noise, for each level of it
+
+# The quarter turns of each orientation, and its step through the rows: -1 flips the frame upside down.
+_ORIENTATIONS = ((0, 1), (1, -1), (2, 1), (3, -1), (1, 1), (2, -1), (3, 1), (0, -1))
 
 
 def smooth_part(plane: Array) -> Array:
-    """Return the paper's low-pass, whose gain is |F|^2 / (|F|^2 + 30 |G|^2) for a 3x3 of ones F."""
-    down, across = (1 + 2 * np.cos(np.pi * np.arange(side) / side) for side in plane.shape)
-    box = np.outer(down, across) ** 2
-    return from_spectrum(
-        as_float(to_spectrum(plane) * box / (box + _SMOOTHNESS * laplacian_spectrum(plane_shape(plane))))
-    )
+    """Extract the smooth part of a plane with the paper's low-pass filter.
+
+    The filter's gain is |F|^2 / (|F|^2 + 30 |G|^2), where F is a 3x3 box of ones and G is the gradient.
+    """
+    rows, columns = plane_shape(plane)
+    vertical_response = 1 + 2 * np.cos(np.pi * np.arange(rows) / rows)
+    horizontal_response = 1 + 2 * np.cos(np.pi * np.arange(columns) / columns)
+    box_power = np.outer(vertical_response, horizontal_response) ** 2
+    denominator = box_power + _SMOOTHNESS * laplacian_spectrum((rows, columns))
+    spectrum = as_float(to_spectrum(plane) * box_power / denominator)
+    return from_spectrum(spectrum)
 
 
-def _padded(detail: Array) -> Array:
-    padding = [(_MARGIN, fft.next_fast_len(side + 2 * _MARGIN, True) - side - _MARGIN) for side in detail.shape]
+def _add_margin(detail: Array) -> Array:
+    """Pad a plane with a mirrored margin, up to a size for which the FFT is fast."""
+    padding: list[tuple[int, int]] = []
+    for side in detail.shape:
+        padded_side = fft.next_fast_len(side + 2 * _MARGIN, real=True)
+        padding.append((_MARGIN, padded_side - side - _MARGIN))
     return np.pad(detail, padding, "symmetric")
 
 
-def _denoised(detail: Array, model: CscModel, noise: float) -> Array:
-    """Return what a sparser code keeps of a plane's detail."""
-    if noise * _NOISE_CODING <= model.sparsity:
+def _remove_margin(padded: Array, shape: Shape, scale: int = 1) -> Array:
+    """Crop the margin from a padded plane. The plane had this `shape`, and has since been enlarged by `scale`."""
+    rows, columns = shape
+    start = _MARGIN * scale
+    return padded[start : start + rows * scale, start : start + columns * scale]
+
+
+def _denoise_detail(detail: Array, model: CscModel, noise: float) -> Array:
+    """Remove noise from a plane's detail, by rebuilding it from a sparser code than the model's own."""
+    sparsity = noise * _SPARSITY_PER_NOISE_LEVEL
+    if sparsity <= model.sparsity:
         return detail
-    bank = FilterBank(model.low)
-    kept = bank.forward(sparse_code(_padded(detail), bank, noise * _NOISE_CODING, model.steps))
-    return kept[_MARGIN:, _MARGIN:][: len(detail), : detail.shape[1]]
+    filters = FilterBank(model.low)
+    codes = sparse_code(_add_margin(detail), filters, sparsity, model.steps)
+    return _remove_margin(filters.forward(codes), plane_shape(detail))
 
 
-def learned_detail(detail: Array, model: CscModel) -> Array:
-    """Enlarge a plane's detail."""
-    padded, scale = _padded(detail), model.scale
+def _enlarge_detail(detail: Array, model: CscModel) -> Array:
+    """Enlarge a plane's detail: code it with the model's small filters, and rebuild it with the large ones."""
+    padded = _add_margin(detail)
     codes = sparse_code(padded, FilterBank(model.low), model.sparsity, model.steps)
-    large = FilterBank(model.high[:-1], scale).forward(codes) + FilterBank(model.high[-1:], scale).forward(padded[None])
-    return as_float(large[_MARGIN * scale :, _MARGIN * scale :][: len(detail) * scale, : detail.shape[1] * scale])
+    # The filter banks are not named, so that each is freed as soon as it has been applied.
+    enlarged = FilterBank(model.high[:-1], model.scale).forward(codes)
+    enlarged = enlarged + FilterBank(model.high[-1:], model.scale).forward(padded[None])
+    return as_float(_remove_margin(enlarged, plane_shape(detail), model.scale))
 
 
 def enlarge_frame(observed: Array, model: CscModel, camera: Camera, parameters: CscParameters) -> Array:
+    """Enlarge one frame with a csc model, to the camera's scale.
+
+    The detail is enlarged in several orientations, and the results are averaged.
+    """
     smooth = smooth_part(observed)
-    large, detail = enlarge(smooth, model.scale), _denoised(as_float(observed - smooth), model, camera.noise)
-    for turns, flip in [(0, 1), (1, -1), (2, 1), (3, -1), (1, 1), (2, -1), (3, 1), (0, -1)][: parameters.orientations]:
-        turned = learned_detail(as_float(np.rot90(detail[::flip], turns)), model)
-        large += np.rot90(turned, -turns)[::flip] / parameters.orientations
-    large = resize(large, (len(observed) * camera.scale, observed.shape[1] * camera.scale))
-    return back_project(large, observed, camera) if parameters.back_projection else large
+    enlarged = enlarge(smooth, model.scale)
+    detail = _denoise_detail(as_float(observed - smooth), model, camera.noise)
+    for turns, row_step in _ORIENTATIONS[: parameters.orientations]:
+        oriented = as_float(np.rot90(detail[::row_step], turns))
+        oriented = _enlarge_detail(oriented, model)
+        enlarged += np.rot90(oriented, -turns)[::row_step] / parameters.orientations
+
+    rows, columns = plane_shape(observed)
+    enlarged = resize(enlarged, (rows * camera.scale, columns * camera.scale))
+    if parameters.back_projection:
+        return back_project(enlarged, observed, camera)
+    return enlarged
 
 
 def solve(window: Window, parameters: CscParameters) -> Iterator[Solved]:
-    nearest = min(_SHIPPED_SCALES, key=lambda own: abs(own - window.camera.scale))
-    model = find_model(CscModel.load, parameters.model, f"csc_x{nearest}.npz", window.camera.scale)
+    """Enlarge each wanted frame of a window by itself, and yield it as soon as it is done."""
+    camera = window.camera
+    nearest_scale = min(_SHIPPED_SCALES, key=lambda scale: abs(scale - camera.scale))
+    model = find_model(CscModel.load, parameters.model, f"csc_x{nearest_scale}.npz", camera.scale)
 
     def solve_frame(t: int) -> Solved:
+        """Enlarge frame `t`, unless it is only context."""
         if t in window.context:
-            return Solved(None, None)
-        large = enlarge_frame(as_float(window.frames[t]), model, window.camera, parameters)
-        return Solved(restrained(large, window, t), None)
+            return Solved(frame=None, flow=None)
+        enlarged = enlarge_frame(as_float(window.frames[t]), model, camera, parameters)
+        return Solved(frame=limit_artefact_sharpening(enlarged, window, t), flow=None)
 
     return parallel_stream(solve_frame, range(len(window.frames)), spare=1)

@@ -8,7 +8,10 @@ from vsr_cli.methods.parameters import TemporalParameters, parameter
 
 @dataclass(frozen=True)
 class CurveletParameters(TemporalParameters):
-    """`sparsity_weight` scales the paper's lambda, which follows the noise. `step` is its gamma times beta."""
+    """The parameters of the curvelet method.
+
+    `sparsity_weight` scales the paper's lambda, which follows the noise. `step` is its gamma times beta.
+    """
 
     radius: int = parameter(5, "frames used on each side", 0, 32)
     sparsity_weight: float = parameter(1.0, "how sparse the curvelet coefficients are", 0, 100)

@@ -8,7 +8,9 @@ from vsr_cli.methods.parameters import Parameters, TemporalParameters, parameter
 
 @dataclass(frozen=True)
 class StackParameters(Parameters):
-    """Weights are multiples of a default that follows the noise and the scale.
+    """The parameters of the multiview solver, as `vsr stack` uses it.
+
+    Weights are multiples of a default that follows the noise and the scale.
 
     The two priors' weights stand for the paper's 1 / kappa, `move_cost` for lambda_x, and `motion_bound` for Theta.
     """
@@ -25,6 +27,8 @@ class StackParameters(Parameters):
 
 @dataclass(frozen=True)
 class MultiviewParameters(StackParameters, TemporalParameters):
+    """The parameters of the multiview method on video."""
+
     fallback: bool = parameter(True, "where the scene is no plane, solve the frame by itself")
 
 

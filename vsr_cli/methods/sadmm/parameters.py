@@ -7,8 +7,9 @@ from vsr_cli.methods.parameters import Parameters, parameter
 
 @dataclass(frozen=True)
 class SadmmParameters(Parameters):
-    """`tv_weight` and `penalty` scale the paper's alpha and mu, which follow the noise.
+    """The parameters of the sadmm method.
 
+    `tv_weight` and `penalty` scale the paper's alpha and mu, which follow the noise.
     `first_dual_step`, `second_dual_step` and `linear_step` are its r, s and tau, within the ranges of its proof.
     """
 

@@ -1,1 +1,1 @@
-"""The sequential model of Héas, Drémeau and Herzet."""
+"""The sequential method, which solves a run of frames and their motion together (Héas, Drémeau and Herzet)."""

@@ -7,7 +7,9 @@ from vsr_cli.methods.parameters import TemporalParameters, parameter
 
 @dataclass(frozen=True)
 class SequentialParameters(TemporalParameters):
-    """Weights are multiples of a default that follows the noise and the scale.
+    """The parameters of the sequential method.
+
+    Weights are multiples of a default that follows the noise and the scale.
 
     In the paper's symbols, `temporal_weight` scales alpha1, `motion_smoothness` alpha2, `sparsity_weight` alpha3 and
     `move_cost` gamma. `spatial_weight` scales the prior on every frame that its footnote 3 allows.

@@ -1,4 +1,4 @@
-"""Choose between the two solvers of the sequential model."""
+"""The entry point of the sequential method, which chooses between its two solvers."""
 
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.sequential.adjoint import AdjointSolver
@@ -7,4 +7,7 @@ from vsr_cli.methods.sequential.parameters import SequentialParameters
 
 
 def solve(window: Window, parameters: SequentialParameters) -> Reconstruction:
-    return (AdjointSolver if parameters.solver == "adjoint" else DirectSolver)(window, parameters).solve()
+    """Enlarge all frames of a window together and refine their motion, with the solver that the parameters name."""
+    if parameters.solver == "adjoint":
+        return AdjointSolver(window, parameters).solve()
+    return DirectSolver(window, parameters).solve()
