@@ -6,8 +6,8 @@ import pytest
 
 import vsr_cli
 from tests.support import SAMPLES, footage, frames_of, psnr, read_images, run
-from vsr_cli import parallel
 from vsr_cli.methods.registry import METHODS
+from vsr_cli.parallel import using_cores
 
 pytestmark = pytest.mark.parametrize("method", [name for name, method in METHODS.items() if method.solve])
 
@@ -51,9 +51,9 @@ def test_a_noisy_motionless_shot_flickers_no_more_than_with_lanczos(method, rng)
     assert ours < 1.1 * plain
 
 
-def test_the_number_of_cores_changes_nothing(method, monkeypatch):
+def test_the_number_of_cores_changes_nothing(method):
     results = []
     for cores in (1, 3):
-        monkeypatch.setattr(parallel, "core_count", lambda cores=cores: cores)
-        results.append(vsr_cli.upscale(footage().low, method=method, preset="fast"))
+        with using_cores(cores):
+            results.append(vsr_cli.upscale(footage().low, method=method, preset="fast"))
     np.testing.assert_array_equal(*results)

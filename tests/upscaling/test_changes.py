@@ -47,12 +47,14 @@ def test_solving_only_what_changes_leaves_no_seam(inset, monkeypatch, method):
     reused = vsr_cli.upscale(low, method=method, **KNOWN)
     monkeypatch.setattr(reconstruct, "changing_parts", lambda *_: None)
     whole = vsr_cli.upscale(low, method=method, **KNOWN)
+    assert not np.array_equal(reused, whole)  # or the shortcut was never taken
     for area in (np.s_[...], np.s_[:, 100:164, 200:280], np.s_[:, 60:96, 160:320], np.s_[:, 60:200, 160:196]):
         assert psnr(reused[area], truth[area]).mean() > psnr(whole[area], truth[area]).mean() - 0.15
 
 
 def test_it_does_not_depend_on_the_segments(inset, tmp_path):
     source = write_grey_video(tmp_path / "in.y4m", inset[0], "")
+    assert changing_parts(luma_of(source), 0, 1)  # the shortcut applies to the file too
     for name, frames in (("whole", 14), ("divided", 5)):
         vsr_cli.upscale_file(source, tmp_path / f"{name}.y4m", segment_frames=frames, **KNOWN)
     np.testing.assert_array_equal(luma_of(tmp_path / "whole.y4m"), luma_of(tmp_path / "divided.y4m"))
