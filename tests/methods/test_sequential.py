@@ -100,6 +100,8 @@ def test_wrong_motion_falls_back_to_the_single_frame(rng):
     window = replace(window_of(clip), flows=as_float(rng.uniform(4, 9, (5, 2, 1, 1)) * np.ones((48, 60))))
     frames = DirectSolver(window, SequentialParameters()).solve().frames
     assert (psnr(frames, clip.truth) > psnr(clip.lanczos, clip.truth)).all()
+    untied = DirectSolver(window, SequentialParameters(temporal_weight=0)).solve().frames
+    assert (psnr(frames, clip.truth) > psnr(untied, clip.truth) - 0.1).all()
 
 
 def test_a_fade_keeps_each_frames_brightness():

@@ -29,7 +29,9 @@ def test_curvelet_gains_from_the_neighbouring_frames(scale):
 
 
 def test_curvelet_converges_without_acceleration_at_a_long_step():
-    assert gain("curvelet", acceleration="off", step=1.9, iterations=30) > 3
+    converged = gain("curvelet", acceleration="off", step=1.9, iterations=30)
+    assert converged > 3
+    assert converged > gain("curvelet", iterations=0) + 0.05  # the least-squares start alone gains over 3 dB
 
 
 def test_the_data_term_is_symmetric_and_positive(rng):
