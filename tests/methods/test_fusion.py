@@ -181,9 +181,9 @@ def test_flat_margins_are_skipped_and_change_nothing(busy, rng):
 
 
 def test_black_bars_cost_little_and_stay_black(monkeypatch):
-    heights, whole = [], residual.Network.run
+    heights, whole = [], residual.ResidualNetwork.run
     monkeypatch.setattr(
-        residual.Network, "run", lambda self, given: heights.append(len(given[0])) or whole(self, given)
+        residual.ResidualNetwork, "run", lambda self, given: heights.append(len(given[0])) or whole(self, given)
     )
     result = vsr_cli.upscale(np.pad(footage().low, [(0, 0), (40, 40), (0, 0)], constant_values=16))
     assert max(heights) <= 48 + 2 * 12

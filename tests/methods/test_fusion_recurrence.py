@@ -8,7 +8,7 @@ import vsr_cli
 from tests.support import ROOT, footage, luma_of, make, moving, psnr, write_grey_video
 from vsr_cli.arrays import as_float
 from vsr_cli.methods.fusion.evidence import Evidence
-from vsr_cli.methods.fusion.recurrence import Carried, carry_forward, weigh_change
+from vsr_cli.methods.fusion.recurrence import PreviousResult, warp_previous, weigh_change
 from vsr_cli.motion.chain import invert
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.operators.blocks import to_channels
@@ -18,7 +18,7 @@ from vsr_cli.restore.input import open_input
 def test_a_result_is_carried_to_where_the_next_frame_shows_it():
     clip = footage()
     carried, (before, own) = np.empty((4, 48, 60), np.float32), (to_channels(each, 2) for each in clip.truth[:2])
-    carry_forward(Carried(clip.truth[0], invert(resize_flow(clip.flows[0], (48, 60)))), 2, carried)
+    warp_previous(PreviousResult(clip.truth[0], invert(resize_flow(clip.flows[0], (48, 60)))), 2, carried)
     assert np.median(np.abs(carried - own)) < 0.3 * np.median(np.abs(before - own))
 
 
@@ -26,7 +26,7 @@ def test_a_result_is_carried_to_where_the_next_frame_shows_it():
 @pytest.mark.parametrize("shift", [(0.25, -1.625), (-3.125, 0.5), (1e9, -1e9), (np.nan, np.nan)])
 def test_carrying_is_the_cubic_warp_that_the_models_learned_with(rng, scale, shift):
     result, out = as_float(rng.uniform(0, 255, (9 * scale, 14 * scale))), np.empty((scale**2, 9, 14), np.float32)
-    carry_forward(Carried(result, as_float(np.ones((2, 9, 14)) * np.reshape(shift, (2, 1, 1)))), scale, out)
+    warp_previous(PreviousResult(result, as_float(np.ones((2, 9, 14)) * np.reshape(shift, (2, 1, 1)))), scale, out)
     places = np.indices(result.shape)[::-1] + np.nan_to_num(shift, nan=-99).clip(-99, 99)[:, None, None] * scale
     expected = cv2.remap(result, *as_float(places), cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
     np.testing.assert_allclose(out, to_channels(expected, scale), atol=0.01)

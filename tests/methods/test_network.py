@@ -31,5 +31,5 @@ def test_the_fast_network_agrees_with_plain_convolutions_in_strips(monkeypatch, 
 def test_opencv_runs_a_format_1_model_in_bands_as_the_fast_network_does(monkeypatch, rng):
     model, features = FusionModel(path := ROOT / "tests/stored/fusion_1.onnx"), as_float(rng.normal(size=(29, 101, 96)))
     monkeypatch.setattr(opencv_network, "_BAND_PIXELS", 700)
-    general = opencv_network.OpenCvNetwork(path.read_bytes(), residual.reach_of(model.kernels["frames"]))
+    general = opencv_network.OpenCvNetwork(path.read_bytes(), residual.sum_reach(model.kernels["frames"]))
     np.testing.assert_allclose(model.networks["frames"].run(features), general.run(features), atol=2e-3)

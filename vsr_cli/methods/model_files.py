@@ -1,4 +1,4 @@
-"""What the methods with model files share."""
+"""Find, cache and check the model files of the methods that have one."""
 
 import zipfile
 import zlib
@@ -14,47 +14,61 @@ from vsr_cli.arrays import AnyArray
 from vsr_cli.errors import OptionError, VsrError, cause
 
 SHIPPED = Path(__file__).parent / "models"
-_DAMAGE = OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError
+"""The folder of the models that come with the package."""
+
+_DAMAGE_ERRORS = OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error
 
 
-class _Scaled(Protocol):
+class _HasScale(Protocol):
+    """A model that enlarges by a fixed factor."""
+
     @property
     def scale(self) -> int: ...
 
 
-Model = TypeVar("Model", bound=_Scaled)
+Model = TypeVar("Model", bound=_HasScale)
 
 
 @contextmanager
 def reading_model(path: Path, kind: str) -> Iterator[None]:
-    """Turn whatever a bad file raises into an error that names it."""
+    """Turn any error from reading a bad model file into a `VsrError` that names the file."""
     try:
         yield
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise VsrError(f"{path} cannot be opened ({cause(error)}): check its name and permissions") from error
-    except (*_DAMAGE, zipfile.BadZipFile, zlib.error) as error:
+    except _DAMAGE_ERRORS as error:
         raise VsrError(f"{path} is damaged, or is not a {kind} model: make it again with 'vsr train {kind}'") from error
 
 
 def check_format(path: Path, stored: int, newest: int) -> None:
+    """Raise an error if a model's format is newer than this release can read."""
     if stored > newest:
         raise VsrError(f"{path} is in model format {stored}, from a later release: upgrade vsr")
 
 
 def check_finite(path: Path, weights: Iterable[AnyArray]) -> None:
-    if not all(np.isfinite(each).all() for each in weights):
+    """Raise an error if any of a model's weights is NaN or infinite."""
+    if not all(np.isfinite(array).all() for array in weights):
         raise VsrError(f"{path} has weights that are not numbers: its training diverged, so train it again")
 
 
 @lru_cache(maxsize=4)
-def _kept(load: Callable[[Path], _Scaled], path: Path, modified: int) -> _Scaled:
+def _load_cached(load: Callable[[Path], _HasScale], path: Path, modified: int) -> _HasScale:
+    """Load a model once. The time of its last change is only part of the cache's key."""
     return load(path)
 
 
 def find_model(load: Callable[[Path], Model], own: str, shipped: str, scale: int) -> Model:
-    """Return the user's model, which must suit the scale, or else the package's. A file is read once."""
+    """Load the user's model file, `own`, or the package's file `shipped` if the user named none.
+
+    The user's model must enlarge by `scale`. A file is read only once.
+    """
     path = Path(own).expanduser() if own else SHIPPED / shipped
-    model = cast(Model, _kept(load, path.absolute(), path.stat().st_mtime_ns)) if path.is_file() else load(path)
+    if path.is_file():
+        modified = path.stat().st_mtime_ns
+        model = cast(Model, _load_cached(load, path.absolute(), modified))
+    else:
+        model = load(path)  # it words the error
     if own and model.scale != scale:
         raise OptionError(f"{own} enlarges by {model.scale}, not {scale}: pass --scale {model.scale}, or train another")
     return model

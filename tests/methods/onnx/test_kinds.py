@@ -65,7 +65,7 @@ def test_sides_are_padded_to_the_multiple(tmp_path, shape):
 
 @pytest.mark.parametrize("depth", [1, 4, 9])
 def test_the_reach_is_measured(tmp_path, depth):
-    reach = tiling.reach_of(examined(network(tmp_path / "m.onnx", depth=depth, detail=1)))
+    reach = tiling.measure_reach(examined(network(tmp_path / "m.onnx", depth=depth, detail=1)))
     assert depth <= reach <= depth + 2
 
 

@@ -1,1 +1,1 @@
-"""Real samples placed by motion, and a small network in place of the iterative solve."""
+"""The fusion method: motion places the neighbours' real pixels, and a small network replaces the iterative solve."""

@@ -15,7 +15,7 @@ from vsr_cli.methods.fusion.margins import run_within_margins
 from vsr_cli.methods.model_files import check_finite, check_format, find_model, reading_model
 from vsr_cli.methods.networks.onnx_file import read_kernels, read_model
 from vsr_cli.methods.networks.opencv_network import OpenCvNetwork
-from vsr_cli.methods.networks.residual import Network, reach_of
+from vsr_cli.methods.networks.residual import ResidualNetwork, sum_reach
 
 FORMAT = 3
 Part = Literal["frames", "fields", "colour"]
@@ -54,13 +54,13 @@ class FusionModel:
             for name, weights in read_kernels(graph).items():
                 part = PARTS[PARTS.index(name.partition(".")[0])] if self.version > 1 else "frames"
                 self.kernels.setdefault(part, []).append(weights)
-            self.networks: dict[Part, Network | OpenCvNetwork] = {}
+            self.networks: dict[Part, ResidualNetwork | OpenCvNetwork] = {}
             for part in {"frames": None, **self.kernels}:
                 check_finite(path, kernels := self.kernels[part])
-                is_usual = Network.suits(kernels, *ends_of(part, self.scale, self.channel_version(part)))
+                is_usual = ResidualNetwork.supports(kernels, *ends_of(part, self.scale, self.channel_version(part)))
                 if not is_usual and self.version > 1:
                     raise ValueError
-                self.networks[part] = Network(kernels) if is_usual else OpenCvNetwork(data, reach_of(kernels))
+                self.networks[part] = ResidualNetwork(kernels) if is_usual else OpenCvNetwork(data, sum_reach(kernels))
 
     def channel_version(self, part: Part) -> int:
         """Return the version of the channels that a part's network takes."""
@@ -68,7 +68,7 @@ class FusionModel:
         return self.version if is_recurrent else min(self.version, RECURRENT - 1)
 
     def correction(self, features: Array, part: Part = "frames") -> Array:
-        run, reach = self.networks[part].run, reach_of(self.kernels[part])
+        run, reach = self.networks[part].run, sum_reach(self.kernels[part])
         if part == "colour":
             return run(features)
         return run_within_margins(run, features, features[contrast_channel(self.scale)], reach)

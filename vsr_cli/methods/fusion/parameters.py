@@ -8,16 +8,35 @@ from vsr_cli.motion.flow import SPARSE, Search
 
 
 class Effort(NamedTuple):
-    """A recurrent network needs only `past` frames before its own, as the result that it is shown knows the rest."""
+    """How many neighbouring frames are used on each side, and how many passes are run.
+
+    A recurrent network needs only `past` earlier frames, because the previous result holds what the others knew.
+    """
 
     radius: int
     past: int
     passes: int
 
 
+_EFFORTS_UP_TO_SCALE_2 = {
+    1: Effort(radius=1, past=1, passes=1),
+    2: Effort(radius=3, past=1, passes=1),
+    3: Effort(radius=5, past=5, passes=2),
+}
+_EFFORTS_ABOVE_SCALE_2 = {
+    1: Effort(radius=4, past=2, passes=1),
+    2: Effort(radius=7, past=4, passes=2),
+    3: Effort(radius=14, past=14, passes=6),
+}
+_MAX_SMOOTHED_PIXELS = 150_000  # in larger frames, smoothing takes half the search's time and gains 0.01 dB
+
+
 @dataclass(frozen=True)
 class FusionParameters(TemporalParameters):
-    """A larger scale has more to recover, so one effort gives it a wider radius and more passes."""
+    """The settings of the fusion method.
+
+    A larger scale has more to recover, so the same effort gives it a wider radius and more passes.
+    """
 
     model: str = parameter("", "a model from 'vsr train fusion', in place of the package's")
     effort: int = parameter(2, "sets the network, the motion search, and the radius and passes", 1, 3)
@@ -27,11 +46,12 @@ class FusionParameters(TemporalParameters):
 
     @property
     def search(self) -> Search:
+        """The settings of the first motion search."""
         # Denser patches would lock onto the wrong period of fine repeating patterns.
         search = replace(SPARSE, pixels=self.search_pixels)
         if self.effort == 3:
             return replace(search, smoothing_rounds=5)
-        return replace(search, smoothed_pixels=150_000)  # beyond, it is half the search's time for 0.01 dB
+        return replace(search, smoothed_pixels=_MAX_SMOOTHED_PIXELS)
 
     @property
     def blends(self) -> bool:
@@ -45,13 +65,15 @@ class FusionParameters(TemporalParameters):
     def streams(self) -> bool:
         return True
 
-    def at_scale(self, scale: int) -> Effort:
-        usual = (_SMALL_SCALES if scale <= 2 else _LARGE_SCALES)[self.effort - 1]
-        return Effort(self.radius or usual.radius, self.radius or usual.past, self.passes or usual.passes)
-
-
-_SMALL_SCALES = Effort(1, 1, 1), Effort(3, 1, 1), Effort(5, 5, 2)
-_LARGE_SCALES = Effort(4, 2, 1), Effort(7, 4, 2), Effort(14, 14, 6)
+    def choose_effort(self, scale: int) -> Effort:
+        """Return the radius and passes to use at a scale: the user's where given, or else those of the effort."""
+        efforts = _EFFORTS_UP_TO_SCALE_2 if scale <= 2 else _EFFORTS_ABOVE_SCALE_2
+        default = efforts[self.effort]
+        return Effort(
+            radius=self.radius or default.radius,
+            past=self.radius or default.past,
+            passes=self.passes or default.passes,
+        )
 
 
 PRESETS = {

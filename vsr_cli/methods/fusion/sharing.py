@@ -1,6 +1,6 @@
-"""Average each enlarged frame's finest detail with its neighbours'.
+"""Average each enlarged frame's finest detail with that of its neighbours.
 
-The scene lies differently on each frame's pixels, so the network errs differently in each.
+The scene lies differently on each frame's pixels, so the network makes different errors in each.
 """
 
 from collections.abc import Container, Iterable, Iterator, Sequence
@@ -17,39 +17,53 @@ from vsr_cli.operators.warp import Warp
 from vsr_cli.parallel import parallel_stream
 from vsr_cli.streams import around
 
-_COARSE, _JUDGED = 0.5, 0.75  # Gaussian widths in input pixels: of what the input itself shows, and of a mismatch
-_TOLERATED = np.float32(20)  # squared levels
+_COARSE_SIGMA = 0.5  # input pixels; this blur leaves what the input itself shows
+_MISMATCH_SIGMA = 0.75  # input pixels; a mismatch is averaged over this width
+_TOLERANCE = np.float32(20)  # squared levels
 _SEARCH = replace(SPARSE, pixels=10**8)
 
 
-def _halved(frame: Array) -> Array:
-    return as_float(cv2.resize(frame, [-(-side // 2) for side in frame.shape[::-1]], interpolation=cv2.INTER_AREA))
+def _halve(frame: Array) -> Array:
+    """Reduce a frame to half its width and height, rounded up."""
+    rows, columns = frame.shape
+    size = (columns + 1) // 2, (rows + 1) // 2
+    return as_float(cv2.resize(frame, size, interpolation=cv2.INTER_AREA))
 
 
-def _shared(own: Array, others: Sequence[Array], scale: int) -> Array:
-    """Well aligned frames differ only in fine detail, so a coarse difference measures how little to trust one."""
-    small, change, weights = _halved(own), np.zeros_like(own), np.ones_like(own)
-    for other in others:
-        warp = Warp(resize_flow(estimate_flow(small, _halved(other), _SEARCH), plane_shape(own)))
-        difference = (warp.forward(other) - own) * warp.inside
-        coarse = smooth(difference, _COARSE * scale)
-        trust = np.square(_TOLERATED / (_TOLERATED + smooth(coarse * coarse, _JUDGED * scale))) * warp.inside
+def _average_detail(frame: Array, neighbours: Sequence[Array], scale: int) -> Array:
+    """Align the neighbours with a frame, and average its fine detail with theirs.
+
+    Well aligned frames differ only in fine detail, so a neighbour is trusted less where its coarse detail differs.
+    """
+    small = _halve(frame)
+    change = np.zeros_like(frame)
+    weights = np.ones_like(frame)
+    for neighbour in neighbours:
+        warp = Warp(resize_flow(estimate_flow(small, _halve(neighbour), _SEARCH), plane_shape(frame)))
+        difference = (warp.forward(neighbour) - frame) * warp.inside
+        coarse = smooth(difference, _COARSE_SIGMA * scale)
+        # One expression, so that each of these large arrays is freed as soon as it is used.
+        trust = np.square(_TOLERANCE / (_TOLERANCE + smooth(coarse * coarse, _MISMATCH_SIGMA * scale))) * warp.inside
         change += trust * (difference - coarse)
         weights += trust
     change /= weights
-    return as_float(own + (change - change.mean()))
+    return as_float(frame + (change - change.mean()))
 
 
 def share_detail(solved: Iterable[Solved], wanted: Container[int], reach: int, scale: int) -> Iterator[Solved]:
-    """Change the wanted frames, each by the frames within `reach` as they were before."""
+    """Average the fine detail of each wanted frame with that of the `reach` frames on each side.
 
-    def shared(numbered: tuple[int, list[Solved | None]]) -> Solved:
-        t, near = numbered
-        own = near.pop(reach)
-        assert own
-        others = [each.frame for each in near if each and each.frame is not None]
-        if t not in wanted or own.frame is None or not others:
-            return own
-        return Solved(_shared(own.frame, others, scale), own.flow)
+    The neighbours are always taken as they were before any averaging. Other frames pass unchanged.
+    """
 
-    return parallel_stream(shared, enumerate(around(solved, reach)))
+    def average_middle(numbered: tuple[int, list[Solved | None]]) -> Solved:
+        """Return the middle frame of a group, averaged with the others if it is wanted."""
+        index, group = numbered
+        middle = group.pop(reach)
+        assert middle
+        neighbours = [other.frame for other in group if other and other.frame is not None]
+        if index not in wanted or middle.frame is None or not neighbours:
+            return middle
+        return Solved(_average_detail(middle.frame, neighbours, scale), middle.flow)
+
+    return parallel_stream(average_middle, enumerate(around(solved, reach)))

@@ -1,4 +1,4 @@
-"""Fuse each frame of a window with its neighbours."""
+"""Enlarge each frame of a window by fusing it with its neighbours."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -10,10 +10,11 @@ import numpy as np
 
 from vsr_cli.arrays import Array, as_float, plane_shape
 from vsr_cli.camera.back_projection import back_project
+from vsr_cli.camera.model import Camera
 from vsr_cli.methods.fusion.evidence import RECURRENT, Evidence, Radii
 from vsr_cli.methods.fusion.model import FusionModel, Part, fusion_model
 from vsr_cli.methods.fusion.parameters import FusionParameters
-from vsr_cli.methods.fusion.recurrence import Carried
+from vsr_cli.methods.fusion.recurrence import PreviousResult
 from vsr_cli.methods.fusion.sharing import share_detail
 from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Solved, Window
@@ -21,106 +22,158 @@ from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.operators.separable import resize
 from vsr_cli.parallel import core_count, parallel_stream
 
-_PASSES_TO_SETTLE = 3
-_CLEAN_NOISE, _NETWORK_ERROR = 1, 0.5  # below this noise, the result is made to agree with the input
+_FIRST_AVERAGED_PASS = 3  # by then the estimate has settled
+_CLEAN_NOISE = 1  # below this noise, the result is made to agree with the input
+_NETWORK_ERROR = 0.5
 
 
-class _Fused(NamedTuple):
-    """All that is kept of a frame: its result, and the refined flows to it from the frames before and after."""
+class _FusedFrame(NamedTuple):
+    """A frame's result, and the refined flows to it from the frames before and after. Nothing else of it is kept."""
 
     estimate: Array
-    from_before: Array | None
-    from_after: Array | None
+    flow_from_previous: Array | None
+    flow_from_next: Array | None
 
 
-class _Fusing:
-    """One frame on its way through the passes. The first one's features need no other frame's result."""
+class _FrameSolver:
+    """Runs the network's passes over one frame.
+
+    The first pass's features are computed at once, because they need no other frame's result.
+    """
 
     def __init__(self, evidence: Evidence, model: FusionModel, part: Part) -> None:
-        self._evidence, self._model, self._part, self._features = evidence, model, part, evidence.features()
+        self._evidence = evidence
+        self._model = model
+        self._part = part
+        self._features = evidence.features()
         self._is_recurrent = model.channel_version(part) >= RECURRENT
 
-    def finish(self, passes: int, before: _Fused | None = None) -> _Fused:
-        """Return the mean of the settled passes. Each sees the frame turned another way, so their errors differ."""
-        evidence, scale, settled = self._evidence, self._model.scale, []
-        carried = None
-        if self._is_recurrent and before and before.from_after is not None:
-            carried = Carried(before.estimate, before.from_after)
+    def run_passes(self, passes: int, previous: _FusedFrame | None = None) -> _FusedFrame:
+        """Run all the passes, and return the mean of those after which the estimate has settled.
+
+        Each pass sees the frame turned another way, so their errors differ.
+        """
+        evidence = self._evidence
+        scale = self._model.scale
+        previous_result = None
+        if self._is_recurrent and previous and previous.flow_from_next is not None:
+            previous_result = PreviousResult(previous.estimate, previous.flow_from_next)
+
+        settled: list[Array] = []
         for number, view in zip(range(1, passes + 1), cycle(VIEWS)):
-            view = view.allowed(self._part == "fields", self._is_recurrent)
+            view = view.allowed(is_field=self._part == "fields", is_recurrent=self._is_recurrent)
             if number > 1:
                 self._features = evidence.features()
-            evidence.recall(self._features, carried)
+            evidence.recall(self._features, previous_result)
             correction = self._model.correction(view.of_features(self._features, scale), self._part)
             evidence.correct(view.inverse.of_correction(correction, scale))
-            if _PASSES_TO_SETTLE <= number < passes:
+            if _FIRST_AVERAGED_PASS <= number < passes:
                 settled.append(evidence.estimate.copy())
-        estimate = as_float(np.mean([*settled, evidence.estimate], axis=0)) if settled else evidence.estimate
-        return _Fused(estimate, evidence.flow_from(-1), evidence.flow_from(1))
+
+        estimate = evidence.estimate
+        if settled:
+            estimate = as_float(np.mean([*settled, estimate], axis=0))
+        return _FusedFrame(estimate, evidence.neighbours.get_flow_from(-1), evidence.neighbours.get_flow_from(1))
 
 
-def _fused(window: Window, model: FusionModel, parameters: FusionParameters) -> Iterator[_Fused | None]:
-    """Give the wanted frames and those that they depend on, and None in place of each of the others."""
-    effort, reach, last = parameters.at_scale(model.scale), parameters.sharing, None
-    neighbourhood = Neighbourhood(window, effort.radius + (core_count() > 1))
-    parts: list[Part] = ["frames" if each.real_rows is None else "fields" for each in window.facts]
-    wanted = window.wanted
-    is_chain = any(model.channel_version(part) >= RECURRENT for part in parts)
-    first = max((min(window.lead, wanted[0]) if is_chain else wanted[0]) - reach, 0)
-    numbers = range(first, min(wanted[-1] + reach + 1, len(parts)))
+def _find_needed_frames(window: Window, sharing: int, is_recurrent: bool) -> range:
+    """Return the numbers of the wanted frames, and of those whose results they depend on."""
+    first = window.wanted[0]
+    if is_recurrent:
+        first = min(window.lead, first)
+    return range(max(first - sharing, 0), min(window.wanted[-1] + sharing + 1, len(window.facts)))
 
-    def begun(t: int) -> _Fusing:
-        version = model.channel_version(parts[t])
-        radii = Radii(effort.past if version >= RECURRENT and t > first else effort.radius, effort.radius)
-        return _Fusing(Evidence(window, neighbourhood, t, radii, version), model, parts[t])
 
-    def finished(frame: _Fusing) -> _Fused:
-        nonlocal last
-        last = frame.finish(effort.passes, last)
-        return last
+def _fuse_frames(window: Window, model: FusionModel, parameters: FusionParameters) -> Iterator[_FusedFrame | None]:
+    """Fuse the frames that are needed, in order, and give None in place of each of the others."""
+    effort = parameters.choose_effort(model.scale)
+    kept_radius = effort.radius + 1 if core_count() > 1 else effort.radius
+    neighbourhood = Neighbourhood(window, kept_radius)
+    parts: list[Part] = ["frames" if facts.real_rows is None else "fields" for facts in window.facts]
+    is_recurrent = any(model.channel_version(part) >= RECURRENT for part in parts)
+    needed = _find_needed_frames(window, parameters.sharing, is_recurrent)
+    previous: _FusedFrame | None = None
+
+    def prepare(index: int) -> _FrameSolver:
+        """Do the work on a frame that needs no other frame's result."""
+        version = model.channel_version(parts[index])
+        has_previous_result = version >= RECURRENT and index > needed.start
+        radii = Radii(past=effort.past if has_previous_result else effort.radius, future=effort.radius)
+        return _FrameSolver(Evidence(window, neighbourhood, index, radii, version), model, parts[index])
+
+    def fuse_after_previous(solver: _FrameSolver) -> _FusedFrame:
+        """Finish a prepared frame, using the result for the frame before it."""
+        nonlocal previous
+        previous = solver.run_passes(effort.passes, previous)
+        return previous
+
+    def fuse_alone(index: int) -> _FusedFrame:
+        """Fuse a frame without any other frame's result."""
+        return prepare(index).run_passes(effort.passes)
 
     # No generator: a tile that waits for its turn would keep its last frame's features.
-    if is_chain:
-        fused: Iterator[_Fused] = map(finished, parallel_stream(begun, numbers, spare=1))
+    fused: Iterator[_FusedFrame]
+    if is_recurrent:
+        fused = map(fuse_after_previous, parallel_stream(prepare, needed, spare=1))
     else:
-        fused = parallel_stream(lambda t: begun(t).finish(effort.passes), numbers, spare=1)
-    return chain(repeat(None, first), fused, repeat(None, len(parts) - numbers.stop))
+        fused = parallel_stream(fuse_alone, needed, spare=1)
+    return chain(repeat(None, needed.start), fused, repeat(None, len(parts) - needed.stop))
 
 
-def _as_the_model_sees(window: Window, model: FusionModel) -> Window:
-    camera, facts = window.camera, [window.facts_of(t) for t in range(len(window.frames))]
+def _adapt_to_model(window: Window, model: FusionModel) -> Window:
+    """Return the window at the model's scale. Fields count as whole frames if the model has no network for them."""
+    camera = window.camera
+    all_facts = [window.facts_of(index) for index in range(len(window.frames))]
     if "fields" not in model.networks:
-        facts = [each._replace(real_rows=None) for each in facts]
+        all_facts = [facts._replace(real_rows=None) for facts in all_facts]
     blur = camera.blur.rescaled(camera.scale, model.scale)
-    return replace(window, camera=replace(camera, scale=model.scale, blur=blur), facts=facts)
+    return replace(window, camera=replace(camera, scale=model.scale, blur=blur), facts=all_facts)
+
+
+def _resize_and_add_flows(fused: Iterator[_FusedFrame | None], window: Window, scale: int) -> Iterator[Solved]:
+    """Resize the fused frames to the wanted scale, and pair each with its flow to the next frame."""
+    rows, columns = plane_shape(window.frames)
+    output_shape = rows * scale, columns * scale
+    waiting = deque(islice(fused, 1))  # a frame's flow is refined when the next frame is fused
+
+    def release_waiting(index: int, following: _FusedFrame | None) -> Solved:
+        """Return the frame that waits, and let the following one wait in its place."""
+        current = waiting.pop()
+        waiting.append(following)
+        flow = following.flow_from_previous if following else None
+        if flow is None and index < len(window.flows):
+            flow = window.flows[index].copy()
+        frame = resize(current.estimate, output_shape) if current else None
+        return Solved(frame, flow)
+
+    return map(release_waiting, count(), chain(fused, [None]))
+
+
+def _back_project_if_clean(solved: Iterator[Solved], window: Window, camera: Camera) -> Iterator[Solved]:
+    """Make each whole frame agree with its input, if the footage has little noise."""
+
+    def back_project_frame(numbered: tuple[int, Solved]) -> Solved:
+        """Back-project one frame, unless it was skipped or comes from a field."""
+        index, (frame, flow) = numbered
+        if frame is not None and window.facts_of(index).real_rows is None:
+            frame = back_project(frame, as_float(window.frames[index]), camera, _NETWORK_ERROR)
+        return Solved(frame, flow)
+
+    if camera.noise < _CLEAN_NOISE:
+        return parallel_stream(back_project_frame, enumerate(solved))
+    return solved
 
 
 def solve(window: Window, parameters: FusionParameters) -> Iterator[Solved]:
-    camera, (rows, columns) = window.camera, plane_shape(window.frames)
-    model = fusion_model(parameters.model, camera.scale, parameters.effort == 1)
-    window, large = _as_the_model_sees(window, model), (rows * camera.scale, columns * camera.scale)
+    """Enlarge a window's frames by the fusion method, and give them in order."""
+    camera = window.camera
+    model = fusion_model(parameters.model, camera.scale, is_small=parameters.effort == 1)
+    window = _adapt_to_model(window, model)
 
-    fused = _fused(window, model, parameters)
-    waiting = deque(islice(fused, 1))  # a frame's flow is refined with the next frame
-
-    def enlarged(t: int, following: _Fused | None) -> Solved:
-        own = waiting.pop()
-        waiting.append(following)
-        flow = following.from_before if following else None
-        if flow is None and t < len(window.flows):
-            flow = window.flows[t].copy()
-        return Solved(resize(own.estimate, large) if own else None, flow)
-
-    def matched(numbered: tuple[int, Solved]) -> Solved:
-        t, (frame, flow) = numbered
-        if frame is not None and window.facts_of(t).real_rows is None:
-            frame = back_project(frame, as_float(window.frames[t]), camera, _NETWORK_ERROR)
-        return Solved(frame, flow)
-
-    def matching_input(solved: Iterator[Solved]) -> Iterator[Solved]:
-        return parallel_stream(matched, enumerate(solved)) if camera.noise < _CLEAN_NOISE else solved
-
-    solved = matching_input(map(enlarged, count(), chain(fused, [None])))
+    fused = _fuse_frames(window, model, parameters)
+    solved = _resize_and_add_flows(fused, window, camera.scale)
+    solved = _back_project_if_clean(solved, window, camera)
     if parameters.sharing and len(window.frames) > 1:
-        solved = matching_input(share_detail(solved, window.wanted, parameters.sharing, camera.scale))
+        solved = share_detail(solved, window.wanted, parameters.sharing, camera.scale)
+        solved = _back_project_if_clean(solved, window, camera)
     return solved

@@ -1,65 +1,113 @@
-"""The changes to a clip that change its true enlargement in the same way, applied to the network's channels."""
+"""Flip, transpose, reverse or negate the network's input and output channels.
+
+Such a change to a clip changes its true enlargement in the same way.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float
-from vsr_cli.methods.fusion.evidence import BLOCKS, SIGNED_BLOCKS, channel_count
+from vsr_cli.methods.fusion.evidence import (
+    BLOCKS,
+    FUTURE_MISMATCH,
+    OWN_RESIDUAL,
+    PAST_MISMATCH,
+    SIGNED_BLOCKS,
+    channel_count,
+)
+
+_BLOCKS_IN_REVERSED_TIME = 0, 2, 1, 4, 3  # the past's blocks and the future's change places
+
+
+def _first_previous_channel(scale: int) -> int:
+    """Return the index of the block that holds the previous result. Only a recurrent network's input is so long."""
+    return channel_count(scale) - scale**2
 
 
 @dataclass(frozen=True)
 class Symmetry:
+    """A combination of flips, transposition, reversal of time and negation of a clip."""
+
     flips_rows: bool = False
     flips_columns: bool = False
     transposes: bool = False
     reverses_time: bool = False
     negates: bool = False
 
-    def _flipped(self, values: AnyArray) -> AnyArray:
-        return values[..., :: -1 if self.flips_rows else 1, :: -1 if self.flips_columns else 1]
-
-    def _turned(self, values: AnyArray) -> AnyArray:
-        return self._flipped(values).swapaxes(-1, -2) if self.transposes else self._flipped(values)
-
-    def _phases(self, scale: int) -> AnyArray:
-        return self._turned(np.arange(scale**2).reshape(scale, scale)).ravel()
-
     def of_features(self, features: Array, scale: int) -> Array:
+        """Apply the symmetry to the network's input channels."""
         if self == Symmetry():
             return features
-        size, phases = scale**2, self._phases(scale)
-        scalars = BLOCKS * size + np.arange(len(features) - BLOCKS * size)
-        scalars[1:3] = scalars[[2, 1] if self.reverses_time else [1, 2]]
-        blocks = (0, 2, 1, 4, 3) if self.reverses_time else range(BLOCKS)
-        order, carried = np.concatenate([*(b * size + phases for b in blocks), scalars]), channel_count(scale) - size
-        if len(features) > carried:
-            order[carried:] = carried + phases
-        turned = as_float(self._turned(features)[order])
+        order = self._order_channels(len(features), scale)
+        result = as_float(self._orient(features)[order])
         if self.negates:
-            for signed in (turned[: SIGNED_BLOCKS * size], turned[BLOCKS * size], turned[carried:]):
-                signed *= -1
-        return turned
+            result[: SIGNED_BLOCKS * scale**2] *= -1
+            result[BLOCKS * scale**2 + OWN_RESIDUAL] *= -1
+            result[_first_previous_channel(scale) :] *= -1
+        return result
 
     def of_correction(self, correction: Array, scale: int) -> Array:
+        """Apply the symmetry to the network's output channels."""
         if self == Symmetry():
             return correction
-        return as_float(self._turned(correction)[self._phases(scale)] * (-1 if self.negates else 1))
+        sign = -1 if self.negates else 1
+        return as_float(self._orient(correction)[self._order_block(scale)] * sign)
 
     def allowed(self, is_field: bool, is_recurrent: bool) -> "Symmetry":
-        """Leave out what a network never sees: fields on their side, and a result carried back in time."""
+        """Return the symmetry without the changes that a network never sees.
+
+        Fields are never transposed, and a recurrent network never runs backwards in time.
+        """
         return replace(
             self, transposes=self.transposes and not is_field, reverses_time=self.reverses_time and not is_recurrent
         )
 
     @property
     def inverse(self) -> "Symmetry":
-        flips = (self.flips_columns, self.flips_rows) if self.transposes else (self.flips_rows, self.flips_columns)
-        return Symmetry(*flips, self.transposes, self.reverses_time, self.negates)
+        """The symmetry that undoes this one."""
+        if self.transposes:
+            return replace(self, flips_rows=self.flips_columns, flips_columns=self.flips_rows)
+        return self
+
+    def _orient(self, values: AnyArray) -> AnyArray:
+        """Flip and transpose the last two axes of an array, without copying it."""
+        if self.flips_rows:
+            values = values[..., ::-1, :]
+        if self.flips_columns:
+            values = values[..., ::-1]
+        if self.transposes:
+            values = values.swapaxes(-1, -2)
+        return values
+
+    def _order_block(self, scale: int) -> AnyArray:
+        """Return the new order of the channels in one block, which stand for scale x scale output pixels."""
+        return self._orient(np.arange(scale**2).reshape(scale, scale)).ravel()
+
+    def _order_channels(self, count: int, scale: int) -> AnyArray:
+        """Return the new order of all `count` input channels."""
+        block_size = scale**2
+        within_block = self._order_block(scale)
+        blocks = _BLOCKS_IN_REVERSED_TIME if self.reverses_time else range(BLOCKS)
+        block_channels = [block * block_size + within_block for block in blocks]
+        scalars = np.arange(BLOCKS * block_size, count)
+        if self.reverses_time:
+            scalars[[PAST_MISMATCH, FUTURE_MISMATCH]] = scalars[[FUTURE_MISMATCH, PAST_MISMATCH]]
+        order = np.concatenate([*block_channels, scalars])
+        first_previous = _first_previous_channel(scale)
+        if count > first_previous:
+            order[first_previous:] = first_previous + within_block
+        return order
 
 
-VIEWS = tuple(
-    Symmetry(*(flag == "1" for flag in flags))
-    for flags in ("00000", "11011", "10101", "01110", "10010", "01001", "00111", "11100")
+VIEWS = (
+    Symmetry(),
+    Symmetry(flips_rows=True, flips_columns=True, reverses_time=True, negates=True),
+    Symmetry(flips_rows=True, transposes=True, negates=True),
+    Symmetry(flips_columns=True, transposes=True, reverses_time=True),
+    Symmetry(flips_rows=True, reverses_time=True),
+    Symmetry(flips_columns=True, negates=True),
+    Symmetry(transposes=True, reverses_time=True, negates=True),
+    Symmetry(flips_rows=True, flips_columns=True, transposes=True),
 )
-"""Each of the eight turns and flips once, with time and sign reversed in half of them."""
+"""The symmetries that the passes use: each of the eight turns and flips once, with time and sign reversed in half."""

@@ -1,1 +1,1 @@
-"""Running networks on the CPU, and reading their files."""
+"""Read networks from ONNX files, and run them on the CPU."""

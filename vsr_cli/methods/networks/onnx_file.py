@@ -61,7 +61,7 @@ def _tensors(graph: _Message) -> Iterator[_Message]:
             yield from _tensors(subgraph)
 
 
-def external_files(graph: bytes) -> set[str]:
+def find_external_files(graph: bytes) -> set[str]:
     """Return the names of the other files that hold a graph's weights."""
     entries = (tensor.entries(_EXTERNAL_DATA) for tensor in _tensors(_Message(graph)))
     return {each["location"] for each in entries if each}

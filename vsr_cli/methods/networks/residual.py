@@ -1,6 +1,6 @@
-"""Run a network of the trainer's shapes. Four rows at a time pass through all the layers, so as to stay in the cache.
+"""Run a residual network, of the shapes that the trainer writes, on vsr's own vector kernel.
 
-Each layer keeps its last few rows in a ring, and a 3x3 works one row behind the layer before it.
+This module lays out the weights and the ring buffers. `residual_kernel` has the loop that uses them.
 """
 
 import math
@@ -10,183 +10,169 @@ from itertools import pairwise
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float
-from vsr_cli.compiled import inlined_kernel, kernel
+from vsr_cli.methods.networks.residual_kernel import FLOAT_BYTES, LAYER, RING_ROWS, SOURCE, run_strip
 from vsr_cli.methods.networks.winograd import (
-    BLOCK,
+    BATCH,
+    BATCH_FLOATS,
     GROUP,
-    NARROW,
-    PIXELS,
+    NARROW_GROUP,
     QUAD,
-    SIDE,
     TERMS,
     TILE,
-    TURNED,
-    clear,
-    from_terms,
-    multiply,
-    multiply_narrow,
-    packed,
-    to_terms,
-    turn,
+    TRANSPOSE_WIDTH,
+    pack_weights,
 )
 from vsr_cli.parallel import parallel_map
 
 _STRIP_COLUMNS = 384  # so that a strip's rings fit the cache, and most frames have a strip for a second core
-_SPAN = TILE * PIXELS
-_BYTES = 4
-_PIXEL, _BLOCK = _BYTES * GROUP, _BYTES * BLOCK
-_Columns = tuple[int, int, int, int]
+_MIN_STRIP_REACHES = 16  # so that the overlap is a small share of a strip
+_BATCH_COLUMNS = TILE * BATCH
+_SPARE_PIXELS = 3  # in each line, for its borders
 
-_SOURCE, _TARGET, _ADDED = range(3)
-# The columns of the table of layers. A layer works `_LAG` rows behind the input.
-_WEIGHTS, _INPUT_GROUPS, _INPUT_QUADS, _OUTPUT_GROUPS, _LANES, _LAG, _IS_WIDE, _HAS_RELU = range(8)
+
+def _aligned_zeros(*shape: int) -> Array:
+    """Return an array of zeros that starts on a cache line."""
+    size = math.prod(shape)
+    memory = np.zeros(size + GROUP, np.float32)
+    start = -memory.ctypes.data // FLOAT_BYTES % GROUP
+    return memory[start : start + size].reshape(shape)
 
 
 def _aligned_copy(values: Array) -> Array:
-    copy = _aligned(*values.shape)
+    """Return a copy of an array that starts on a cache line."""
+    copy = _aligned_zeros(*values.shape)
     copy[:] = values
     return copy
 
 
-def _aligned(*shape: int) -> Array:
-    """Return zeros that start on a cache line."""
-    spare = np.zeros(math.prod(shape) + GROUP, np.float32)
-    return spare[-spare.ctypes.data // _BYTES % GROUP :][: math.prod(shape)].reshape(shape)
+def sum_reach(kernels: Sequence[Array]) -> int:
+    """Return how many pixels away an input can affect the result of these convolutions."""
+    return sum(taps.shape[-1] // 2 for taps in kernels)
 
 
-@inlined_kernel
-def _load(features: Array, top: int, left: int, width: int, rows: AnyArray, pitch: int) -> None:
-    """Turn four rows of planes into pixels. Another channel stands in for any that a group lacks."""
-    (channels, height, _), (plane, line, _) = features.shape, features.strides
-    for y in range(TILE):
-        for first in range(0, channels, TURNED):
-            target = rows[y] + first // GROUP * pitch + _PIXEL + first % GROUP * _BYTES
-            source = np.intp(features.ctypes.data) + first * plane + (top + y) * line + left * _BYTES
-            for x in range(0, width if top + y < height else 0, TURNED):
-                inside = max(min(x, width - TURNED), 0)
-                turn(source + inside * _BYTES, plane, channels - first, target + inside * _PIXEL)
-            if top + y >= height:
-                clear(rows[y] + first // GROUP * pitch, pitch)
+def _opens_pair(index: int, layer_count: int) -> bool:
+    """Tell whether a layer is the first convolution of a residual pair, which a ReLU follows."""
+    return index % 2 == 1 and index < layer_count - 1
 
 
-@inlined_kernel
-def _advance(layers: AnyArray, rows: AnyArray, pitch: int, room: int, newest: int, height: int, width: int) -> None:
-    """Make four more rows of each layer, now that the input has its four from `newest` on.
+def _closes_pair(index: int) -> bool:
+    """Tell whether a layer is the second convolution of a residual pair, to which the pair's input is added."""
+    return index % 2 == 0 and index > 0
 
-    `rows` has the addresses of each layer's source, target and added rows, and `room` that of space for the tiles'
-    products and terms. A line is `pitch` bytes, and begins with a pixel of zeros.
+
+def _tabulate_layers(kernels: Sequence[Array], packed_weights: Sequence[Array]) -> AnyArray:
+    """Build the table that describes each layer to the compiled loop."""
+    layers = np.zeros(len(kernels), LAYER)
+    for index, (taps, weights) in enumerate(zip(kernels, packed_weights, strict=True)):
+        outputs, inputs, _, side = taps.shape
+        layer = layers[index]
+        layer["weights"] = weights.ctypes.data
+        layer["input_groups"] = math.ceil(inputs / GROUP)
+        layer["input_quads"] = math.ceil(inputs / QUAD)
+        layer["output_groups"] = math.ceil(outputs / GROUP)
+        layer["output_lanes"] = NARROW_GROUP if outputs <= NARROW_GROUP else GROUP
+        layer["lag"] = sum_reach(kernels[: index + 1])
+        layer["is_3x3"] = side == 3
+        layer["has_relu"] = _opens_pair(index, len(kernels))
+    return layers
+
+
+class _RingLayout:
+    """The place of each layer's ring buffers in one array of lines.
+
+    A ring is given as the number of the first line of each of its rows. A row has a line for each group of channels.
     """
-    terms = room + TERMS * _BLOCK
-    for n in range(len(layers)):
-        weights, inputs, quads = layers[n, _WEIGHTS], layers[n, _INPUT_GROUPS], layers[n, _INPUT_QUADS]
-        outputs, lanes, is_wide = layers[n, _OUTPUT_GROUPS], layers[n, _LANES], layers[n, _IS_WIDE]
-        top, size = newest - layers[n, _LAG], inputs * GROUP * _PIXEL
-        floor = np.float32(0 if layers[n, _HAS_RELU] else -np.inf)
-        for x in range(0, is_wide * width * _PIXEL, TILE * _BLOCK):
-            for group in range(inputs):
-                to_terms(rows[n, _SOURCE], group * pitch + x, terms + group * TERMS * _BLOCK)
-            for group in range(outputs):
-                for term in range(TERMS):
-                    own, place = weights + (group * TERMS + term) * size, term * _BLOCK
-                    if lanes < GROUP:
-                        multiply_narrow((own, terms + place, room + place, 0), quads, TERMS * _BLOCK, False)
-                    else:
-                        multiply((own, terms + place, room + place, 0), quads, TERMS * _BLOCK, False)
-                from_terms(room, rows[n, _TARGET], rows[n, _ADDED], group * pitch + x + _PIXEL, floor, lanes)
-        for y in range(TILE):
-            source, target, added = rows[n, _SOURCE, y], rows[n, _TARGET, y], rows[n, _ADDED, y]
-            for x in range(_PIXEL, (1 - is_wide) * (width + 1) * _PIXEL, _BLOCK):
-                for group in range(outputs):
-                    place = group * pitch + x
-                    multiply((weights + group * size, source + x, target + place, added + place), quads, pitch, True)
-            inside = (width + 1) * _PIXEL if 0 <= top + y < height else 0
-            for group in range(outputs):
-                clear(target + group * pitch + inside, pitch - inside)
+
+    def __init__(self, layers: AnyArray) -> None:
+        # The first lines stay zero. They are what a layer without a residual connection adds.
+        zero_ring = np.zeros(RING_ROWS, np.intp)
+        self.line_count = int(layers[0]["output_groups"] + layers[-1]["output_groups"])
+
+        results = [self._allocate_ring(layers[0]["input_groups"])]
+        layer_rings = []
+        for index, layer in enumerate(layers):
+            source = results[-1]
+            added = results[-2] if _closes_pair(index) else zero_ring
+            if index > 1 and _opens_pair(index, len(layers)) and not layers[index + 1]["is_3x3"]:
+                target = results[-2]  # a 1x1 needs no older rows, so all the pairs can share their inner ring
+            else:
+                target = self._allocate_ring(layer["output_groups"])
+            results.append(target)
+            layer_rings.append((source, target, added))
+
+        self.output_ring = results[-1]
+        self.rotations = self._rotate_rings(np.array(layer_rings), layers)
+
+    def _allocate_ring(self, groups: int) -> AnyArray:
+        """Reserve the lines for a new ring, and return it."""
+        first_line = self.line_count
+        self.line_count += RING_ROWS * int(groups)
+        return np.arange(first_line, self.line_count, groups)
+
+    @staticmethod
+    def _rotate_rings(layer_rings: AnyArray, layers: AnyArray) -> AnyArray:
+        """List each layer's rings from the first row that it reads or writes, for each rotation of the rings."""
+        first_rows = np.zeros(layer_rings.shape[:2], np.intp)
+        first_rows -= layers["lag"][:, None]
+        first_rows[layers["is_3x3"] != 0, SOURCE] -= 1
+        rotations = np.arange(RING_ROWS)[:, None, None, None]
+        order = (rotations + first_rows[..., None] + np.arange(RING_ROWS)) % RING_ROWS
+        return np.take_along_axis(layer_rings[None], order, axis=-1)
 
 
-@inlined_kernel
-def _store(lines: Array, ring: AnyArray, top: int, first: int, start: int, stop: int, out: Array) -> None:
-    for row in range(max(top, 0), min(top + TILE, out.shape[1])):
-        for channel in range(len(out)):
-            line, lane = np.uintp(ring[row % SIDE] + channel // GROUP), np.uintp(channel % GROUP)
-            for x in range(np.uintp(stop - start)):
-                out[channel, row, np.uintp(start) + x] = lines[line, np.uintp(first) + x, lane]
+class ResidualNetwork:
+    """A network of one convolution, residual pairs of convolutions around a ReLU, and a last 3x3 convolution.
 
-
-@kernel
-def _run_strip(
-    features: Array,
-    layers: AnyArray,
-    rows: AnyArray,
-    lines: Array,
-    room: int,
-    last: AnyArray,
-    span: _Columns,
-    out: Array,
-) -> None:
-    """Read the columns from `left` to `right`, and write those from `start` to `stop`."""
-    (left, start, stop, right), height, pitch, reach = span, out.shape[1], lines.strides[0], layers[-1, _LAG]
-    for top in range(0, height + reach, TILE):
-        turned = rows[top % SIDE]
-        _load(features, top, left, right - left, turned[0, _SOURCE, layers[0, _IS_WIDE] * 2 :], pitch)
-        _advance(layers, turned, pitch, room, top, height, right - left)
-        _store(lines, last, top - reach, start - left + 1, start, stop, out)
-
-
-def reach_of(kernels: Sequence[Array]) -> int:
-    """Return how many pixels away an input can matter."""
-    return int(sum(each.shape[-1] // 2 for each in kernels))
-
-
-class Network:
-    """A convolution, residual pairs around a ReLU, and a 3x3; with zero borders.
-
-    Each pair starts with a 3x3. The very first convolution and the pairs' second ones are all 1x1, or all 3x3.
+    Borders are padded with zeros. Each pair starts with a 3x3. The very first convolution and the pairs' second ones
+    are either all 1x1 or all 3x3. An input pixel affects the result up to `reach` pixels away.
     """
 
     def __init__(self, kernels: Sequence[Array]) -> None:
-        self._outputs, self._reach = len(kernels[-1]), reach_of(kernels)
-        self._weights = [_aligned_copy(packed(taps)) for taps in kernels]
-        nothing, self._lines = np.zeros(SIDE, np.intp), len(self._weights[0]) + len(self._weights[-1])  # stay zero
-        layers, rings, made = [], [], [self._new_ring(-(-kernels[0].shape[1] // GROUP))]
-        for number, (taps, weights) in enumerate(zip(kernels, self._weights, strict=True)):
-            opens_pair, closes_pair = number % 2 and number < len(kernels) - 1, number and not number % 2
-            is_reused = opens_pair and number > 1 and kernels[number + 1].shape[-1] == 1  # a 1x1 needs no older rows
-            made.append(made[-2] if is_reused else self._new_ring(len(weights)))
-            rings.append((made[-2], made[-1], made[-3] if closes_pair else nothing))
-            inputs, lag = (weights.shape[2] // GROUP, -(-taps.shape[1] // QUAD)), reach_of(kernels[: number + 1])
-            outputs = len(weights), NARROW if len(taps) <= NARROW else GROUP
-            layers.append((weights.ctypes.data, *inputs, *outputs, lag, taps.shape[-1] > 1, opens_pair))
-        self._layers, self._last = np.array(layers, np.intp), made[-1]
-        # Each layer's rows, from the first that it reads or writes, for each turn of the rings.
-        firsts = -self._layers[:, _LAG, None] - np.outer(self._layers[:, _IS_WIDE], np.arange(3) == _SOURCE)
-        order = (np.arange(SIDE)[:, None, None, None] + firsts[..., None] + np.arange(SIDE)) % SIDE
-        self._rows = np.take_along_axis(np.array([rings]), order, -1)
-
-    def _new_ring(self, groups: int) -> AnyArray:
-        """Return each row's first line. A row has a line for each group of channels."""
-        self._lines += SIDE * groups
-        return np.arange(self._lines - SIDE * groups, self._lines, groups)
+        self.reach = sum_reach(kernels)
+        self._output_channels = len(kernels[-1])
+        self._weights = [_aligned_copy(pack_weights(taps)) for taps in kernels]  # the table has only their addresses
+        self._layers = _tabulate_layers(kernels, self._weights)
+        self._rings = _RingLayout(self._layers)
 
     @staticmethod
-    def suits(kernels: Sequence[Array], inputs: int, outputs: int) -> bool:
-        width, sides = len(kernels[0]), (1, 1) if kernels[0].shape[-1] == 1 else (3, 3)
-        pairs = [(width, width, 3, 3), (width, width, *sides)] * max(len(kernels) // 2 - 1, 1)
-        return [each.shape for each in kernels] == [(width, inputs, *sides), *pairs, (outputs, width, 3, 3)]
+    def supports(kernels: Sequence[Array], inputs: int, outputs: int) -> bool:
+        """Tell whether the weights have shapes that this class can run, with so many input and output channels."""
+        channels = len(kernels[0])
+        side = 1 if kernels[0].shape[-1] == 1 else 3
+        pair_count = max(len(kernels) // 2 - 1, 1)
+        pair = [(channels, channels, 3, 3), (channels, channels, side, side)]
+        expected = [(channels, inputs, side, side), *pair * pair_count, (outputs, channels, 3, 3)]
+        return [taps.shape for taps in kernels] == expected
 
     def run(self, features: Array) -> Array:
-        """Wide frames go in strips that overlap by the network's reach."""
-        (_, height, width), reach = features.shape, self._reach
-        features = as_float(features if width >= TURNED else np.pad(features, [(0, 0), (0, 0), (0, TURNED - width)]))
-        out = np.empty((self._outputs, height, width), np.float32)
+        """Return the network's output for features shaped (channels, rows, columns).
 
-        def run_strip(edges: tuple[int, int]) -> None:
-            left, right = max(edges[0] - reach, 0), min(edges[1] + reach, width)
-            lines = _aligned(self._lines, -(-(right - left) // _SPAN) * _SPAN + 3, GROUP)
-            room = _aligned(1 + max(each.shape[2] for each in self._weights) // GROUP, TERMS, BLOCK)
-            rows = lines.ctypes.data + lines.strides[0] * self._rows
-            _run_strip(features, self._layers, rows, lines, room.ctypes.data, self._last, (left, *edges, right), out)
+        Wide frames are cut into strips that overlap by the network's reach, and run in parallel.
+        """
+        _, height, width = features.shape
+        if width < TRANSPOSE_WIDTH:
+            features = np.pad(features, [(0, 0), (0, 0), (0, TRANSPOSE_WIDTH - width)])
+        features = as_float(features)
+        out = np.empty((self._output_channels, height, width), np.float32)
 
-        count = -(-width // max(min(_STRIP_COLUMNS, (width + 1) // 2), 16 * reach))
-        parallel_map(run_strip, pairwise(width * strip // count for strip in range(count + 1)))
+        strip_width = min(_STRIP_COLUMNS, (width + 1) // 2)
+        strip_width = max(strip_width, _MIN_STRIP_REACHES * self.reach)
+        strip_count = math.ceil(width / strip_width)
+        edges = [width * strip // strip_count for strip in range(strip_count + 1)]
+        parallel_map(lambda span: self._run_columns(features, span, out), pairwise(edges))
         return out
+
+    def _run_columns(self, features: Array, span: tuple[int, int], out: Array) -> None:
+        """Compute one range of columns of the output."""
+        start, stop = span
+        left = max(start - self.reach, 0)
+        right = min(stop + self.reach, out.shape[2])
+        line_pixels = math.ceil((right - left) / _BATCH_COLUMNS) * _BATCH_COLUMNS + _SPARE_PIXELS
+        lines = _aligned_zeros(self._rings.line_count, line_pixels, GROUP)
+        # One part for the products, and one for the terms of each input group.
+        scratch = _aligned_zeros(1 + int(self._layers["input_groups"].max()), TERMS, BATCH_FLOATS)
+        row_addresses = lines.ctypes.data + lines.strides[0] * self._rings.rotations
+        columns = left, start, stop, right
+        run_strip(
+            features, self._layers, row_addresses, lines, scratch.ctypes.data, self._rings.output_ring, columns, out
+        )

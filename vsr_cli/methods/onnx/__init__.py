@@ -1,1 +1,1 @@
-"""Models from elsewhere, run by ONNX Runtime."""
+"""Run upscaling models that others have trained, by ONNX Runtime."""

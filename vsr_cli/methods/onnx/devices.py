@@ -1,4 +1,4 @@
-"""`--device`: the names of ONNX Runtime's providers, and the packages that bring them."""
+"""The devices that `--device` can name, with their ONNX Runtime providers and the packages that bring those."""
 
 import re
 from dataclasses import dataclass
@@ -8,37 +8,45 @@ from vsr_cli.errors import OptionError
 
 
 class Provider(NamedTuple):
+    """ONNX Runtime's name for a kind of device, and what to tell a user whose build lacks it."""
+
     name: str
     remedy: str
 
 
-def _swap_for(package: str) -> str:
-    return f"run 'pip uninstall onnxruntime', then 'pip install {package}'"  # they are one module
+def _advise_replacing(package: str) -> str:
+    """Return the advice to install another build of ONNX Runtime. All builds are one module, so the old one must go."""
+    return f"run 'pip uninstall onnxruntime', then 'pip install {package}'"
 
 
 PROVIDERS = {
-    "cuda": Provider("CUDAExecutionProvider", _swap_for("onnxruntime-gpu")),
-    "directml": Provider("DmlExecutionProvider", f"on Windows, {_swap_for('onnxruntime-directml')}"),
+    "cuda": Provider("CUDAExecutionProvider", _advise_replacing("onnxruntime-gpu")),
+    "directml": Provider("DmlExecutionProvider", f"on Windows, {_advise_replacing('onnxruntime-directml')}"),
     "coreml": Provider("CoreMLExecutionProvider", "it needs the package onnxruntime on macOS"),
-    "openvino": Provider("OpenVINOExecutionProvider", _swap_for("onnxruntime-openvino")),
+    "openvino": Provider("OpenVINOExecutionProvider", _advise_replacing("onnxruntime-openvino")),
     "cpu": Provider("CPUExecutionProvider", "install the package onnxruntime"),
 }
-"""In the order that `auto` tries them."""
+"""The provider for each kind of device, in the order that `auto` tries them."""
 
 
 @dataclass(frozen=True)
 class Device:
+    """A kind of device to run a model on, and which one of that kind if the user chose."""
+
     kind: str = "auto"
     index: int | None = None
 
     @classmethod
     def parse(cls, text: str) -> "Device":
-        if not (found := re.fullmatch(rf"(auto|{'|'.join(PROVIDERS)})(?::([0-9]{{1,3}}))?", str(text))):
+        """Read a value of `--device`, such as `cpu` or `cuda:1`."""
+        match = re.fullmatch(rf"(auto|{'|'.join(PROVIDERS)})(?::([0-9]{{1,3}}))?", str(text))
+        if not match:
             raise OptionError(f"unknown --device {text!r}: use auto, {', '.join(sorted(PROVIDERS))}; :N picks a GPU")
-        device = cls(found[1], None if found[2] is None else int(found[2]))
-        if device.index and device.kind in ("cpu", "coreml"):
-            raise OptionError(f"--device {text} is not allowed: {device.kind} has no choice of devices, so drop :N")
-        return device
+        kind, digits = match.groups()
+        index = None if digits is None else int(digits)
+        if index and kind in ("cpu", "coreml"):
+            raise OptionError(f"--device {text} is not allowed: {kind} has no choice of devices, so drop :N")
+        return cls(kind, index)
 
     def __str__(self) -> str:
         return self.kind if self.index is None else f"{self.kind}:{self.index}"
@@ -49,11 +57,20 @@ class Device:
 
     @property
     def provider_options(self) -> dict[str, str]:
-        number = {"device_id": str(self.index or 0)}
-        # By default, CUDA's arena doubles as it grows, and every algorithm is tried with all the memory that it wants.
-        frugal = {"arena_extend_strategy": "kSameAsRequested", "cudnn_conv_algo_search": "HEURISTIC"}
-        intel = {"device_type": "GPU" if self.index is None else f"GPU.{self.index}"}
-        return {"cuda": number | frugal, "directml": number, "openvino": intel}.get(self.kind, {})
+        """The options that ONNX Runtime needs to use this device."""
+        device_id = str(self.index or 0)
+        if self.kind == "cuda":
+            # By default, its arena doubles as it grows, and every algorithm is tried with all the memory that it wants.
+            return {
+                "device_id": device_id,
+                "arena_extend_strategy": "kSameAsRequested",
+                "cudnn_conv_algo_search": "HEURISTIC",
+            }
+        if self.kind == "directml":
+            return {"device_id": device_id}
+        if self.kind == "openvino":
+            return {"device_type": "GPU" if self.index is None else f"GPU.{self.index}"}
+        return {}
 
 
 CPU = Device("cpu")
