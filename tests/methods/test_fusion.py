@@ -16,7 +16,7 @@ from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Solved, Window
 from vsr_cli.methods.model_files import SHIPPED
 from vsr_cli.methods.networks import residual
-from vsr_cli.methods.networks.onnx_file import read_kernels, read_model
+from vsr_cli.methods.networks.onnx_file import read_graph, read_model
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.lucas_kanade import match
@@ -193,7 +193,7 @@ def test_black_bars_cost_little_and_stay_black(monkeypatch):
 def test_a_model_whose_weights_are_not_numbers_is_refused(tmp_path):
     data = (SHIPPED / "fusion_x2_small.onnx").read_bytes()
     graph, metadata = read_model(data)
-    weights = read_kernels(graph)["frames.weight1"].tobytes()
+    weights = read_graph(data).initialisers["frames.weight1"].values.tobytes()
     spoilt = graph.replace(weights, np.float32("nan").tobytes() + weights[4:])
     checksums = (each["vsr_sha256"].encode() for each in (metadata, metadata_for(spoilt, 2)))
     (tmp_path / "nan.onnx").write_bytes(data.replace(graph, spoilt).replace(*checksums))

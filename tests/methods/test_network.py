@@ -8,7 +8,8 @@ from tests.support import ROOT
 from vsr_cli.arrays import as_float
 from vsr_cli.methods.fusion.model import FusionModel
 from vsr_cli.methods.model_files import SHIPPED
-from vsr_cli.methods.networks import opencv_network, residual
+from vsr_cli.methods.networks import general, residual
+from vsr_cli.methods.networks.onnx_file import read_graph
 
 
 @pytest.mark.parametrize(("scale", "shape"), [(2, (41, 196)), (4, (7, 47)), (3, (1, 1)), (3, (50, 161)), (1, (4, 150))])
@@ -30,6 +31,8 @@ def test_the_fast_network_agrees_with_plain_convolutions_in_strips(monkeypatch, 
 
 def test_opencv_runs_a_format_1_model_in_bands_as_the_fast_network_does(monkeypatch, rng):
     model, features = FusionModel(path := ROOT / "tests/stored/fusion_1.onnx"), as_float(rng.normal(size=(29, 101, 96)))
-    monkeypatch.setattr(opencv_network, "_BAND_PIXELS", 700)
-    general = opencv_network.OpenCvNetwork(path.read_bytes(), residual.sum_reach(model.kernels["frames"]))
-    np.testing.assert_allclose(model.networks["frames"].run(features), general.run(features), atol=2e-3)
+    monkeypatch.setattr(general, "_BAND_PIXELS", 700)
+    monkeypatch.setattr(general, "runtime", pytest.fail)
+    network = general.GeneralNetwork(read_graph(path.read_bytes()), 29, 4, "it")
+    assert network.reach == 4
+    np.testing.assert_allclose(model.networks["frames"].run(features), network.run(features), atol=2e-3)

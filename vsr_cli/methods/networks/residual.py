@@ -45,7 +45,7 @@ def _aligned_copy(values: Array) -> Array:
     return copy
 
 
-def sum_reach(kernels: Sequence[Array]) -> int:
+def _sum_reach(kernels: Sequence[Array]) -> int:
     """Return how many pixels away an input can affect the result of these convolutions."""
     return sum(taps.shape[-1] // 2 for taps in kernels)
 
@@ -71,7 +71,7 @@ def _tabulate_layers(kernels: Sequence[Array], packed_weights: Sequence[Array]) 
         layer["input_quads"] = math.ceil(inputs / QUAD)
         layer["output_groups"] = math.ceil(outputs / GROUP)
         layer["output_lanes"] = NARROW_GROUP if outputs <= NARROW_GROUP else GROUP
-        layer["lag"] = sum_reach(kernels[: index + 1])
+        layer["lag"] = _sum_reach(kernels[: index + 1])
         layer["is_3x3"] = side == 3
         layer["has_relu"] = _opens_pair(index, len(kernels))
     return layers
@@ -127,8 +127,11 @@ class ResidualNetwork:
     are either all 1x1 or all 3x3. An input pixel affects the result up to `reach` pixels away.
     """
 
+    keeps_zero = True
+    """An input of zeros gives an output of zeros, because there are no biases."""
+
     def __init__(self, kernels: Sequence[Array]) -> None:
-        self.reach = sum_reach(kernels)
+        self.reach = _sum_reach(kernels)
         self._output_channels = len(kernels[-1])
         self._weights = [_aligned_copy(pack_weights(taps)) for taps in kernels]  # the table has only their addresses
         self._layers = _tabulate_layers(kernels, self._weights)
