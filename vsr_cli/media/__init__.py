@@ -1,1 +1,1 @@
-"""Files: what reading and writing share."""
+"""Reading and writing media files. The modules at this level are shared by `read` and `write`."""

@@ -1,1 +1,1 @@
-"""Encoding, joining, adding the other tracks, and staging."""
+"""Writing results: encode the picture, join its segments, add the other tracks, and publish the finished file."""

@@ -1,45 +1,97 @@
-"""Join separately encoded stretches of picture, without encoding again."""
+"""Join separately encoded parts of the picture into one file, without encoding them again."""
 
-from collections.abc import Iterator, Sequence
+from array import array
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from itertools import islice, tee
 from pathlib import Path
 
 import av
+import numpy as np
 
 from vsr_cli.errors import VsrError
 from vsr_cli.media.ffmpeg import file_url, open_container
-from vsr_cli.media.write.encode import Clock
+from vsr_cli.media.write.pacing import Clock
+from vsr_cli.media.write.spool import Spool
 from vsr_cli.picture.frame import Timing
 
-
-def _packets(part: Path) -> Iterator["av.Packet[av.VideoStream]"]:
-    with open_container(part) as container:
-        yield from (packet for packet in container.demux(container.streams.video[0]) if packet.size)
+_Ticks = tuple[int, int]
+"""A frame's timestamp and duration, in ticks of the time base."""
 
 
-def _display_order(parts: Sequence[Path]) -> list[int]:
-    """Return for each packet, in decoding order, the number of the frame that it shows."""
-    stamps = [(number, packet.pts or 0) for number, part in enumerate(parts) for packet in _packets(part)]
-    order = [0] * len(stamps)
-    for frame, packet in enumerate(sorted(range(len(stamps)), key=stamps.__getitem__)):
-        order[packet] = frame
-    return order
+def join_parts(parts: Spool[Path], timings: Spool[Timing], joined: Path, muxer: str, time_base: Fraction) -> None:
+    """Copy the parts' packets into the file `joined`, with new timestamps from `timings`.
 
-
-def join(parts: Sequence[Path], timings: Sequence[Timing], joined: Path, muxer: str, time_base: Fraction) -> None:
-    """Copy the packets, and time them from `timings`: the parts' own clocks start anew, and may be rounded."""
-    order, clock = _display_order(parts), Clock(time_base)
-    if len(order) != len(timings):
-        raise VsrError(f"the segments hold {len(order)} of {len(timings)} frames: try another --codec")
-    ticks = [clock.place(*timing) for timing in timings]
-    # As an encoder does, decode each packet a fixed number of frames before its turn.
-    delay = max(packet - frame for packet, frame in enumerate(order))
-    decoding = [tick - ticks[delay][0] for tick, _ in ticks[:delay]] + [tick for tick, _ in ticks]
-    with av.open(file_url(joined), "w", format=muxer) as output, open_container(parts[0]) as first:
-        stream = output.add_stream_from_template(first.streams.video[0], opaque=True)
+    The parts' own timestamps are of no use: each part starts at zero, and may have rounded them.
+    """
+    frame_numbers = _read_frame_numbers(parts)
+    if len(frame_numbers) != len(timings):
+        raise VsrError(f"the segments hold {len(frame_numbers)} of {len(timings)} frames: try another --codec")
+    reorder_delay = max(packet_number - frame_number for packet_number, frame_number in enumerate(frame_numbers))
+    clock = Clock(time_base)
+    # The two readers of the ticks stay within a few frames of each other, so `tee` holds only those.
+    ticks_for_pts, ticks_for_dts = tee(clock.convert_to_ticks(*timing) for timing in timings)
+    presentation_ticks = _put_in_decoding_order(ticks_for_pts, frame_numbers)
+    decoding_ticks = _generate_dts(ticks_for_dts, reorder_delay)
+    with av.open(file_url(joined), "w", format=muxer) as output, open_container(parts.first) as first_part:
+        template = first_part.streams.video[0]
+        stream = output.add_stream_from_template(template, opaque=True)
         stream.time_base = time_base
-        stream.metadata.update(first.streams.video[0].metadata)  # WebM declares its alpha there
-        for number, packet in enumerate(packet for part in parts for packet in _packets(part)):
-            packet.stream, packet.time_base = stream, time_base
-            (packet.pts, packet.duration), packet.dts = ticks[order[number]], decoding[number]
-            output.mux(packet)
+        stream.metadata.update(template.metadata)  # WebM declares its alpha there
+        for part in parts:
+            for packet in _read_packets(part):
+                packet.stream = stream
+                packet.time_base = time_base
+                packet.pts, packet.duration = next(presentation_ticks)
+                packet.dts = next(decoding_ticks)
+                output.mux(packet)
+
+
+def _read_packets(part: Path) -> Iterator["av.Packet[av.VideoStream]"]:
+    """Yield a part's video packets, in decoding order."""
+    with open_container(part) as container:
+        for packet in container.demux(container.streams.video[0]):
+            if packet.size:
+                yield packet
+
+
+def _read_frame_numbers(parts: Iterable[Path]) -> "array[int]":
+    """Return for each packet, in decoding order, the number of the frame that it shows.
+
+    This array is all that the join keeps for each frame: four bytes.
+    """
+    frame_numbers = array("i")
+    for part in parts:
+        timestamps = np.fromiter((packet.pts or 0 for packet in _read_packets(part)), np.int64)
+        display_order = np.argsort(timestamps, kind="stable")
+        del timestamps  # one part may be the whole video
+        first_frame = len(frame_numbers)
+        part_numbers = np.empty(len(display_order), np.intc)
+        part_numbers[display_order] = np.arange(first_frame, first_frame + len(display_order), dtype=np.intc)
+        del display_order
+        frame_numbers.frombytes(part_numbers.tobytes())
+    return frame_numbers
+
+
+def _put_in_decoding_order(ticks: Iterable[_Ticks], frame_numbers: Iterable[int]) -> Iterator[_Ticks]:
+    """Yield the frames' ticks, which come in display order, in the order of `frame_numbers`."""
+    numbered_ticks = enumerate(ticks)
+    read_ahead: dict[int, _Ticks] = {}
+    for wanted_number in frame_numbers:
+        while wanted_number not in read_ahead:
+            number, frame_ticks = next(numbered_ticks)
+            read_ahead[number] = frame_ticks
+        yield read_ahead.pop(wanted_number)
+
+
+def _generate_dts(ticks: Iterable[_Ticks], reorder_delay: int) -> Iterator[int]:
+    """Yield each packet's decoding timestamp, from the frames' ticks in display order.
+
+    As an encoder does, it decodes each packet `reorder_delay` frames before its turn. So the first few are negative.
+    """
+    timestamps = (pts for pts, _ in ticks)
+    opening = list(islice(timestamps, reorder_delay + 1))
+    for pts in opening[:reorder_delay]:
+        yield pts - opening[reorder_delay]
+    yield from opening
+    yield from timestamps

@@ -1,4 +1,4 @@
-"""Where a result goes, and how it is encoded."""
+"""Decide where a result goes, and in which format it is stored."""
 
 import os
 import sys
@@ -21,12 +21,20 @@ from vsr_cli.picture.format import (
     Colour,
     Format,
     Layout,
+    is_hd,
 )
+
+# Code points of ITU-T H.273.
+_PRIMARIES_BT2020 = 9
+_MATRIX_BT2020 = 9
 
 
 @dataclass(frozen=True)
 class Destination:
-    """Where a result goes: a video if it has a container, otherwise a still or a folder. The pipe has no path."""
+    """Where a result goes: a video file, a still, a folder of frames or standard output.
+
+    Only a video has a `container`. Standard output is a Y4M video with no `path`.
+    """
 
     name: str
     path: Path | None
@@ -35,17 +43,21 @@ class Destination:
 
     @classmethod
     def parse(cls, name: str) -> "Destination":
+        """Return the destination that the user's name for an output means. Refuse a suffix that vsr cannot write."""
         if name == PIPE:
             if sys.stdout is None:
                 raise VsrError("standard output is closed: name a file with -o")
             return cls("standard output", None, Y4M)
-        path, suffix = Path(name), Path(name).suffix.lower()
+        path = Path(name)
+        suffix = path.suffix.lower()
+        if name.endswith(("/", os.sep)):
+            return cls(name, path, is_folder=True)
         if suffix in BY_SUFFIX or suffix in stills.WRITABLE:
-            if not name.endswith(("/", os.sep)):
-                return cls(name, path, BY_SUFFIX.get(suffix))
-        elif not name or (suffix and not name.endswith(("/", os.sep)) and not os.path.isdir(name)):  # noqa: PTH112
-            kinds = " ".join([*BY_SUFFIX, *stills.WRITABLE])
-            raise OptionError(f"{name!r} is not a kind of file that vsr writes: use {kinds}, or end a folder with /")
+            return cls(name, path, BY_SUFFIX.get(suffix))
+        # Unlike `Path.is_dir`, `os.path.isdir` raises no error for a name that cannot be looked up.
+        if not name or (suffix and not os.path.isdir(name)):  # noqa: PTH112
+            suffixes = " ".join([*BY_SUFFIX, *stills.WRITABLE])
+            raise OptionError(f"{name!r} is not a kind of file that vsr writes: use {suffixes}, or end a folder with /")
         return cls(name, path, is_folder=True)
 
     @property
@@ -54,26 +66,13 @@ class Destination:
 
     @property
     def keeps_pixel_aspect(self) -> bool:
-        return bool(self.container and self.container.pixel_aspect)
-
-
-def default_output(source: SourceInfo, label: str) -> str:
-    """Return NAME_label.EXT beside the input, in a format that is a good home for the result."""
-    if source.path is None or source.name == PIPE_NAME:
-        return PIPE
-    if source.path.is_dir():
-        folder = source.path.resolve() if source.path.name in ("", "..") else source.path
-        return f"{folder}_{label}{os.sep}"
-    suffix = source.path.suffix
-    is_tape = source.codec == "dvvideo" and suffix.lower() == ".avi"
-    if is_tape or suffix.lower() not in (stills.WRITABLE if source.kind == "still" else BY_SUFFIX):
-        suffix = ".png" if source.kind == "still" else ".mkv"
-    return str(source.path.with_name(f"{source.path.stem}_{label}{suffix}"))
+        """Whether the destination can state that pixels are not square."""
+        return self.container is not None and self.container.has_pixel_aspect
 
 
 @dataclass(frozen=True, kw_only=True)
 class Output(Destination):
-    """A destination, with the format and the encoding of its frames."""
+    """A destination, with the format and the encoding of its frames. Only a video has an `encoding`."""
 
     format: Format
     encoding: Encoding | None
@@ -81,47 +80,33 @@ class Output(Destination):
 
     @property
     def codec(self) -> str | None:
+        """The name of the video encoder, if there is one."""
         return self.encoding.codec if self.encoding else None
 
 
-def _video_colour(source: Format, sized: Format, container: Container) -> Colour:
-    colour = replace(source.colour, icc_profile=None)
-    if container is Y4M and colour.chroma_location not in y4m.SITINGS:
-        colour = replace(colour, chroma_location="left")
-    if sized.layout.model == "rgb":
-        return replace(colour, matrix=MATRIX_RGB, full_range=True)
-    if source.layout.model == "rgb":
-        # Y4M has no tag for the matrix, and FFmpeg reads it as BT.601.
-        matrix = MATRIX_BT601 if container is Y4M else 9 if colour.primaries == 9 else MATRIX_BT709
-        return replace(colour, matrix=matrix, full_range=sized.layout.model == "gray")
-    # Players guess an untagged matrix from the size, so only HD that stays HD may stay untagged.
-    stays_hd = source.matrix == replace(sized, colour=Colour()).matrix == MATRIX_BT709
-    return replace(colour, matrix=UNSPECIFIED if colour.matrix == UNSPECIFIED and stays_hd else source.matrix)
+def default_output(source: SourceInfo, label: str) -> str:
+    """Return the output's name when the user gave none: NAME_label.EXT beside the input.
+
+    A pipe goes to a pipe, and a folder to a folder.
+    """
+    if source.path is None or source.name == PIPE_NAME:
+        return PIPE
+    if source.path.is_dir():
+        has_name = source.path.name not in ("", "..")
+        folder = source.path if has_name else source.path.resolve()
+        return f"{folder}_{label}{os.sep}"
+    suffix = _choose_default_suffix(source, source.path.suffix)
+    return str(source.path.with_name(f"{source.path.stem}_{label}{suffix}"))
 
 
-def _still_format(destination: Destination, source: Format, size: tuple[int, int], lossless: bool) -> Format:
-    suffix = ".png" if destination.is_folder else Path(destination.name).suffix.lower()
-    kind = stills.WRITABLE[suffix]
-    if kind.largest_side and max(size) > kind.largest_side:
-        raise OptionError(f"{destination.name} would pass WebP's limit of {kind.largest_side} pixels: write .png")
-    alpha = source.layout.alpha and kind.alpha
-    is_gray = source.layout.model == "gray" and not alpha
-    layout = Layout("gray" if is_gray else "rgb", 16 if source.layout.bits > 8 and kind.deep else 8, alpha=alpha)
-    if lossless and (suffix in (".jpg", ".jpeg") or layout.bits < source.layout.bits or alpha != source.layout.alpha):
-        raise OptionError(f"{destination.name} cannot hold this picture without loss: write .png")
-    return Format(*size, layout, Colour(MATRIX_RGB, icc_profile=source.colour.icc_profile if kind.profile else None))
-
-
-def _warn_of_losses(source: Format, output: Output, warn: Warn) -> None:
-    name, result = output.name, output.format
-    if source.layout.alpha and not result.layout.alpha:
-        warn(f"transparency is left out of {name}: .mkv, .mov, .webm and .png keep it")
-    if result.layout.bits < source.layout.bits:
-        warn(f"{source.layout.bits}-bit samples become {result.layout.bits}-bit in {name}: .mkv and .png keep them")
-    if source.colour.transfer in HDR_TRANSFERS and output.container in (None, GIF, Y4M):
-        warn(f"{name} cannot be marked as HDR, and will look dull in a viewer: .mkv and .mp4 can")
-    if source.colour.icc_profile and not result.colour.icc_profile and b"sRGB" not in source.colour.icc_profile:
-        warn(f"the colour profile is left out of {name}: .png and .jpg keep it")
+def _choose_default_suffix(source: SourceInfo, input_suffix: str) -> str:
+    """Return the input's own suffix if its format suits the result, and otherwise .png or .mkv."""
+    if source.kind == "still":
+        return input_suffix if input_suffix.lower() in stills.WRITABLE else ".png"
+    is_tape_capture = source.codec == "dvvideo" and input_suffix.lower() == ".avi"
+    if is_tape_capture or input_suffix.lower() not in BY_SUFFIX:
+        return ".mkv"
+    return input_suffix
 
 
 def plan_output(
@@ -132,30 +117,95 @@ def plan_output(
     request: EncoderOptions,
     warn: Warn,
 ) -> Output:
-    """Decide how pictures of the source's kind are stored at a new size, and warn of what is lost."""
-    if container := destination.container:
-        upright = source.layout
-        if upright.subsampling[0] < upright.subsampling[1]:  # turned on its side, which few encoders take
-            upright = replace(upright, subsampling=(1, 1))
-        encoding = choose_encoding(request, container, upright, size)
-        sized = Format(*size, encoding.layout, pixel_aspect=pixel_aspect)
-        colour = _video_colour(source, sized, container)
+    """Choose the format and the encoding for the source's frames at a new size, and warn of what they cannot keep."""
+    container = destination.container
+    if container:
+        encoding = choose_encoding(request, container, _choose_encodable_layout(source.layout), size)
+        width, height = size
+        untagged = Format(width, height, encoding.layout, pixel_aspect=pixel_aspect)
+        colour = _choose_video_colour(source, untagged, container)
         if encoding.codec == "mjpeg":  # JPEG has one colour space
             colour = replace(colour, matrix=MATRIX_BT601, full_range=True, chroma_location="center")
-        elif sized.layout.model == "yuv" and not encoding.states_colour(container):
+        elif untagged.layout.model == "yuv" and not encoding.can_keep_colour(container):
             if not request.lossless:  # convert to what players will assume
-                colour = replace(colour, matrix=sized.matrix, full_range=False)
-            elif colour.full_range or source.matrix != sized.matrix:
+                colour = replace(colour, matrix=untagged.matrix, full_range=False)
+            elif colour.full_range or source.matrix != untagged.matrix:
                 warn(
                     f"{destination.name} cannot state its colour range and matrix, so players may guess wrong: .mkv can"
                 )
-        output = Output(
-            **vars(destination), format=replace(sized, colour=colour), encoding=encoding, lossless=request.lossless
-        )
-    elif replace(request, lossless=False) != EncoderOptions():
-        raise OptionError(f"{destination.name} is not a video: drop --codec, --crf, --pix-fmt and --encoder-option")
+        picture_format = replace(untagged, colour=colour)
     else:
-        still = _still_format(destination, source, size, request.lossless)
-        output = Output(**vars(destination), format=still, encoding=None, lossless=request.lossless)
+        if request != EncoderOptions(lossless=request.lossless):
+            raise OptionError(f"{destination.name} is not a video: drop --codec, --crf, --pix-fmt and --encoder-option")
+        encoding = None
+        picture_format = _choose_still_format(destination, source, size, request.lossless)
+    output = Output(**vars(destination), format=picture_format, encoding=encoding, lossless=request.lossless)
     _warn_of_losses(source, output, warn)
     return output
+
+
+def _choose_encodable_layout(layout: Layout) -> Layout:
+    """Return a layout as it is, or with full chroma if its subsampling was turned on its side.
+
+    Few encoders take chroma that is coarser down than across.
+    """
+    across, down = layout.subsampling
+    return replace(layout, subsampling=(1, 1)) if across < down else layout
+
+
+def _choose_video_colour(source: Format, target: Format, container: Container) -> Colour:
+    """Return the colour description for a video with the size and layout of `target`."""
+    colour = replace(source.colour, icc_profile=None)
+    if container is Y4M and colour.chroma_location not in y4m.SITINGS:
+        colour = replace(colour, chroma_location="left")
+    if target.layout.model == "rgb":
+        return replace(colour, matrix=MATRIX_RGB, full_range=True)
+    if source.layout.model == "rgb":
+        matrix = _choose_matrix_for_rgb_source(colour, container)
+        return replace(colour, matrix=matrix, full_range=target.layout.model == "gray")
+    # Players guess an untagged matrix from the size, so only HD that stays HD may stay untagged.
+    stays_hd = source.matrix == MATRIX_BT709 and is_hd(target.width, target.height)
+    if colour.matrix == UNSPECIFIED and stays_hd:
+        return colour
+    return replace(colour, matrix=source.matrix)
+
+
+def _choose_matrix_for_rgb_source(colour: Colour, container: Container) -> int:
+    """Return the matrix with which an RGB source is converted to YUV."""
+    if container is Y4M:
+        return MATRIX_BT601  # Y4M has no tag for the matrix, and FFmpeg reads it as BT.601
+    if colour.primaries == _PRIMARIES_BT2020:
+        return _MATRIX_BT2020
+    return MATRIX_BT709
+
+
+def _choose_still_format(destination: Destination, source: Format, size: tuple[int, int], lossless: bool) -> Format:
+    """Return the format for a still or a folder of PNG frames. Refuse a size or `--lossless` that it cannot meet."""
+    suffix = ".png" if destination.is_folder else Path(destination.name).suffix.lower()
+    kind = stills.WRITABLE[suffix]
+    if kind.largest_side and max(size) > kind.largest_side:
+        raise OptionError(f"{destination.name} would pass WebP's limit of {kind.largest_side} pixels: write .png")
+    has_alpha = source.layout.alpha and kind.has_alpha
+    is_gray = source.layout.model == "gray" and not has_alpha
+    bits = 16 if source.layout.bits > 8 and kind.has_16_bits else 8
+    is_lossy = suffix in (".jpg", ".jpeg") or bits < source.layout.bits or has_alpha != source.layout.alpha
+    if lossless and is_lossy:
+        raise OptionError(f"{destination.name} cannot hold this picture without loss: write .png")
+    width, height = size
+    layout = Layout("gray" if is_gray else "rgb", bits, alpha=has_alpha)
+    profile = source.colour.icc_profile if kind.has_profile else None
+    return Format(width, height, layout, Colour(MATRIX_RGB, icc_profile=profile))
+
+
+def _warn_of_losses(source: Format, output: Output, warn: Warn) -> None:
+    """Warn if the output drops the source's alpha, bit depth, HDR marking or colour profile."""
+    name = output.name
+    result = output.format
+    if source.layout.alpha and not result.layout.alpha:
+        warn(f"transparency is left out of {name}: .mkv, .mov, .webm and .png keep it")
+    if result.layout.bits < source.layout.bits:
+        warn(f"{source.layout.bits}-bit samples become {result.layout.bits}-bit in {name}: .mkv and .png keep them")
+    if source.colour.transfer in HDR_TRANSFERS and output.container in (None, GIF, Y4M):
+        warn(f"{name} cannot be marked as HDR, and will look dull in a viewer: .mkv and .mp4 can")
+    if source.colour.icc_profile and not result.colour.icc_profile and b"sRGB" not in source.colour.icc_profile:
+        warn(f"the colour profile is left out of {name}: .png and .jpg keep it")

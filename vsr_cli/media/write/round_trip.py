@@ -1,4 +1,4 @@
-"""Put frames through a real encoder and decoder, in memory."""
+"""Compress frames with a real encoder and decode them again, all in memory."""
 
 import io
 from collections.abc import Sequence
@@ -15,34 +15,51 @@ from vsr_cli.picture.format import Colour, Format, Layout
 from vsr_cli.picture.frame import Frame
 
 REPEATABLE_X264 = {"x264-params": "cpu-independent=1"}
-"""Otherwise x264's AVX-512 rate control gives other bytes on each run."""
+"""Options that make x264 repeatable. Without them, its AVX-512 rate control gives other bytes on each run."""
+
+_RATE = Fraction(25)
+_NEUTRAL_CHROMA = 128
 
 
 def round_trip(frames: Sequence[Frame], codec: str, options: dict[str, str]) -> list[Frame]:
-    """Return 8-bit frames after a real encoder and decoder, each with its quantiser's step. Sides must be even."""
-    file, kind = io.BytesIO(), frames[0].format
-    with av.open(file, "w", format="nut") as container:
-        stream = container.add_stream(codec, Fraction(25), options={"threads": "1", **options})
-        assert isinstance(stream, av.VideoStream)
-        stream.width, stream.height, stream.pix_fmt = kind.width, kind.height, planar_name(kind.layout)
-        for frame in frames:
-            container.mux(stream.encode(build_frame(frame.planes, kind)))
-        container.mux(stream.encode())
-    with av.open(io.BytesIO(file.getvalue()), "r") as played:
-        decoded = Decoder(played, played.streams.video[0]).frames()
-        return [
-            Frame(
-                read_planes(each.frame, kind.layout), kind, quantiser_step=each.quantiser_step, is_blocky=each.is_blocky
-            )
-            for each in decoded
-        ]
+    """Encode 8-bit frames and decode them again. Each result has its quantiser step. Both sides must be even."""
+    return _decode(_encode(frames, codec, options), frames[0].format)
 
 
 def compressed(lumas: Array, codec: str, options: dict[str, str]) -> tuple[Array, float]:
-    """Return grey frames after a round trip, and the quantiser's median step."""
+    """Encode grey frames and decode them again. Return the results, and their median quantiser step."""
     _, height, width = lumas.shape
-    kind = Format(width, height, Layout("yuv", 8, (2, 2)), Colour(full_range=False))
-    grey = np.full((height // 2, width // 2), 128, np.uint8)
-    frames = round_trip([Frame((luma, grey, grey), kind) for luma in as_bytes(lumas)], codec, options)
+    picture_format = Format(width, height, Layout("yuv", bits=8, subsampling=(2, 2)), Colour(full_range=False))
+    chroma = np.full((height // 2, width // 2), _NEUTRAL_CHROMA, np.uint8)
+    frames = [Frame((luma, chroma, chroma), picture_format) for luma in as_bytes(lumas)]
+    frames = round_trip(frames, codec, options)
     steps = [frame.quantiser_step for frame in frames if frame.quantiser_step]
-    return as_float([frame.planes[0] for frame in frames]), median(steps or [0])
+    median_step = median(steps) if steps else 0
+    return as_float([frame.planes[0] for frame in frames]), median_step
+
+
+def _encode(frames: Sequence[Frame], codec: str, options: dict[str, str]) -> bytes:
+    """Encode frames on one thread, and return the bytes of the video file."""
+    file = io.BytesIO()
+    picture_format = frames[0].format
+    with av.open(file, "w", format="nut") as container:
+        stream = container.add_stream(codec, _RATE, options={"threads": "1", **options})
+        assert isinstance(stream, av.VideoStream)
+        stream.width = picture_format.width
+        stream.height = picture_format.height
+        stream.pix_fmt = planar_name(picture_format.layout)
+        for frame in frames:
+            container.mux(stream.encode(build_frame(frame.planes, picture_format)))
+        container.mux(stream.encode())
+    return file.getvalue()
+
+
+def _decode(data: bytes, picture_format: Format) -> list[Frame]:
+    """Decode all the frames of a video file that is given as bytes."""
+    frames: list[Frame] = []
+    with av.open(io.BytesIO(data), "r") as container:
+        for decoded in Decoder(container, container.streams.video[0]).frames():
+            planes = read_planes(decoded.frame, picture_format.layout)
+            frame = Frame(planes, picture_format, quantiser_step=decoded.quantiser_step, is_blocky=decoded.is_blocky)
+            frames.append(frame)
+    return frames

@@ -1,134 +1,108 @@
-"""The write stage. Each sink writes under a staged name; the job publishes it."""
+"""Write frames to any kind of output: a video, Y4M, a still or a folder.
+
+A sink writes a whole output under its staged name, and the job then publishes it. A part holds the picture of one
+segment, and a sink can adopt parts in place of frames.
+"""
 
 import shutil
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 from vsr_cli.errors import OptionError, Warn
-from vsr_cli.media import y4m
 from vsr_cli.media.ffmpeg import writing
-from vsr_cli.media.read.contents import read_contents, surveyed
+from vsr_cli.media.read.contents import Contents, read_contents, surveyed
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.stills import is_own_png, write_still
 from vsr_cli.media.write.containers import Y4M
 from vsr_cli.media.write.output import Output
-from vsr_cli.media.write.pacing import Pacer, fixed_rate
 from vsr_cli.media.write.tracks import plan_tracks
 from vsr_cli.media.write.video_sink import VideoSink, open_encoder
+from vsr_cli.media.write.y4m_sink import Y4mPartWriter, Y4mSink
 from vsr_cli.picture.frame import Clip, Frame, Span, Timing
 
 
 class FrameWriter(Protocol):
-    header: int
-    """A checksum of what a decoder is told at the start, on which parts must agree to be joined."""
+    """Anything that takes frames one by one and stores them."""
 
-    def write(self, frame: Frame) -> None: ...
+    header: int
+    """A checksum of the codec's global header. Parts can be joined only if theirs are equal."""
+
+    def write(self, frame: Frame) -> None:
+        """Store the next frame."""
 
     def finish(self) -> None:
         """Complete the output and check it."""
 
     def abandon(self) -> None:
-        """Release whatever is still open."""
+        """Release whatever is still open. It is called last, whether or not `finish` was."""
 
 
 class Sink(FrameWriter, Protocol):
-    def adopt(self, parts: Sequence[Path], timings: Sequence[Timing]) -> None:
-        """Take the files that `open_part` wrote, in place of frames."""
+    """A writer of a whole output, which takes either frames or finished parts."""
+
+    def adopt(self, files: Iterable[Path], timings: Iterable[Timing]) -> None:
+        """Take the files that `open_part` wrote, in place of frames.
+
+        `timings` has the time and duration of every frame. Both come in frame order, and each is read at most once,
+        before this returns. The files must stay where they are until the sink has finished.
+        """
 
 
 def is_own_frame(path: Path) -> bool:
-    """Say whether an earlier run wrote this file as a frame."""
+    """Say whether a file is a numbered PNG frame that vsr wrote."""
     return path.stem.isdigit() and is_own_png(path)
 
 
-def link_into(folder: Path, files: Sequence[Path]) -> None:
-    """Give files a second name in a folder, so that they outlive a failure there."""
+def link_into(folder: Path, files: Iterable[Path]) -> None:
+    """Hard-link files into a folder, or else copy them. The originals stay, so they outlive a failure there."""
     for file in files:
+        target = folder / file.name
         try:
-            (folder / file.name).hardlink_to(file)
+            target.hardlink_to(file)
         except OSError:  # another disk, or one without links
-            shutil.copyfile(file, folder / file.name)
+            shutil.copyfile(file, target)
 
 
 class ImageSink:
-    """A still, or numbered PNG frames."""
+    """A `Sink` that writes a still, or a folder of numbered PNG frames."""
 
     header = 0
 
     def __init__(self, output: Output, staged: Path, frames_before: int = 0) -> None:
-        self._output, self._staged, self._count = output, staged, frames_before
+        self._output = output
+        self._staged = staged
+        self._frame_number = frames_before
 
     def write(self, frame: Frame) -> None:
-        self._count += 1
-        destination = self._output
-        if self._count > 1 and not destination.is_folder:
-            raise OptionError(f"{destination.name} holds one frame, and the input has more: write a video or a folder/")
-        path = self._staged / f"{self._count:06d}.png" if destination.is_folder else self._staged
-        write_still(path, frame.planes, self._output.format.colour.icc_profile, self._output.lossless)
+        """Write the next frame as an image. Refuse a second frame for a still."""
+        output = self._output
+        self._frame_number += 1
+        if self._frame_number > 1 and not output.is_folder:
+            raise OptionError(f"{output.name} holds one frame, and the input has more: write a video or a folder/")
+        path = self._staged / f"{self._frame_number:06d}.png" if output.is_folder else self._staged
+        write_still(path, frame.planes, output.format.colour.icc_profile, output.lossless)
 
-    def adopt(self, parts: Sequence[Path], timings: Sequence[Timing]) -> None:
-        link_into(self._staged, parts)
-
-    def finish(self) -> None:
-        """Each image is whole once it is written."""
-
-    def abandon(self) -> None:
-        """Nothing stays open."""
-
-
-class Y4mSink:
-    """Y4M, with frames repeated or dropped to keep their pace. A part has no `warn`, and keeps each frame once."""
-
-    header = 0
-
-    def __init__(self, output: Output, staged: Path | None, rate: Fraction, warn: Warn | None) -> None:
-        self._output, self._warn, self._pacer = output, warn, Pacer(rate)
-        self._stream: BinaryIO = staged.open("wb") if staged else sys.stdout.buffer
-        self._is_file = staged is not None
-
-    def _write(self, data: bytes, timing: Timing) -> None:
-        if not self._pacer.has_begun:
-            y4m.write_header(self._stream, self._output.format, self._pacer.rate)
-        copies = self._pacer.copies(timing)
-        if self._warn and copies != 1:
-            rate = f"{float(self._pacer.rate):.5g}"
-            self._warn(
-                f"{self._output.name} has one frame rate, {rate}: uneven frames are repeated or dropped to keep it"
-            )
-        for _ in range(copies if self._warn else 1):
-            self._stream.write(data)
-
-    def write(self, frame: Frame) -> None:
-        self._write(y4m.frame_data(frame), (frame.time, frame.duration))
-
-    def adopt(self, parts: Sequence[Path], timings: Sequence[Timing]) -> None:
-        self._pacer = Pacer(fixed_rate(timings, self._pacer.rate))
-        size, remaining = y4m.frame_size(self._output.format), iter(timings)
-        for part in parts:
-            with part.open("rb") as file:
-                file.readline()  # its own header
-                while data := file.read(size):
-                    self._write(data, next(remaining))
+    def adopt(self, files: Iterable[Path], timings: Iterable[Timing]) -> None:
+        """Link finished frames into the folder. Images have no times, so `timings` is not read."""
+        link_into(self._staged, files)
 
     def finish(self) -> None:
-        self._stream.flush()
+        """Do nothing: each image is whole once it is written."""
 
     def abandon(self) -> None:
-        if self._is_file:
-            self._stream.close()
+        """Do nothing: no file stays open."""
 
 
 Writer = TypeVar("Writer", bound=FrameWriter)
 
 
 @contextmanager
-def _completing(name: str, opener: Callable[[], Writer]) -> Iterator[Writer]:
+def _manage_writer(name: str, create_writer: Callable[[], Writer]) -> Iterator[Writer]:
+    """Create a writer, finish it if the `with` block succeeds, and release it in any case."""
     with writing(name):
-        writer = opener()
+        writer = create_writer()
     try:
         yield writer
         with writing(name):
@@ -138,46 +112,64 @@ def _completing(name: str, opener: Callable[[], Writer]) -> Iterator[Writer]:
             writer.abandon()
 
 
+def _plan_contents(output: Output, source: SourceInfo, span: Span, scratch: Path, warn: Warn) -> Contents | None:
+    """Return the source's other tracks as the output will carry them, or None if the source is not a video file."""
+    contents = read_contents(source, span.end)
+    if contents is None:
+        return None
+    if output.container and output.container.audio_encoders:
+        contents = surveyed(contents, source, span.end)
+    return plan_tracks(contents, output.container, source, span, scratch, warn)
+
+
 def open_sink(
     output: Output, staged: Path | None, source: SourceInfo, span: Span, scratch: Path, warn: Warn
 ) -> AbstractContextManager[Sink]:
-    """Open an output, having found which of the source's tracks it can carry. Leaving it completes and checks it."""
+    """Open the sink for an output, and find which of the source's other tracks it can carry.
 
-    def opened() -> Sink:
-        if contents := read_contents(source, span.end):
-            if output.container and output.container.audio_encoders:
-                contents = surveyed(contents, source, span.end)
-            contents = plan_tracks(contents, output.container, source, span, scratch, warn)
+    It writes to `staged`, or with None to standard output. Leaving the `with` block completes and checks the output.
+    """
+
+    def create_sink() -> Sink:
+        """Plan the other tracks, and create the sink that suits the output."""
+        contents = _plan_contents(output, source, span, scratch, warn)
         for name in source.uncarried:
             warn(f"{name} cannot be carried over, and is left out")
         if output.container is Y4M or staged is None:
-            return Y4mSink(output, staged, source.rate, warn)
-        return (
-            VideoSink(output, staged, source, contents, span, warn) if output.container else ImageSink(output, staged)
-        )
+            return Y4mSink(output, staged, source.rate, scratch, warn)
+        if output.container:
+            return VideoSink(output, staged, source, contents, span, warn)
+        return ImageSink(output, staged)
 
-    return _completing(output.name, opened)
+    return _manage_writer(output.name, create_sink)
 
 
 def open_part(
     output: Output, folder: Path, frames_before: int, source: SourceInfo
 ) -> AbstractContextManager[FrameWriter]:
-    """Open a writer for a stretch of the picture alone, whose files go into `folder`."""
+    """Open a writer for the picture of one segment, whose files go into `folder`."""
 
-    def opened() -> FrameWriter:
+    def create_writer() -> FrameWriter:
+        """Create the writer that suits the output."""
         path = folder / f"{frames_before + 1:06d}.part"
         if output.container is Y4M:
-            return Y4mSink(output, path, source.rate, None)
-        return open_encoder(output, path, source) if output.container else ImageSink(output, folder, frames_before)
+            return Y4mPartWriter(path, output.format, source.rate)
+        if output.container:
+            return open_encoder(output, path, source)
+        return ImageSink(output, folder, frames_before)
 
-    return _completing(output.name, opened)
+    return _manage_writer(output.name, create_writer)
 
 
 def write(clip: Clip, writer: FrameWriter, name: str, on_frame: Callable[[int], None]) -> int:
-    """Write every frame, and return their number. This is what sets the stages before it to work."""
-    done = 0
-    for done, frame in enumerate(clip, 1):
+    """Write every frame of a clip, and return their number. `on_frame` is told how many are done so far.
+
+    Asking for the frames is what sets the earlier stages to work.
+    """
+    count = 0
+    for frame in clip:
         with writing(name):
             writer.write(frame)
-        on_frame(done)
-    return done
+        count += 1
+        on_frame(count)
+    return count

@@ -1,7 +1,6 @@
 """Keep bitmap subtitles in their place when the picture is cropped."""
 
 import re
-from dataclasses import astuple
 from pathlib import Path
 
 import av
@@ -9,51 +8,92 @@ import av
 from vsr_cli.media.ffmpeg import file_url, open_container, packets_of, run_ffmpeg
 from vsr_cli.operators.area import Area
 
-BITMAP_CODECS = "dvd_subtitle", "hdmv_pgs_subtitle", "dvb_subtitle"
-_ARGUMENT_BYTES = {0: 0, 1: 0, 2: 0, 3: 2, 4: 2, 5: 6, 6: 4}  # of each command in a DVD subtitle
-_SET_AREA = 5
+BITMAP_CODECS = ("dvd_subtitle", "hdmv_pgs_subtitle", "dvb_subtitle")
+
+# The layout of a DVD subtitle packet.
+_COMMAND_LIST_POINTER = slice(2, 4)
+_COMMAND_LIST_HEADER_BYTES = 4
+_ARGUMENT_BYTES_BY_COMMAND = {0: 0, 1: 0, 2: 0, 3: 2, 4: 2, 5: 6, 6: 4}
+_SET_AREA_COMMAND = 5  # its arguments are a range of columns and a range of rows
+_RANGE_BYTES = 3
+_COORDINATE_BITS = 12
 
 
-def _moved_span(packed: bytes, start: int, length: int) -> bytes:
-    """Count two 12-bit ends from `start`. A subtitle that lay in a bar is pushed into the picture."""
-    first, last = divmod(int.from_bytes(packed), 1 << 12)
-    shift = max(min(first - start, length - 1 - (last - first)), 0) - first
-    return (first + shift << 12 | last + shift).to_bytes(3)
+def crop_subtitles(own_file: Path, codec: str, kept: Area, width: int, height: int) -> Path:
+    """Convert bitmap subtitles to DVD subtitles for a cropped picture, and return the new file.
 
-
-def _moved(subtitle: bytes, area: Area) -> bytes:
-    """FFmpeg's encoder sets the area in its first list of commands."""
-    data, place = bytearray(subtitle), int.from_bytes(subtitle[2:4]) + 4
-    while place < len(data) and (command := data[place]) in _ARGUMENT_BYTES:
-        if command == _SET_AREA:
-            across, down = subtitle[place + 1 : place + 4], subtitle[place + 4 : place + 7]
-            data[place + 1 : place + 7] = _moved_span(across, area.left, area.width) + _moved_span(
-                down, area.top, area.height
-            )
-        place += 1 + _ARGUMENT_BYTES[command]
-    return bytes(data)
-
-
-def cropped_subtitles(own_file: Path, codec: str, kept: Area, width: int, height: int) -> Path:
-    """Return a file of DVD subtitles for the `kept` part of a picture of this size.
-
-    Encoding them again trims each to its text: many discs draw a transparent picture of the whole screen.
+    `kept` is the part that remains of a picture of `width` by `height`.
     """
-    trimmed, moved = (own_file.with_suffix(suffix) for suffix in (".trimmed", ".moved"))
-    ending = ["-fix_sub_duration"] * (codec != "dvd_subtitle")  # the others end when an empty one begins
-    run_ffmpeg("-copyts", *ending, "-i", file_url(own_file), "-c:s", "dvdsub", "-f", "matroska", file_url(trimmed))
+    trimmed = own_file.with_suffix(".trimmed")
+    moved = own_file.with_suffix(".moved")
+    _encode_as_dvd_subtitles(own_file, codec, trimmed)
     with open_container(trimmed) as source, av.open(file_url(moved), "w", format="matroska") as file:
         stream = file.add_stream_from_template(source.streams[0], opaque=True)
         header = stream.codec_context.extradata or b""
-        stated = re.search(rb"size: (\d+)x(\d+)\n", header)
-        across, down = (int(stated[1]) / width, int(stated[2]) / height) if stated else (1, 1)
-        area = Area(*(round(value * zoom) for value, zoom in zip(astuple(kept), (across, down) * 2, strict=True)))
-        stream.codec_context.extradata = f"size: {area.width}x{area.height}\n".encode() + re.sub(
-            rb"size: .*\n", b"", header
-        )
+        area = _scale_to_canvas(kept, width, height, header)
+        header_without_size = re.sub(rb"size: .*\n", b"", header)
+        stream.codec_context.extradata = f"size: {area.width}x{area.height}\n".encode() + header_without_size
         file.start_encoding()
         for packet in packets_of(source):
-            packet.update(_moved(bytes(packet), area))
+            packet.update(_move_subtitle(bytes(packet), area))
             packet.stream = stream
             file.mux(packet)
     return moved
+
+
+def _encode_as_dvd_subtitles(source: Path, codec: str, destination: Path) -> None:
+    """Encode bitmap subtitles again as DVD subtitles, which trims each to its text.
+
+    Many discs draw a transparent picture of the whole screen.
+    """
+    arguments = ["-copyts"]
+    if codec != "dvd_subtitle":  # in the other codecs, a subtitle ends when an empty one begins
+        arguments.append("-fix_sub_duration")
+    run_ffmpeg(*arguments, "-i", file_url(source), "-c:s", "dvdsub", "-f", "matroska", file_url(destination))
+
+
+def _scale_to_canvas(area: Area, width: int, height: int, header: bytes) -> Area:
+    """Convert an area of a picture of `width` by `height` to the canvas size that a subtitle header states, if any."""
+    canvas = re.search(rb"size: (\d+)x(\d+)\n", header)
+    if not canvas:
+        return area
+    zoom_across = int(canvas[1]) / width
+    zoom_down = int(canvas[2]) / height
+    return Area(
+        left=round(area.left * zoom_across),
+        top=round(area.top * zoom_down),
+        width=round(area.width * zoom_across),
+        height=round(area.height * zoom_down),
+    )
+
+
+def _move_subtitle(subtitle: bytes, area: Area) -> bytes:
+    """Return a DVD subtitle packet with its position counted from the corner of `area`.
+
+    Only the first list of commands is searched, as that is where FFmpeg's encoder sets the position.
+    """
+    data = bytearray(subtitle)
+    position = int.from_bytes(subtitle[_COMMAND_LIST_POINTER]) + _COMMAND_LIST_HEADER_BYTES
+    while position < len(data) and data[position] in _ARGUMENT_BYTES_BY_COMMAND:
+        command = data[position]
+        position += 1
+        if command == _SET_AREA_COMMAND:
+            columns = slice(position, position + _RANGE_BYTES)
+            rows = slice(columns.stop, columns.stop + _RANGE_BYTES)
+            data[columns] = _move_range(subtitle[columns], area.left, area.width)
+            data[rows] = _move_range(subtitle[rows], area.top, area.height)
+        position += _ARGUMENT_BYTES_BY_COMMAND[command]
+    return bytes(data)
+
+
+def _move_range(packed: bytes, start: int, length: int) -> bytes:
+    """Return a packed pair of first and last coordinates, counted from `start` and kept within `length`.
+
+    So a subtitle that lay in a black bar is pushed into the picture.
+    """
+    first, last = divmod(int.from_bytes(packed), 1 << _COORDINATE_BITS)
+    extent = last - first
+    new_first = min(first - start, length - 1 - extent)
+    new_first = max(new_first, 0)
+    new_last = new_first + extent
+    return ((new_first << _COORDINATE_BITS) | new_last).to_bytes(_RANGE_BYTES)
