@@ -21,7 +21,7 @@ def regression_for(bank, span, rng):
     correlations = Correlations()
     for half in (codes[:3], codes[3:]):
         correlations.add(half, as_float([bank.forward(each) for each in half]))
-    return correlations.regression(span)
+    return correlations.build_regression(span)
 
 
 def test_the_refit_recovers_known_filters(rng):
@@ -33,20 +33,23 @@ def test_the_refit_recovers_known_filters(rng):
 def test_a_last_filter_can_be_left_out_of_the_problem_and_found_afterwards(rng):
     bank = FilterBank(as_float(rng.normal(size=(3, 10, 10))), 2)
     whole = regression_for(bank, 5, rng)
-    others = filters.refit(whole.without_last(25), to_taps(0 * bank.filters[:-1], 2))
-    np.testing.assert_allclose(from_taps(whole.with_best_last(others), 2), bank.filters, atol=0.02)
+    others = filters.refit(whole.eliminate_last_filter(25), to_taps(0 * bank.filters[:-1], 2))
+    np.testing.assert_allclose(from_taps(whole.append_last_filter(others), 2), bank.filters, atol=0.02)
 
 
 def test_sa_admm_recovers_known_filters_and_a_known_mapping(rng):
     low = project_balls(as_float(rng.normal(size=(3, 5, 5))), 1)
     batches = [regression_for(FilterBank(low), 5, rng) for _ in range(2)]
-    np.testing.assert_allclose(from_taps(filters.improve_low(batches, to_taps(0 * low, 1), rng), 1), low, atol=0.01)
+    np.testing.assert_allclose(
+        from_taps(filters.update_low_filters(batches, to_taps(0 * low, 1), rng), 1), low, atol=0.01
+    )
 
     mapping, high = project_simplex(as_float(rng.uniform(size=(3, 2)))), as_float(rng.normal(size=(2, 25, 4)))
-    batches = [regression_for(FilterBank(from_taps(filters.fold(mapping, high), 2), 2), 5, rng) for _ in range(2)]
-    np.testing.assert_allclose(filters.improve_mapping(batches, 0 * mapping + 1 / 3, high, rng), mapping, atol=0.01)
-    found = filters.improve_high(batches, mapping, 0 * high, 20, rng)
-    np.testing.assert_allclose(filters.fold(mapping, found), filters.fold(mapping, high), atol=0.1)
+    bank = FilterBank(from_taps(filters.apply_mapping(mapping, high), 2), 2)
+    batches = [regression_for(bank, 5, rng) for _ in range(2)]
+    np.testing.assert_allclose(filters.update_mapping(batches, 0 * mapping + 1 / 3, high, rng), mapping, atol=0.01)
+    found = filters.update_high_filters(batches, mapping, 0 * high, 20, rng)
+    np.testing.assert_allclose(filters.apply_mapping(mapping, found), filters.apply_mapping(mapping, high), atol=0.1)
 
 
 @pytest.fixture(scope="module")

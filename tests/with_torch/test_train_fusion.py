@@ -13,7 +13,8 @@ from vsr_cli.methods.fusion.evidence import channel_count
 from vsr_cli.methods.fusion.model import PARTS, FusionModel, ends_of
 from vsr_cli.methods.model_files import SHIPPED
 from vsr_cli.training.fusion import trainer
-from vsr_cli.training.fusion.network import Network, save_onnx
+from vsr_cli.training.fusion.export import save_onnx
+from vsr_cli.training.fusion.network import Network
 from vsr_cli.training.scenes import generate_scene, save_frames
 
 SMALL = "--channels", 8, "--blocks", 1, "--radius", 2, "--clips", 6
@@ -29,13 +30,13 @@ def gains(done):
 
 
 def test_the_package_runs_each_exported_network_as_pytorch_does(tmp_path, rng):
-    networks = {part: Network.random(ends_of(part, 3), 8, 2) for part in PARTS}
+    networks = {part: Network.with_random_weights(*ends_of(part, 3), channels=8, blocks=2) for part in PARTS}
     save_onnx(networks, 3, tmp_path / "m.onnx")
     onnx.checker.check_model(tmp_path / "m.onnx", full_check=True)
     model = FusionModel(tmp_path / "m.onnx")
     for part, network in networks.items():
         features = as_float(rng.normal(size=(network.inputs, 11, 17)))
-        for each in (network, Network.from_kernels(model.kernels[part], ends_of(part, 3))):
+        for each in (network, Network.from_kernels(model.kernels[part], *ends_of(part, 3))):
             np.testing.assert_allclose(
                 model.networks[part].run(features), each(torch.tensor(features)).detach(), atol=1e-4
             )

@@ -1,4 +1,4 @@
-"""`vsr train`."""
+"""The `vsr train` commands, which make model files. Each imports its trainer only when it runs."""
 
 from dataclasses import asdict
 from importlib.util import find_spec
@@ -11,6 +11,17 @@ from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
 from vsr_cli.errors import VsrError
 from vsr_cli.training.plans import CscPlan, FusionPlan
+
+_FUSION_MODULES = ("torch", "onnx", "skimage")
+
+
+def _check_train_extra() -> None:
+    """Raise an error if a module that the fusion trainer needs is not installed."""
+    missing = [name for name in _FUSION_MODULES if not find_spec(name)]
+    if missing:
+        raise VsrError(
+            f"training fusion needs {', '.join(missing)}: install vsr with its extra, as in pip install '.[train]'"
+        )
 
 
 @click.group(short_help="Make a model file from your own pictures.")
@@ -41,7 +52,8 @@ def csc(folder: Path, output: Path, overwrite: bool, quiet: bool, verbose: bool,
 
         scores = train_csc(folder, output, CscPlan(**plan), overwrite, console.progress, console.warn)
     if not quiet:
-        click.echo(f"{output}: held-out PSNR-Y " + ", ".join(f"{name} {db:.2f} dB" for name, db in scores.items()))
+        summary = ", ".join(f"{name} {psnr:.2f} dB" for name, psnr in scores.items())
+        click.echo(f"{output}: held-out PSNR-Y {summary}")
 
 
 @train.command(
@@ -69,12 +81,11 @@ def fusion(folder: Path | None, output: Path, overwrite: bool, quiet: bool, verb
     The same command resumes an interrupted run. It needs the extra 'train'.
     """
     with Console(quiet, verbose) as console:
-        if missing := [name for name in ("torch", "onnx", "skimage") if not find_spec(name)]:
-            raise VsrError(
-                f"training fusion needs {', '.join(missing)}: install vsr with its extra, as in pip install '.[train]'"
-            )
+        _check_train_extra()
         from vsr_cli.training.fusion.trainer import train_fusion
 
         gains = train_fusion(folder, output, FusionPlan(**plan), overwrite, console.progress, console.warn)
-    for part, (before, after) in {} if quiet else gains.items():
+    if quiet:
+        return
+    for part, (before, after) in gains.items():
         click.echo(f"{output}: on held-out clips, {part} gains {after:.2f} dB, and gained {before:.2f} at the start")

@@ -1,1 +1,1 @@
-"""Generated scenes with exact ground truth, and the trainers."""
+"""The trainers, and generated scenes whose ground truth is known exactly."""

@@ -1,8 +1,8 @@
-"""Read a folder of images and videos to learn from."""
+"""Read the training pictures from a folder of images and videos."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -12,40 +12,59 @@ from vsr_cli.errors import VsrError, Warn
 from vsr_cli.media.folders import is_litter
 from vsr_cli.restore.input import open_input
 
-_SMALLEST_SIDE, _LARGEST_SIDE = 32, 768
-_FRAMES_A_VIDEO, _FRAMES_READ = 24, 3000
-_MOST_PICTURES = 1000
+_MIN_SIDE = 32
+_MAX_SIDE = 768
+_FRAMES_PER_VIDEO = 24
+_MAX_FRAMES_DECODED = 3000  # of each video
+_MAX_PICTURES = 1000
 _HELD_OUT_SHARE = 0.08
 
 
 @dataclass(frozen=True)
 class Pictures:
-    """Luma planes on 0-255. Where there are several files, none gives pictures to both lists."""
+    """Luma planes on 0-255, split into those to train on and those held out for the score.
+
+    Where there are several files, none gives pictures to both lists.
+    """
 
     training: list[Array]
     held_out: list[Array]
 
 
-def files_under(folder: Path) -> list[Path]:
+def list_files(folder: Path) -> list[Path]:
+    """Return the files in a folder and its subfolders, sorted, without hidden and system files.
+
+    A path that names a file gives that file alone.
+    """
     if not folder.exists():
         raise VsrError(f"{folder} does not exist: check its name")
     if not folder.is_dir():
         return [folder]
-    visible = (
-        path for path in folder.rglob("*") if not any(is_litter(Path(part)) for part in path.relative_to(folder).parts)
-    )
-    return sorted(path for path in visible if path.is_file())
+    files = []
+    for path in folder.rglob("*"):
+        is_hidden = any(is_litter(Path(part)) for part in path.relative_to(folder).parts)
+        if not is_hidden and path.is_file():
+            files.append(path)
+    return sorted(files)
 
 
-def _read(path: Path, rng: np.random.Generator, warn: Warn) -> list[Array]:
-    source, planes = open_input(path.absolute()), []
-    step = max(min(source.info.frames or 1, _FRAMES_READ) // _FRAMES_A_VIDEO, 1)
-    for frame in islice(source.clip(warn), 0, step * _FRAMES_A_VIDEO, step):
-        plane = frame.luma()
-        top, left = (rng.integers(max(side - _LARGEST_SIDE, 0) + 1) for side in plane.shape)
-        planes.append(as_float(plane[top : top + _LARGEST_SIDE, left : left + _LARGEST_SIDE].copy()))
-    if planes and min(planes[0].shape) < _SMALLEST_SIDE:
-        raise VsrError(f"{path} is under {_SMALLEST_SIDE} pixels a side")
+def _crop_at_random(plane: Array, rng: np.random.Generator) -> Array:
+    """Return a random crop of at most `_MAX_SIDE` pixels a side. It is a copy, so the whole plane can be freed."""
+    rows, columns = plane.shape
+    top = rng.integers(max(rows - _MAX_SIDE, 0) + 1)
+    left = rng.integers(max(columns - _MAX_SIDE, 0) + 1)
+    return as_float(plane[top : top + _MAX_SIDE, left : left + _MAX_SIDE].copy())
+
+
+def _read_luma_planes(path: Path, rng: np.random.Generator, warn: Warn) -> list[Array]:
+    """Return the cropped luma of an image, or of evenly spaced frames of a video."""
+    source = open_input(path.absolute())
+    frame_count = min(source.info.frames or 1, _MAX_FRAMES_DECODED)
+    step = max(frame_count // _FRAMES_PER_VIDEO, 1)
+    frames = islice(source.clip(warn), 0, step * _FRAMES_PER_VIDEO, step)
+    planes = [_crop_at_random(frame.luma(), rng) for frame in frames]
+    if planes and min(planes[0].shape) < _MIN_SIDE:
+        raise VsrError(f"{path} is under {_MIN_SIDE} pixels a side")
     return planes
 
 
@@ -56,19 +75,29 @@ def read_pictures(
     on_file: Callable[[int, int], None],
     files: list[Path] | None = None,
 ) -> Pictures:
-    """Read files in a seeded order, until there are pictures enough. A file that cannot be used is skipped."""
-    files, groups = files or files_under(folder), list[list[Array]]()
+    """Read a folder's pictures, and split them into a training set and a held-out set.
+
+    Files are read in a seeded order, until there are enough pictures. One that cannot be used is skipped with a
+    warning. `on_file` receives the number of files done and their total. `files` limits the reading to those.
+    """
+    files = files or list_files(folder)
+    groups: list[list[Array]] = []  # a group is held out whole, or not at all
     for done, index in enumerate(rng.permutation(len(files)), 1):
         try:
-            groups += filter(None, [_read(files[index], rng, warn)])
+            planes = _read_luma_planes(files[index], rng, warn)
+            if planes:
+                groups.append(planes)
         except VsrError as error:
             warn(f"skipped: {error}")
         on_file(done, len(files))
-        if sum(map(len, groups)) >= _MOST_PICTURES:
+        if sum(len(group) for group in groups) >= _MAX_PICTURES:
             break
-    if len(groups) == 1:
+    if len(groups) == 1:  # of a single video, the last frames are held out
         groups = [[plane] for plane in reversed(groups[0])]
     if len(groups) < 2:
         raise VsrError(f"{folder} has too little to learn from: give at least two images, or a video")
-    held = max(round(_HELD_OUT_SHARE * len(groups)), 1)
-    return Pictures(*([plane for group in part for plane in group] for part in (groups[held:], groups[:held])))
+    held_out_count = max(round(_HELD_OUT_SHARE * len(groups)), 1)
+    return Pictures(
+        training=list(chain.from_iterable(groups[held_out_count:])),
+        held_out=list(chain.from_iterable(groups[:held_out_count])),
+    )

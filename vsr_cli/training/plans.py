@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class CscPlan:
+    """The options of `vsr train csc`."""
+
     scale: int = 2
     blur: str = "bicubic"
     filters: int = 128
@@ -17,7 +19,11 @@ class CscPlan:
 
 @dataclass(frozen=True)
 class FusionPlan:
-    """`channels` and `blocks` are ignored when `start` names a model to go on from. `parts` are trained in turn."""
+    """The options of `vsr train fusion`.
+
+    `channels` and `blocks` are ignored when `start` names a model to fine-tune. `parts` are trained in turn.
+    Checkpoints store these fields by name.
+    """
 
     scale: int = 2
     channels: int = 32

@@ -1,4 +1,4 @@
-"""Store progressive frames as discs and tapes do, knowing which frame each field came from."""
+"""Interlace or telecine progressive frames as discs and tapes do, knowing which frame each field came from."""
 
 from collections.abc import Sequence
 
@@ -7,16 +7,34 @@ from vsr_cli.picture.frame import FieldOrder, Scan
 
 
 def field_moments(scan: Scan, count: int, phase: int = 0) -> list[int]:
-    """Return for each field, in the order of time, the number of its frame."""
-    if scan == "telecine":
-        moments = [t for t in range(count) for _ in range(2 + (t + phase) % 2)]
-    else:
-        moments = [t for t in range(count) for _ in range(1 if scan in ("tff", "bff") else 2)][scan == "shifted" :]
-    return moments + moments[-1:] * (len(moments) % 2)
+    """List the number of the source frame of each field, in time order, for `count` frames stored with a scan.
+
+    `phase` says where a 2:3 pulldown starts. The list has an even length, so that it fills whole frames.
+    """
+    frame_numbers: list[int] = []
+    for number in range(count):
+        if scan == "telecine":
+            field_count = 2 + (number + phase) % 2
+        elif scan in ("tff", "bff"):
+            field_count = 1
+        else:
+            field_count = 2
+        frame_numbers.extend([number] * field_count)
+    if scan == "shifted":
+        frame_numbers = frame_numbers[1:]
+    if len(frame_numbers) % 2:
+        frame_numbers.append(frame_numbers[-1])
+    return frame_numbers
 
 
 def stored_as(planes: AnyArray, moments: Sequence[int], order: FieldOrder = "tff") -> AnyArray:
-    """Weave one plane of each frame, two fields at a time."""
-    woven, later = planes[list(moments[::2])], int(order == "tff")
-    woven[:, later::2] = planes[list(moments[1::2]), later::2]
+    """Weave fields of progressive planes into interlaced planes, two fields at a time.
+
+    `planes` holds one plane of each source frame. `moments` gives the source frame of each field, in time order.
+    """
+    first_fields = list(moments[::2])
+    second_fields = list(moments[1::2])
+    second_parity = 1 if order == "tff" else 0
+    woven = planes[first_fields]
+    woven[:, second_parity::2] = planes[second_fields, second_parity::2]
     return woven

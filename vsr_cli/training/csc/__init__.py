@@ -1,1 +1,1 @@
-"""Learn a csc model."""
+"""Train a model for `csc`, the convolutional sparse coding method."""

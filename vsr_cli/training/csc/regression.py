@@ -1,4 +1,4 @@
-"""The least-squares problem in a filter bank, once the feature maps are known."""
+"""The least-squares problem for a bank of filters, once the feature maps are known."""
 
 from dataclasses import dataclass
 
@@ -12,63 +12,87 @@ _RIDGE = 1e-6
 
 @dataclass(frozen=True)
 class Regression:
-    """|Z f - t|^2 / 2 as its normal equations. Filters are given as `to_taps` arranges them."""
+    """The problem of minimising |Z f - t|^2 / 2 over the filters f, held as its normal equations.
+
+    `gram` is Z'Z and `cross` is Z't. Filters are given as `to_taps` arranges them.
+    """
 
     gram: Array
     cross: Array
 
     def gradient(self, taps: Array) -> Array:
-        return as_float(self.gram @ taps.reshape(self.cross.shape) - self.cross).reshape(taps.shape)
+        """Return the gradient of the squared error at these filters."""
+        flat_taps = taps.reshape(self.cross.shape)
+        return as_float(self.gram @ flat_taps - self.cross).reshape(taps.shape)
 
     def __add__(self, other: "Regression") -> "Regression":
         return Regression(self.gram + other.gram, self.cross + other.cross)
 
-    def _last_solved(self, size: int, right_side: Array) -> Array:
+    def _solve_last_block(self, size: int, right_side: Array) -> Array:
+        """Solve the normal equations of the last filter alone, which has `size` taps."""
         block = self.gram[-size:, -size:].astype(np.float64)
-        return as_float(linalg.solve(block + np.eye(size) * (_RIDGE * block[0, 0] + 1), right_side, assume_a="sym"))
+        ridge = np.eye(size) * (_RIDGE * block[0, 0] + 1)
+        return as_float(linalg.solve(block + ridge, right_side, assume_a="sym"))
 
-    def without_last(self, size: int) -> "Regression":
-        """Return the problem in the other filters, when the last one, of `size` taps, is always at its best."""
-        coupling = self._last_solved(size, self.gram[-size:, :-size]).T
+    def eliminate_last_filter(self, size: int) -> "Regression":
+        """Return the problem for the other filters, given that the last one, of `size` taps, is always optimal."""
+        coupling = self._solve_last_block(size, self.gram[-size:, :-size]).T
         gram = self.gram[:-size, :-size] - coupling @ self.gram[-size:, :-size]
-        return Regression(gram, self.cross[:-size] - coupling @ self.cross[-size:])
+        cross = self.cross[:-size] - coupling @ self.cross[-size:]
+        return Regression(gram, cross)
 
-    def with_best_last(self, taps: Array) -> Array:
-        """Return the other filters' `taps`, followed by the last filter that suits them."""
-        size = taps.shape[1]
-        left_over = self.cross[-size:] - self.gram[-size:, :-size] @ taps.reshape(-1, taps.shape[2])
-        return np.concatenate([taps, self._last_solved(size, left_over)[None]])
+    def append_last_filter(self, taps: Array) -> Array:
+        """Return the other filters' `taps`, followed by the last filter that is optimal with them."""
+        _, size, phase_count = taps.shape
+        residual = self.cross[-size:] - self.gram[-size:, :-size] @ taps.reshape(-1, phase_count)
+        last_filter = self._solve_last_block(size, residual)
+        return np.concatenate([taps, last_filter[None]])
 
 
 def to_taps(filters: Array, scale: int) -> Array:
-    """Rearrange filters as (count, input pixels spanned, output pixels in each)."""
+    """Rearrange square filters as taps, shaped (filters, input pixels spanned, output pixels in each)."""
     span = filters.shape[-1] // scale
-    return as_float(filters.reshape(-1, span, scale, span, scale).swapaxes(2, 3)).reshape(-1, span**2, scale**2)
+    by_input_pixel = filters.reshape(-1, span, scale, span, scale).swapaxes(2, 3)
+    return as_float(by_input_pixel).reshape(-1, span**2, scale**2)
 
 
 def from_taps(taps: Array, scale: int) -> Array:
+    """Rearrange taps as square filters. This undoes `to_taps`."""
     span = round(taps.shape[1] ** 0.5)
-    return as_float(taps.reshape(-1, span, span, scale, scale).swapaxes(2, 3)).reshape(-1, span * scale, span * scale)
+    by_output_row = taps.reshape(-1, span, span, scale, scale).swapaxes(2, 3)
+    return as_float(by_output_row).reshape(-1, span * scale, span * scale)
 
 
 class Correlations:
-    """Gathers periodic patches of one shape. Its size does not grow with their number."""
+    """Running sums of the correlations between feature maps and targets, from which a `Regression` is built.
+
+    The patches must be periodic and of one shape. The memory does not grow with their number.
+    """
 
     def __init__(self) -> None:
-        self._sums: AnyArray | None = None
+        self._cross_spectra: AnyArray | None = None
 
-    def add(self, codes: Array, targets: Array) -> None:
-        """Add feature maps shaped (patches, count, rows, columns), and the planes that they should make."""
-        self._shape, scale = plane_shape(codes), targets.shape[-1] // codes.shape[-1]
+    def add(self, feature_maps: Array, targets: Array) -> None:
+        """Add feature maps shaped (patches, maps, rows, columns), and the planes that they should make."""
+        self._shape = plane_shape(feature_maps)
+        map_count = feature_maps.shape[1]
+        scale = targets.shape[-1] // feature_maps.shape[-1]
         phases = [targets[:, None, down::scale, across::scale] for down, across in np.ndindex(scale, scale)]
-        spectra = np.ascontiguousarray(fft.rfft2(np.concatenate([codes, *phases], axis=1)).transpose(2, 3, 0, 1))
-        products = spectra[..., : codes.shape[1]].conj().swapaxes(2, 3) @ spectra
-        self._sums = products if self._sums is None else np.add(self._sums, products, out=products)
+        # The joined planes get no name, and `spectra` is reused, so that each large array is freed early.
+        spectra = fft.rfft2(np.concatenate([feature_maps, *phases], axis=1))
+        spectra = np.ascontiguousarray(spectra.transpose(2, 3, 0, 1))
+        products = spectra[..., :map_count].conj().swapaxes(2, 3) @ spectra
+        if self._cross_spectra is not None:
+            np.add(self._cross_spectra, products, out=products)
+        self._cross_spectra = products
 
-    def regression(self, span: int) -> Regression:
-        assert self._sums is not None
-        by_lag, count = fft.irfft2(self._sums, self._shape, axes=(0, 1)), self._sums.shape[2]
+    def build_regression(self, span: int) -> Regression:
+        """Return the least-squares problem for filters that span this many input pixels a side."""
+        assert self._cross_spectra is not None
+        map_count = self._cross_spectra.shape[2]
+        by_lag = fft.irfft2(self._cross_spectra, self._shape, axes=(0, 1))
         down, across = np.indices((span, span)).reshape(2, -1) - span // 2
-        gram = by_lag[down[:, None] - down, across[:, None] - across, :, :count].transpose(2, 0, 3, 1)
-        cross = by_lag[down, across, :, count:].swapaxes(0, 1)
-        return Regression(as_float(gram).reshape(count * span**2, -1), as_float(cross).reshape(count * span**2, -1))
+        gram = by_lag[down[:, None] - down, across[:, None] - across, :, :map_count].transpose(2, 0, 3, 1)
+        cross = by_lag[down, across, :, map_count:].swapaxes(0, 1)
+        tap_count = map_count * span**2
+        return Regression(as_float(gram).reshape(tap_count, -1), as_float(cross).reshape(tap_count, -1))

@@ -1,1 +1,1 @@
-"""Train a fusion model. Only `network` and `trainer` need PyTorch."""
+"""Train a model for the `fusion` method. Only `checkpoint`, `export`, `network` and `trainer` need PyTorch."""
