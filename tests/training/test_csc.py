@@ -16,6 +16,10 @@ from vsr_cli.training.scenes import generate_scene, save_frames
 SMALL = "--filters", 8, "--rounds", 2, "--patches", 64
 
 
+def scores_of(done):
+    return [float(figure) for figure in re.findall(r"([\d.]+) dB", done.stdout)]
+
+
 def regression_for(bank, span, rng):
     codes = as_float(rng.normal(size=(6, len(bank.filters), 12, 12)))
     correlations = Correlations()
@@ -63,12 +67,26 @@ def trained(tmp_path_factory):
 
 def test_a_trained_model_beats_lanczos_on_what_it_never_saw(trained):
     (model, done), clip = trained, footage(count=1)
-    lanczos, mapped, refitted, linear = map(float, re.findall(r"([\d.]+) dB", done.stdout))
+    lanczos, mapped, linear = scores_of(done)
     assert mapped > linear + 0.1 > lanczos
-    assert mapped == pytest.approx(refitted, abs=0.05)
     assert "notes.txt" in done.stderr
     frames = vsr_cli.upscale(clip.low, method="csc", settings={"model": model, "back_projection": "off"}, noise=0)
     assert psnr(frames, clip.truth) > psnr(clip.lanczos, clip.truth) + 1
+
+
+def test_the_refit_is_scored_and_kept_when_asked_for(trained, tmp_path):
+    model, plain = trained
+    done = run("train", "csc", model.parent / "pictures", "-o", tmp_path / "refitted.npz", *SMALL, "--refit")
+    lanczos, mapped, refitted, linear = scores_of(done)
+    assert [lanczos, mapped, linear] == scores_of(plain)
+    assert mapped == pytest.approx(refitted, abs=0.05)
+    assert not np.array_equal(CscModel.load(tmp_path / "refitted.npz").high, CscModel.load(model).high)
+
+
+def test_the_refit_is_not_computed_unless_asked_for(trained, tmp_path, monkeypatch):
+    monkeypatch.setattr(filters, "refit", lambda *_: pytest.fail("the refit was computed"))
+    pictures = trained[0].parent / "pictures"
+    assert "refitted" not in run("train", "csc", pictures, "-o", tmp_path / "m.npz", *SMALL, "--minutes", 0).stdout
 
 
 def test_the_seed_fixes_the_model_and_the_budget_cuts_training_short(trained, tmp_path):

@@ -78,7 +78,8 @@ class _Trainer:
         learned = self._learn_output_filters(batches, len(low))
         regression = reduce(add, batches)
         output_taps = {_LEARNED: regression.append_last_filter(learned)}
-        output_taps[_REFITTED] = filters.refit(regression, output_taps[_LEARNED])
+        if self._plan.refit:
+            output_taps[_REFITTED] = filters.refit(regression, output_taps[_LEARNED])
         output_taps[_LINEAR] = regression.append_last_filter(np.zeros_like(learned))
         scale = self._plan.scale
         return {
