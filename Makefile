@@ -1,11 +1,23 @@
 PYTHON ?= python3
 VENV ?= .venv
+# The tests pin PyTorch, which changes often and is large. Users get the range of the extra `train`.
+TORCH_VERSION ?= 2.13.0
 BIN := $(VENV)/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test test-lowest test-page browser test-train lint bench sample-data clean
+# Every target that uses $(VENV) waits for the same stamp: that of the largest installation which any goal needs.
+# So even with --jobs, pip never runs twice at once there, nor while anything else does.
+ifneq ($(filter test-train test-torch,$(MAKECMDGOALS)),)
+INSTALLED := $(VENV)/.installed-torch-$(TORCH_VERSION)
+else ifneq ($(filter test test-page lint typecheck bench,$(MAKECMDGOALS)),)
+INSTALLED := $(VENV)/.installed-dev
+else
+INSTALLED := $(VENV)/.installed
+endif
 
-demo: $(VENV)/.installed
+.PHONY: demo test test-lowest test-page browser test-train test-torch lint typecheck bench sample-data clean
+
+demo: $(INSTALLED)
 	mkdir -p demo
 	$(BIN)/vsr upscale sample_data/clip.mp4 -o demo/vsr.mp4 --scale 3 --overwrite \
 		--reference sample_data/clip_truth.mp4 --side-by-side demo/side_by_side.mp4 \
@@ -23,28 +35,31 @@ test-lowest:
 		distributed hatchling onnx pytest pytest-xdist scikit-image
 	build/lowest/bin/pytest --quiet --numprocesses auto
 
-test-page: $(VENV)/.installed-dev browser
+test-page: $(INSTALLED) browser
 	$(BIN)/pytest --quiet tests/with_browser
 
 browser:
 	command -v chromedriver >/dev/null || { $(AS_ROOT) apt-get update -qq && \
 		$(AS_ROOT) apt-get install -qq --yes --no-install-recommends chromium chromium-driver >/dev/null; }
 
-test-train: $(VENV)/.installed-dev
-	$(BIN)/python -m pip install --quiet --editable ".[train]"
-	$(BIN)/mypy
-	$(BIN)/pytest --quiet tests/with_torch
+test-train: typecheck test-torch
 
-lint: $(VENV)/.installed-dev
+# One thread, because PyTorch's threads spin while they wait, which doubles the work when the cores are shared.
+test-torch: $(INSTALLED)
+	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet tests/with_torch
+
+lint: $(INSTALLED) typecheck
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.installed-dev
+typecheck: $(INSTALLED)
+	$(BIN)/mypy
+
+bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(if $(SETS),--sets "$(SETS)") $(ARGS)
 
-sample-data: $(VENV)/.installed
+sample-data: $(INSTALLED)
 	$(BIN)/python sample_data/generate.py
 
 clean:
@@ -62,3 +77,8 @@ $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib vsr_cli
 	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-torch-$(TORCH_VERSION): $(VENV)/.installed-dev
+	rm -f $(VENV)/.installed-torch-*
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[train]" "torch==$(TORCH_VERSION)"
+	touch $@
