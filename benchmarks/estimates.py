@@ -16,7 +16,7 @@ from vsr_cli.jobs.inspection import inspect_file
 from vsr_cli.jobs.job import Job
 from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
 from vsr_cli.methods.registry import METHODS
-from vsr_cli.options import Options
+from vsr_cli.options.options import Options
 from vsr_cli.quality.metrics import psnr
 from vsr_cli.training.scenes import save_frames
 from vsr_cli.training.soft_scenes import SOFT_SCENES

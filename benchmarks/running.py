@@ -13,8 +13,8 @@ import imageio_ffmpeg
 import psutil
 
 from vsr_cli.arrays import Array, as_float
+from vsr_cli.pipeline.input import open_input
 from vsr_cli.quality.metrics import psnr
-from vsr_cli.restore.input import open_input
 
 VSR = sys.executable, "-m", "vsr_cli"
 FFMPEG = imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-y", "-v", "error"
@@ -58,7 +58,7 @@ def ffmpeg_lanczos(source: Path, output: Path, scale: int) -> Cost:
 
 def lumas(path: Path) -> Iterator[Array]:
     """Yield each frame's Y as the reports define it."""
-    for frame in open_input(path).clip(print):
+    for frame in open_input(path).read(print):
         yield as_float(16 + frame.luma() * (219 / 255) if frame.format.layout.model == "rgb" else frame.luma())
 
 

@@ -15,11 +15,11 @@ from vsr_cli.arrays import as_float
 from vsr_cli.jobs.batch_tree import VIDEO_SUFFIXES
 from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
 from vsr_cli.media.folders import list_files
-from vsr_cli.options import ReadOptions
+from vsr_cli.options.groups import ReadOptions
 from vsr_cli.picture.format import Colour, Format, Layout
 from vsr_cli.picture.frame import FieldOrder, Frame, Scan
+from vsr_cli.pipeline.input import open_input
 from vsr_cli.progress import ignore
-from vsr_cli.restore.input import open_input
 from vsr_cli.training.scans import field_moments, stored_as
 
 _SCANS: tuple[Scan, ...] = "progressive", "tff", "bff", "telecine", "shifted"
@@ -36,7 +36,7 @@ def _moving_frames(path: Path) -> list[Frame]:
         round(side * _LONG_SIDE / max(whole.width, whole.height) / 16) * 16 for side in (whole.width, whole.height)
     )
     small = Format(width, height, Layout("yuv", 8, (2, 2)), Colour(whole.matrix, full_range=False))
-    for frame in (each.stored_as(small) for each in islice(source.clip(ignore), 3 * _FRAMES)):
+    for frame in (each.convert_to(small) for each in islice(source.read(ignore), 3 * _FRAMES)):
         if not frames or np.abs(frame.luma() - frames[-1].luma()).mean() > _LEAST_CHANGE:
             frames.append(frame)
         if len(frames) == _FRAMES:
@@ -76,7 +76,7 @@ def _idet(path: Path) -> str:
 
 def _ours(path: Path) -> str:
     """A clip counts only if nine frames in ten agree, and as progressive only if all do."""
-    scans = [str(frame.scan) for frame in open_input(path).clip(ignore)]
+    scans = [str(frame.scan) for frame in open_input(path).read(ignore)]
     usual = mode(scans)
     return usual if scans.count(usual) >= len(scans) * (1 if usual == "progressive" else 0.9) else "mixed"
 

@@ -17,7 +17,6 @@ from vsr_cli.machine import available_cores
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-MOST_CORES = 1024
 _cores: ContextVar[int | None] = ContextVar("cores", default=None)
 
 

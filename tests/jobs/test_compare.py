@@ -9,7 +9,7 @@ import pytest
 from tests.support import SAMPLES, X264, footage, make, moving, run, tone, write_grey_video
 from vsr_cli.jobs.compare import stretches
 from vsr_cli.jobs.job import Job
-from vsr_cli.restore.input import open_input
+from vsr_cli.pipeline.input import open_input
 
 LOW, TRUTH = SAMPLES / "tiny/low", SAMPLES / "tiny/truth"
 

@@ -22,8 +22,8 @@ from tests.support import (
     times_of,
     tone,
 )
+from vsr_cli.pipeline.input import open_input
 from vsr_cli.progress import ignore
-from vsr_cli.restore.input import open_input
 
 H264 = f"{X264} -bf 2"
 MPEG2 = "-c:v mpeg2video -q:v 2"
@@ -75,7 +75,7 @@ def test_any_joined_recording_comes_out_whole_and_in_step(tmp_path, seed):
         clock = f"-output_ts_offset {rng.choice([0, 0, 100, 7000])}"
         recipes.append(f"{inputs} {picture} {colour} -c:a {sound} -ac {channels} {clock}")
     source, name = joined(tmp_path / f"in.{kind}", recipes), f"out.{rng.choice(['mkv', 'mp4', 'mov', 'avi', 'webm'])}"
-    assert list(open_input(source).clip(ignore))[-1].time < 1.6 * count
+    assert list(open_input(source).read(ignore))[-1].time < 1.6 * count
     output, _ = quick(source, name, "-s", 1, "--segment-frames", rng.choice([17, 250]))
     assert len(frames_of(output)) == len(frames_of(source))
     assert_in_step(output, count)

@@ -12,7 +12,7 @@ from vsr_cli.methods.fusion.recurrence import PreviousResult, warp_previous, wei
 from vsr_cli.motion.chain import invert
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.operators.blocks import to_channels
-from vsr_cli.restore.input import open_input
+from vsr_cli.pipeline.input import open_input
 
 
 def test_a_result_is_carried_to_where_the_next_frame_shows_it():

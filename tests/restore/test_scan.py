@@ -8,6 +8,8 @@ from itertools import cycle, product
 
 import numpy as np
 import pytest
+from vsr_cli.restore.restore import Restoring, restore
+from vsr_cli.restore.scan import FILM_PERIOD
 
 import vsr_cli
 from tests.support import (
@@ -26,13 +28,11 @@ from tests.support import (
     write_grey_video,
 )
 from vsr_cli.operators.area import Area
-from vsr_cli.options import ReadOptions
+from vsr_cli.options.groups import ReadOptions
 from vsr_cli.picture.format import Format, Layout
 from vsr_cli.picture.frame import Clip, Frame
+from vsr_cli.pipeline.input import open_input
 from vsr_cli.progress import ignore
-from vsr_cli.restore.input import open_input
-from vsr_cli.restore.restore import Restoring, restore
-from vsr_cli.restore.scan import FILM_PERIOD
 from vsr_cli.segments import index
 from vsr_cli.training.scans import field_moments, stored_as
 from vsr_cli.training.scenes import save_frames
@@ -235,7 +235,7 @@ def test_a_job_from_format_1_keeps_following_the_flags(tmp_path):
 @pytest.mark.parametrize("size", ["64x48", "192x128", "320x240"])
 def test_moving_graphics_are_left_whole(tmp_path, size):
     source = open_input(make(tmp_path / "in.mp4", moving(size, seconds=8), X264))
-    assert {frame.scan for frame in source.clip(ignore)} == {"progressive"}
+    assert {frame.scan for frame in source.read(ignore)} == {"progressive"}
 
 
 @pytest.mark.parametrize("scan", ["tff", "progressive"])

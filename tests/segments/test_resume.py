@@ -243,6 +243,6 @@ def test_a_clip_that_was_read_only_once_is_not_solved_again_after_a_failed_join(
 def test_a_copied_input_keeps_its_segments_though_the_camera_is_now_estimated_otherwise(film, monkeypatch):
     interrupt(film, output := film.with_name("out.mp4"), method="sadmm", preset="fast")
     os.utime(film, (0, 0))
-    monkeypatch.setattr(cameras, "window_noise", lambda *_: 1.234)
+    monkeypatch.setattr(cameras, "estimate_window_noise", lambda *_: 1.234)
     report = vsr_cli.upscale_file(film, output, **OPTIONS | {"method": "sadmm", "preset": "fast"})
     assert report["resumed_frames"] >= 25 and not report["warnings"]

@@ -27,8 +27,8 @@ from vsr_cli.media.read.video_source import VideoSource
 from vsr_cli.options import MethodOptions
 from vsr_cli.picture.format import Format, Layout
 from vsr_cli.picture.frame import Clip, Frame
+from vsr_cli.pipeline.input import Input, open_input
 from vsr_cli.progress import ignore
-from vsr_cli.restore.input import Input, open_input
 from vsr_cli.segments import resume
 from vsr_cli.segments.index import IndexEntry, read_indexed
 from vsr_cli.segments.segment import divide
@@ -60,7 +60,7 @@ def test_small_segments_change_no_frame_and_no_time(tmp_path, name):
 @pytest.mark.parametrize("name", SOURCES)
 def test_a_late_segment_is_found_by_seeking(tmp_path, name, monkeypatch):
     source = open_input(make(tmp_path / name, moving("160x128", seconds=4), SOURCES[name]))
-    pictures = list(source.clip(ignore))
+    pictures = list(source.read(ignore))
     monkeypatch.setattr(VideoSource, "read", lambda *_: pytest.fail("read from the start"))
     for first in range(len(pictures) - 16, len(pictures) - 3):
         found = read_indexed(source, first, [IndexEntry.of(picture) for picture in pictures[first : first + 3]], None)
@@ -156,7 +156,7 @@ def test_the_number_of_cores_does_not_change_what_an_encoder_keeps(tmp_path, out
 
 def test_a_frame_that_is_found_as_its_twin_keeps_its_own_quantiser(tmp_path):
     source = open_input(make(tmp_path / "in.mp4", "-f lavfi -i color=s=64x48:d=2", X264, "-g 12"))
-    frames = list(source.clip(ignore))[30:40]
+    frames = list(source.read(ignore))[30:40]
     found = read_indexed(source, 30, [IndexEntry.of(frame) for frame in frames], None)
     assert len({frame.quantiser_step for frame in frames}) > 1
     assert [frame.quantiser_step for frame in found] == [frame.quantiser_step for frame in frames]

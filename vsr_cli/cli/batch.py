@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,27 @@ import click
 from vsr_cli.cli import options
 from vsr_cli.cli.console import FAILED, Console
 from vsr_cli.cli.grouped import GroupedCommand
+from vsr_cli.options.groups import EncodingOptions, MethodOptions, ReadOptions, SizeOptions, WorkOptions
+from vsr_cli.options.options import Options
 
 _KINDS_SHOWN = 5
+
+
+def _format_summary(report: Mapping[str, Any], took_photos: bool) -> Iterator[str]:
+    """Yield the lines that say what a batch did, and what it left alone."""
+    from vsr_cli.media.stills import READABLE_SUFFIXES
+
+    counts = ", ".join(f"{count} {status}" for status, count in report["summary"].items())
+    yield f"{report['target']}: {counts}, in {report['seconds']:.1f} s"
+    suffixes = Counter(Path(name).suffix.lower() or "unnamed" for name in report["passed_over"])
+    if suffixes:
+        listed = ", ".join(f"{count} {suffix}" for suffix, count in suffixes.most_common(_KINDS_SHOWN))
+        line = f"Passed over {suffixes.total()} other file(s): {listed}."
+        if not took_photos and any(suffix in READABLE_SUFFIXES for suffix in suffixes):
+            line += " --photos takes stills too."
+        yield line
+    if report["summary"]["skipped"]:
+        yield "Files were skipped because their outputs exist. --overwrite makes them again."
 
 
 @click.command(cls=GroupedCommand, short_help="Enlarge every video in a folder.")
@@ -20,11 +40,18 @@ _KINDS_SHOWN = 5
 @click.option("-r", "--recursive", is_flag=True, help="Take subfolders too, and mirror them.")
 @click.option("--photos", is_flag=True, help="Enlarge still pictures too.")
 @click.option("--report", "reports", multiple=True, type=click.Path(), help="A row for each file: .json or .csv.")
-@options.enlarging_options
+@options.add_flags(SizeOptions, MethodOptions, ReadOptions, EncodingOptions, WorkOptions)
 @options.overwrite_option
 @options.console_options
 def batch(
-    source: Path, target: Path, recursive: bool, photos: bool, overwrite: bool, quiet: bool, verbose: bool, **given: Any
+    source: Path,
+    target: Path,
+    recursive: bool,
+    photos: bool,
+    overwrite: bool,
+    quiet: bool,
+    verbose: bool,
+    **keywords: Any,
 ) -> None:
     """Enlarge each video in SOURCE_DIR into TARGET_DIR, under the same name.
 
@@ -35,33 +62,14 @@ def batch(
       vsr batch tapes/ enlarged/ --recursive --height 1080 --report batch.csv
     """
     with Console(quiet, verbose) as console:
-        from vsr_cli.jobs.batch import run_batch
-        from vsr_cli.media.stills import READABLE_SUFFIXES
-        from vsr_cli.options import Options
+        from vsr_cli.jobs.batch import BatchListeners, run_batch
 
-        report = run_batch(
-            source,
-            target,
-            Options.parse(given),
-            recursive=recursive,
-            photos=photos,
-            overwrite=overwrite,
-            on_progress=console.overall,
-            on_warning=console.warn,
-            on_note=console.note,
-            on_failure=console.error,
-        )
-    counts = ", ".join(f"{count} {status}" for status, count in report["summary"].items())
+        listeners = BatchListeners(console.show_share, console.warn, console.note, console.error)
+        asked = Options.parse(keywords)
+        report = run_batch(source, target, asked, listeners, recursive=recursive, photos=photos, overwrite=overwrite)
     if not quiet:
-        click.echo(f"{report['target']}: {counts}, in {report['seconds']:.1f} s")
-        if others := report["passed_over"]:
-            kinds = Counter(Path(name).suffix.lower() or "unnamed" for name in others).most_common(_KINDS_SHOWN)
-            listed = ", ".join(f"{number} {kind}" for kind, number in kinds)
-            has_stills = any(Path(name).suffix.lower() in READABLE_SUFFIXES for name in others)
-            hint = " --photos takes stills too." * (has_stills and not photos)
-            click.echo(f"Passed over {len(others)} other file(s): {listed}.{hint}")
-        if report["summary"]["skipped"]:
-            click.echo("Files were skipped because their outputs exist. --overwrite makes them again.")
-    if failed := [row["input"] for row in report["files"] if row["status"] == "failed"]:
+        click.echo("\n".join(_format_summary(report, photos)))
+    failed = [row["input"] for row in report["files"] if row["status"] == "failed"]
+    if failed:
         click.echo("\n  ".join([f"error: {len(failed)} of {len(report['files'])} file(s) failed:", *failed]), err=True)
         sys.exit(FAILED)

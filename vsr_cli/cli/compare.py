@@ -13,43 +13,43 @@ from click.core import ParameterSource
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
 from vsr_cli.cli.grouped import GroupedCommand
+from vsr_cli.options.groups import MethodOptions, ReadOptions, SizeOptions
+from vsr_cli.options.options import DECLARED, Options
 from vsr_cli.quality.figures import caveats, ranking
 from vsr_cli.scale import DEFAULT_SCALE
 
 if TYPE_CHECKING:
-    from vsr_cli.options import MethodOptions
+    from vsr_cli.upscaling.upscalers.base import Upscaler
 
-_SIZES = "scale", "width", "height"
-_CARRIED = (
-    *_SIZES,
-    "preset",
-    "blur",
-    "noise",
-    "strength",
-    "start",
-    "end",
-    "fps",
-    "deinterlace",
-    "field_rate",
-    "crop",
-    "jobs",
-)
+_NOT_CARRIED_OVER = ("reference", "reports")
 
 
-def _upscale_command(given: Mapping[str, Any], candidate: "MethodOptions", scale: float) -> str:
-    """Carry over the options that the user gave, quoted for the shell."""
-    source, context = given["source"], click.get_current_context()
-    words = ["vsr", "upscale", f".{os.sep}{source}" if source.startswith("-") and source != "-" else source]
-    carried = (*_CARRIED, "device") if candidate.model else _CARRIED
-    chosen = {key: given[key] for key in carried if context.get_parameter_source(key) != ParameterSource.DEFAULT}
-    if scale != (candidate.factor or DEFAULT_SCALE) and not chosen.keys() & _SIZES:  # the reference or a model set it
-        chosen["scale"] = scale
-    for key, value in ((candidate.files or {"method": candidate.method.name}) | chosen).items():
-        words += [f"--{key.replace('_', '-')}", f"{value:g}" if isinstance(value, float) else str(value)]
+def _word_command(source: str, keywords: Mapping[str, Any], upscaler: "Upscaler", scale: float) -> str:
+    """Return the `vsr upscale` command that runs a candidate with the user's options, quoted for the shell."""
+    context = click.get_current_context()
+    given = {
+        name: keywords[name]
+        for name in DECLARED
+        if name in keywords and context.get_parameter_source(name) != ParameterSource.DEFAULT
+    }
+    for name in _NOT_CARRIED_OVER:
+        given.pop(name, None)
+    if not upscaler.can_use_gpu:
+        given.pop("device", None)
+    has_size = bool(given.keys() & {"scale", "width", "height"})
+    if not has_size and scale != (upscaler.scale or DEFAULT_SCALE):  # the reference or another model set it
+        given["scale"] = scale
+    choice = upscaler.settings.files or {"method": upscaler.settings.method.name}
+
+    is_like_flag = source.startswith("-") and source != "-"
+    words = ["vsr", "upscale", f".{os.sep}{source}" if is_like_flag else source]
+    for name, value in (choice | given).items():
+        words += [DECLARED[name].flag, f"{value:g}" if isinstance(value, float) else str(value)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-def _lines(report: Mapping[str, Any]) -> Iterator[str]:
+def _format_comparison(report: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the lines of the table, the caveats and the command to run."""
     table = ranking(report)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for name, *cells in table:
@@ -60,22 +60,34 @@ def _lines(report: Mapping[str, Any]) -> Iterator[str]:
 
 @click.command(cls=GroupedCommand, short_help="Find which method suits a clip, and how long it will take.")
 @options.source_argument
-@options.method_option("--methods", metavar="A,B", help="Try only these, and Lanczos.  [default: all that reconstruct]")
-@options.method_option(
-    "--model", "models", multiple=True, type=click.Path(readable=False), help="Try this model too; repeatable."
+@options.make_flag(
+    MethodOptions.heading,
+    "--methods",
+    metavar="A,B",
+    help="Try only these, and Lanczos.  [default: all that reconstruct]",
 )
-@options.device_option
-@options.preset_option
-@options.jobs_option
-@options.size_options
-@options.camera_options
-@options.strength_option
-@options.reading_options
-@options.reference_option
-@options.report_option
+@options.make_flag(
+    MethodOptions.heading,
+    "--model",
+    "models",
+    multiple=True,
+    type=click.Path(readable=False),
+    help="Try this model too; repeatable.",
+)
+@options.add_flags(
+    SizeOptions, ReadOptions, "device", "preset", "blur", "noise", "strength", "reference", "reports", "jobs"
+)
 @options.overwrite_option
 @options.console_options
-def compare(quiet: bool, verbose: bool, **given: Any) -> None:
+def compare(
+    source: str,
+    methods: str | None,
+    models: tuple[str, ...],
+    overwrite: bool,
+    quiet: bool,
+    verbose: bool,
+    **keywords: Any,
+) -> None:
     """Rank the methods on a few short stretches of INPUT, in about a minute. No ground truth is needed.
 
     \b
@@ -84,12 +96,12 @@ def compare(quiet: bool, verbose: bool, **given: Any) -> None:
       vsr compare dvd.vob --height 1080 --methods fusion,sequential -p best
     """
     with Console(quiet, verbose) as console:
-        from vsr_cli.jobs.compare.candidates import parse_candidates
+        from vsr_cli.jobs.compare.candidates import choose_candidates
         from vsr_cli.jobs.compare.compare_file import compare_file
-        from vsr_cli.options import Options
 
-        job, command_for = console.job(given["overwrite"]), partial(_upscale_command, given)
-        candidates = parse_candidates(given, given["methods"], given["models"], given["device"])
-        report = compare_file(job, given["source"], Options.parse(given | {"device": "cpu"}), candidates, command_for)
+        job = console.open_job(overwrite)
+        candidates = choose_candidates(keywords, methods, models)
+        word_command = partial(_word_command, source, keywords)
+        report = compare_file(job, source, Options.parse(keywords), candidates, word_command)
     if not quiet:
-        click.echo("\n".join(_lines(report)))
+        click.echo("\n".join(_format_comparison(report)))

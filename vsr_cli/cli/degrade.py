@@ -18,7 +18,7 @@ from vsr_cli.cli.console import Console
 @click.option("--crf", type=float, metavar="N", help="Compress a video. Without it, only JPEG and GIF are lossy.")
 @options.overwrite_option
 @options.console_options
-def degrade(quiet: bool, verbose: bool, **job: Any) -> None:
+def degrade(quiet: bool, verbose: bool, **keywords: Any) -> None:
     """Blur and reduce INPUT by the camera model that the methods assume. SIGMA of a blur is in INPUT's pixels.
 
     \b
@@ -27,4 +27,4 @@ def degrade(quiet: bool, verbose: bool, **job: Any) -> None:
     with Console(quiet, verbose) as console:
         from vsr_cli.jobs.degrade import degrade_file
 
-        degrade_file(**job, on_progress=console.progress, on_warning=console.warn)
+        degrade_file(**keywords, on_progress=console.progress, on_warning=console.warn)

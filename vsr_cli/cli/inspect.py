@@ -9,6 +9,8 @@ import click
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
 from vsr_cli.cli.grouped import GroupedCommand
+from vsr_cli.options.groups import ReadOptions, SizeOptions
+from vsr_cli.options.options import Options
 from vsr_cli.quality.figures import blur_option
 
 _MATRICES = {0: "RGB", 1: "BT.709", 2: "untagged", 5: "BT.601", 6: "BT.601", 9: "BT.2020"}
@@ -16,41 +18,58 @@ _HDR = {16: "HDR (PQ)", 18: "HDR (HLG)"}
 _SCENES_SHOWN = 40
 
 
-def _lines(found: Mapping[str, Any]) -> Iterator[str]:
-    held, plan, scenes = found["input"], found["plan"], found["scenes"]
-    colour, output = held["colour"], plan["output"]
-    traits = [
-        f"{held['width']}x{held['height']} {held['codec']} {held['pixel_format']}",
-        f"{held['frames']} frame(s) at {held['rate']} a second",
-        held["pixel_aspect"] != "1" and f"pixel aspect {held['pixel_aspect']}",
-        held["interlaced"] and "interlaced, counted in fields",
+def _format_input(report: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the lines on what the file holds."""
+    source = report["input"]
+    picture = [
+        f"{source['width']}x{source['height']} {source['codec']} {source['pixel_format']}",
+        f"{source['frames']} frame(s) at {source['rate']} a second",
     ]
-    tags = [
-        _MATRICES.get(colour["matrix"], f"matrix {colour['matrix']}"),
-        "full range" if colour["full_range"] else "limited range",
-        _HDR.get(colour["transfer"]),
-    ]
-    yield held["path"]
-    yield f"  picture   {', '.join(filter(None, traits))}"
-    yield f"  colour    {', '.join(filter(None, tags))}"
-    if found["crop"]:
-        yield f"  crop      {','.join(map(str, found['crop']))}"
-    for stretch in found["scan"][:_SCENES_SHOWN]:
-        yield f"  scan      {stretch['finding']}" + f", from {stretch['time']:.2f} s" * (len(found["scan"]) > 1)
-    for track in held["tracks"] + [f"{held['chapters']} chapter(s)"] * bool(held["chapters"]):
+    if source["pixel_aspect"] != "1":
+        picture.append(f"pixel aspect {source['pixel_aspect']}")
+    if source["interlaced"]:
+        picture.append("interlaced, counted in fields")
+    colour = source["colour"]
+    tags = [_MATRICES.get(colour["matrix"], f"matrix {colour['matrix']}")]
+    tags.append("full range" if colour["full_range"] else "limited range")
+    if colour["transfer"] in _HDR:
+        tags.append(_HDR[colour["transfer"]])
+
+    yield source["path"]
+    yield f"  picture   {', '.join(picture)}"
+    yield f"  colour    {', '.join(tags)}"
+    if report["crop"]:
+        yield f"  crop      {','.join(map(str, report['crop']))}"
+    for stretch in report["scan"][:_SCENES_SHOWN]:
+        since = f", from {stretch['time']:.2f} s" if len(report["scan"]) > 1 else ""
+        yield f"  scan      {stretch['finding']}{since}"
+    for track in source["tracks"]:
         yield f"  also      {track}"
-    yield f"\n{len(scenes)} scene(s), {len(found['cuts'])} cut(s)"
+    if source["chapters"]:
+        yield f"  also      {source['chapters']} chapter(s)"
+
+
+def _format_scenes(report: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the table of scenes, and advice on those that look soft."""
+    scenes = report["scenes"]
+    yield f"{len(scenes)} scene(s), {len(report['cuts'])} cut(s)"
     yield f"  {'frame':>7} {'time':>9} {'frames':>7}  {'noise':>5}  {'blur':8} looks"
     for scene in scenes[:_SCENES_SHOWN]:
         place = f"{scene['frame']:7} {scene['time']:9.2f} {scene['frames']:7}"
-        looks = f"soft, like {blur_option(scene['blur'], plan['scale'])}" if scene["soft"] else ""
+        looks = f"soft, like {blur_option(scene['blur'], report['plan']['scale'])}" if scene["soft"] else ""
         yield f"  {place}  {scene['noise']:5.2f}  {scene['auto_blur']:8} {looks}".rstrip()
     if len(scenes) > _SCENES_SHOWN:
         yield "  ... --json lists them all"
-    if soft := sum(scene["frames"] for scene in scenes if scene["soft"]):
-        yield f"The whole picture looks soft in {soft} of {held['frames']} frame(s), and is left so."
+    soft_frames = sum(scene["frames"] for scene in scenes if scene["soft"])
+    if soft_frames:
+        yield f"The whole picture looks soft in {soft_frames} of {report['input']['frames']} frame(s), and is left so."
         yield "--blur soft sharpens it, but draws halos where the softness is shallow focus or motion."
-    yield "\nplan"
+
+
+def _format_plan(plan: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the lines on what `upscale` would do."""
+    output = plan["output"]
+    yield "plan"
     yield f"  method    {plan['method']} ({plan['preset']}) at x{plan['scale']:.3g}"
     if plan["model"]:
         yield f"  model     {plan['model']}"
@@ -61,16 +80,16 @@ def _lines(found: Mapping[str, Any]) -> Iterator[str]:
 
 @click.command(cls=GroupedCommand, short_help="Show what a file holds, its estimated blur and noise, and the plan.")
 @options.source_argument
-@options.size_options
-@options.method_options
-@options.reading_options
+@options.add_flags(SizeOptions, ReadOptions, "method", "model", "device", "preset", "settings")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @options.console_options
-def inspect(source: str, as_json: bool, quiet: bool, verbose: bool, **given: Any) -> None:
+def inspect(source: str, as_json: bool, quiet: bool, verbose: bool, **keywords: Any) -> None:
     """Read INPUT through, and show what 'vsr upscale' would find and do. Use --start and --end on a long film."""
     with Console(quiet, verbose) as console:
         from vsr_cli.jobs.inspection import inspect_file
-        from vsr_cli.options import Options
 
-        found = inspect_file(console.job(), source, Options.parse(given))
-    click.echo(json.dumps(found, indent=2, allow_nan=False) if as_json else "\n".join(_lines(found)))
+        report = inspect_file(console.open_job(), source, Options.parse(keywords))
+    if as_json:
+        click.echo(json.dumps(report, indent=2, allow_nan=False))
+    else:
+        click.echo("\n".join([*_format_input(report), "", *_format_scenes(report), "", *_format_plan(report["plan"])]))

@@ -37,25 +37,32 @@ def vsr() -> None:
 
 
 class _Stop(KeyboardInterrupt):
-    """Python would end by a signal, and not with our status, after a plain one that passed through an `exec`."""
+    """The exception that a signal to stop raises.
+
+    After a plain `KeyboardInterrupt` that passed through an `exec`, Python would end by a signal, not with our status.
+    """
 
 
 def _stop(number: int, frame: object) -> None:
+    """Answer a signal by raising `_Stop`."""
     raise _Stop
 
 
 def main() -> None:
+    """Set up the process, and run the command line."""
     fill_closed_streams()
     # Each unwinds, so that temporary files are removed. One that is ignored, as under nohup, stays so.
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _stop)
     atexit.register(gc.freeze)  # searching the libraries' objects for cycles would delay the exit by 0.3 s
     keep_freed_memory()
     if "train" not in sys.argv[1:2]:
         os.environ.update(ONE_BLAS_THREAD)
     for stream in (sys.stdout, sys.stderr):
-        if reconfigure := getattr(stream, "reconfigure", None):
+        reconfigure = getattr(stream, "reconfigure", None)
+        if reconfigure:
             reconfigure(errors="backslashreplace")  # a file's name need not be valid in the terminal's encoding
     try:
         vsr(prog_name="vsr")

@@ -1,11 +1,27 @@
 """`vsr methods`."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 
 import click
 
 from vsr_cli.cli.console import Console
 from vsr_cli.cli.options import complete_method
+
+
+def _format_defaults(name: str, presets: Mapping[str, object]) -> str:
+    """Say which value a parameter has: in each preset, if they differ."""
+    values = {}
+    for preset, parameters in presets.items():
+        value = getattr(parameters, name)
+        if isinstance(value, bool):
+            value = "on" if value else "off"
+        values[preset] = value
+    if values["balanced"] == "":
+        return "none by default"
+    if len(set(values.values())) == 1:
+        return f"default {values['balanced']}"
+    return ", ".join(f"{preset} {value}" for preset, value in values.items())
 
 
 @click.command(short_help="List the methods, or one method's parameters.")
@@ -24,12 +40,9 @@ def methods(name: str | None) -> None:
         click.echo("\n'vsr methods NAME' lists a method's parameters.")
         return
     click.echo(f"{chosen.name}: {chosen.summary}\n")
-    if not (specs := fields(chosen.presets["balanced"])):
+    specs = fields(chosen.presets["balanced"])
+    if not specs:
         click.echo("It has no parameters.")
     for spec in specs:
-        values = {preset: getattr(parameters, spec.name) for preset, parameters in chosen.presets.items()}
-        values = {preset: ("off", "on")[value] if spec.type is bool else value for preset, value in values.items()}
-        by_preset = ", ".join(f"{preset} {value}" for preset, value in values.items())
-        defaults = by_preset if len(set(values.values())) > 1 else f"default {values['balanced']}"
-        defaults = "none by default" if values["balanced"] == "" else defaults
+        defaults = _format_defaults(spec.name, chosen.presets)
         click.echo(f"{spec.name:19}{spec.metadata['meaning']}\n{'':19}{describe_allowed(spec)}; {defaults}")

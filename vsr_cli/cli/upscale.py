@@ -1,5 +1,6 @@
 """`vsr upscale`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,21 @@ import click
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
 from vsr_cli.cli.grouped import GroupedCommand
-from vsr_cli.cli.summary import check_gate, enforce_gate, score_lines
+from vsr_cli.cli.summary import check_gate, enforce_gate, format_score_lines
+from vsr_cli.options.options import GROUPS, Options
+
+
+def _format_headline(report: Mapping[str, Any]) -> str:
+    """Return the line that says what was written."""
+    result = report["output"]
+    unit = "PNG file(s)" if Path(result["path"]).is_dir() else "frame(s)"
+    headline = (
+        f"{result['path']}: {result['frames']} {unit} of {result['width']}x{result['height']},"
+        f" by {report['method']} in {report['seconds']:.1f} s"
+    )
+    if report["resumed_frames"]:
+        headline += f", carrying on after {report['resumed_frames']}"
+    return headline
 
 
 @click.command(
@@ -18,15 +33,19 @@ from vsr_cli.cli.summary import check_gate, enforce_gate, score_lines
 )
 @options.source_argument
 @click.option("-o", "--output", type=click.Path(allow_dash=True), help="[default: NAME_x2.EXT beside the input]")
-@options.enlarging_options
-@options.reference_option
-@options.scoring_option("--reference-flow", type=click.Path(), metavar="DIR", help="True motion, as .flo files.")
-@options.scoring_option("--save-flow", type=click.Path(), metavar="DIR", help="Write the motion as .flo files.")
-@options.report_options
-@options.scoring_option("--side-by-side", type=click.Path(), help="Also write a video of Lanczos beside the result.")
+@options.add_flags(*GROUPS)
+@options.gate_option
 @options.overwrite_option
 @options.console_options
-def upscale(min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> None:
+def upscale(
+    source: str,
+    output: str | None,
+    min_psnr: float | None,
+    overwrite: bool,
+    quiet: bool,
+    verbose: bool,
+    **keywords: Any,
+) -> None:
     """Enlarge INPUT: a video, a still, a folder of frames, or - for Y4M on standard input.
 
     The output is a video, a still, a folder (end its name with /), or - for Y4M. If a job is interrupted, the same
@@ -39,19 +58,18 @@ def upscale(min_psnr: float | None, quiet: bool, verbose: bool, **job: Any) -> N
       vsr upscale clip.mp4 --end 3 -o trial.mp4 --report trial.html
       vsr upscale low/ -o high/ -s 4 --reference truth/ --report scores.json
     """
-    if extra := click.get_current_context().args:
+    extra = click.get_current_context().args
+    if extra:
         raise click.UsageError(f"{extra[0]!r} is a second input: name the output with -o, or use 'vsr batch' for many")
-    check_gate(min_psnr, job["reference"])
+    check_gate(min_psnr, keywords["reference"])
     with Console(quiet, verbose) as console:
-        from vsr_cli.jobs.upscale_file import upscale_file
+        from vsr_cli.jobs.upscale_file import run_upscale
+        from vsr_cli.upscaling.upscalers.choose import choose_upscaler
 
-        report = upscale_file(**job, on_progress=console.progress, on_warning=console.warn, on_note=console.note)
+        asked = Options.parse(keywords)
+        upscaler = choose_upscaler(asked)
+        report = run_upscale(console.open_job(overwrite, returns_rows=False), source, output, asked, upscaler)
     if not quiet:
-        result, resumed = report["output"], report["resumed_frames"]
-        kind = "PNG file(s)" if Path(result["path"]).is_dir() else "frame(s)"
-        headline = (
-            f"{result['path']}: {result['frames']} {kind} of {result['width']}x{result['height']},"
-            f" by {report['method']} in {report['seconds']:.1f} s"
-        ) + (f", carrying on after {resumed}" if resumed else "")
-        click.echo("\n".join([headline, *score_lines(report)]), err=result["path"] == "standard output")
+        is_piped = report["output"]["path"] == "standard output"
+        click.echo("\n".join([_format_headline(report), *format_score_lines(report)]), err=is_piped)
     enforce_gate(report, min_psnr)

@@ -1,141 +1,198 @@
 """`upscale` for each video in a folder."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import accumulate
 from pathlib import Path
 
 from vsr_cli.errors import OptionError, VsrError, Warn, cause
-from vsr_cli.jobs.batch_tree import find_files, ignores_case, is_photo, is_video, output_names
+from vsr_cli.jobs.batch_tree import choose_output_names, find_files, ignores_case, is_photo, is_video
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.upscale_file import run_upscale
 from vsr_cli.media.ffmpeg import writing
-from vsr_cli.media.write.encoding import EncoderOptions
 from vsr_cli.media.write.staging import Staging
-from vsr_cli.options import Options, ReadOptions, WorkOptions
+from vsr_cli.options.groups import EncodingOptions, ReadOptions, WorkOptions
+from vsr_cli.options.options import Options
 from vsr_cli.quality.batch_report import batch_report, check_kind, is_batch_report, new_file_row, write_batch_report
 from vsr_cli.quality.report import Report, Row
-from vsr_cli.segments.cluster import connected
+from vsr_cli.segments.cluster import connect_to_cluster
+from vsr_cli.upscaling.upscalers.base import Upscaler
+from vsr_cli.upscaling.upscalers.choose import choose_upscaler
 
-Overall = Callable[[str, float], None]
-"""Receives the file in hand, and the share of the batch that is done."""
+
+@dataclass(frozen=True)
+class BatchListeners:
+    """Who is told what of a batch. `on_progress` receives the file in hand, and the share of the batch that is done."""
+
+    on_progress: Callable[[str, float], None]
+    on_warning: Warn
+    on_note: Warn
+    on_failure: Warn
 
 
-def _size(path: Path) -> int:
+def _read_size(path: Path) -> int:
+    """Return a file's size in bytes, or 0 if it cannot be read."""
     with suppress(OSError):
         return path.stat().st_size
     return 0
 
 
-def _enlarge(
-    row: Row, overwrite: bool, options: Options, on_share: Callable[[float], None], warn: Warn, note: Warn
-) -> None:
-    video, output, new_folders = Path(row["input"]), Path(row["output"]), []
+def _is_finished(output: Path) -> bool:
+    """Say whether an output exists, and is not empty."""
+    return output.is_file() and _read_size(output) > 0
 
-    if is_photo(video):  # the options for a video's length, encoder and cluster mean nothing to it
-        options = replace(
-            options,
-            reading=ReadOptions(crop=options.reading.crop),
-            encoder=EncoderOptions(),
-            work=WorkOptions(options.work.jobs),
+
+def _adapt_to_photo(options: Options) -> Options:
+    """Drop the options for a video's length, encoder and cluster, which mean nothing to a photograph."""
+    reading = ReadOptions(crop=options.reading.crop)
+    return replace(options, reading=reading, encoding=EncodingOptions(), work=WorkOptions(jobs=options.work.jobs))
+
+
+@dataclass
+class _Batch:
+    """A batch as it runs. `rows` has the report's row for each file."""
+
+    options: Options
+    upscaler: Upscaler
+    overwrite: bool
+    listeners: BatchListeners
+    rows: list[Row] = field(default_factory=list)
+
+    def _fail(self, row: Row, message: str) -> None:
+        """Mark a file as failed, and say so."""
+        row |= {"status": "failed", "error": message}
+        self.listeners.on_failure(message if row["input"] in message else f"{row['input']}: {message}")
+
+    def add_unreadable_folder(self, error: OSError) -> None:
+        """Add a failed row for a folder that cannot be listed."""
+        row = new_file_row(error.filename, None)
+        self.rows.append(row)
+        self._fail(row, f"{error.filename} cannot be listed ({cause(error)}): check its permissions")
+
+    def add_files(self, outputs: dict[Path, Path]) -> list[Row]:
+        """Add a row for each input with its output, and return the rows of those that are still to be done."""
+        inputs = {video.resolve() for video in outputs}
+        todo = []
+        for video, output in outputs.items():
+            row = new_file_row(str(video), str(output))
+            self.rows.append(row)
+            if output.resolve() in inputs:
+                self._fail(row, f"its output {output} is an input of this batch: name another target")
+            elif self.overwrite or not _is_finished(output):
+                todo.append(row)
+        return todo
+
+    def enlarge_all(self, todo: Sequence[Row]) -> None:
+        """Enlarge one file after another. After a failure the rest carry on."""
+        sizes = [_read_size(Path(row["input"])) + 1 for row in todo]  # bytes stand in for work
+        total = sum(sizes)
+
+        def show(index: int, bytes_before: int, share: float) -> None:
+            done = bytes_before + share * sizes[index]
+            self.listeners.on_progress(f"file {index + 1} of {len(todo)}", done / total)
+
+        bytes_before = 0
+        for index, row in enumerate(todo):
+            on_share = partial(show, index, bytes_before)
+            on_share(0)
+            try:
+                self._enlarge(row, on_share)
+            except Exception as error:  # one file must not cost the night's others
+                self._fail(row, str(error) if isinstance(error, VsrError) else f"unexpected {error!r}")
+            on_share(1)
+            bytes_before += sizes[index]
+
+    def _open_job(self, video: Path, output: Path, on_share: Callable[[float], None]) -> Job:
+        """Make the job for one file, whose messages name that file."""
+        listeners = self.listeners
+
+        def show(stage: str, done: int, expected: int | None) -> None:
+            on_share(done / expected if stage == "upscaling" and expected else 0)
+
+        return Job(
+            overwrite=self.overwrite or (output.is_file() and not _is_finished(output)),
+            on_progress=show,
+            on_note=lambda message: listeners.on_note(f"{video}: {message}"),
+            on_warning=lambda message: listeners.on_warning(
+                message if str(video) in message else f"{video}: {message}"
+            ),
+            returns_rows=False,
         )
 
-    def progress(stage: str, done: int, expected: int | None) -> None:
-        on_share(done / expected if stage == "upscaling" and expected else 0)
+    def _enlarge(self, row: Row, on_share: Callable[[float], None]) -> None:
+        """Enlarge one file, and fill in its row."""
+        video = Path(row["input"])
+        output = Path(row["output"])
+        options = _adapt_to_photo(self.options) if is_photo(video) else self.options
+        new_folders = []
+        try:
+            with writing(output):
+                new_folders = [folder for folder in output.parents if not folder.exists()]
+                output.parent.mkdir(parents=True, exist_ok=True)
+            report = run_upscale(self._open_job(video, output, on_share), video, output, options, self.upscaler)
+        finally:
+            with suppress(OSError):
+                for folder in new_folders:
+                    folder.rmdir()  # only if nothing came of it
+        row |= {key: report["output"][key] for key in ("frames", "width", "height")}
+        row |= {key: report[key] for key in ("method", "seconds", "resumed_frames", "warnings")}
+        row["status"] = "done"
+        self.listeners.on_note(f"{video}: written to {output}, in {row['seconds']:.1f} s")
 
-    try:
-        with writing(output):
-            new_folders = [folder for folder in output.parents if not folder.exists()]
-            output.parent.mkdir(parents=True, exist_ok=True)
-        job = Job(
-            overwrite=overwrite or (output.is_file() and not _size(output)),  # an empty file is not finished
-            on_progress=progress,
-            on_note=lambda message: note(f"{video}: {message}"),
-            on_warning=lambda message: warn(message if str(video) in message else f"{video}: {message}"),
-        )
-        report = run_upscale(job, video, output, options)
-    finally:
-        with suppress(OSError):
-            for folder in new_folders:
-                folder.rmdir()  # only if nothing came of it
-    row |= {key: report["output"][key] for key in ("frames", "width", "height")}
-    row |= {key: report[key] for key in ("method", "seconds", "resumed_frames", "warnings")} | {"status": "done"}
-    note(f"{video}: written to {output}, in {row['seconds']:.1f} s")
+
+def _check_folders(source: Path, target: Path) -> None:
+    """Refuse a source that is no folder, or that is the target too."""
+    if not source.is_dir():
+        raise VsrError(f"{source} is not a folder: check its name, or use 'vsr upscale' for one file")
+    if source.resolve() == target.resolve():
+        raise OptionError(f"{target} is the source too, and inputs are never overwritten: name another target")
+
+
+def _reserve_reports(staging: Staging, paths: Sequence[Path], overwrite: bool) -> None:
+    """Check that the reports can be written. A batch's own is replaced: the command to carry on names it again."""
+    for path in paths:
+        if path.exists() and not overwrite and not is_batch_report(path):
+            raise VsrError(f"{path} already exists: choose another name, or pass --overwrite")
+        staging.reserve(path)
 
 
 def run_batch(
     source: Path,
     target: Path,
     options: Options,
+    listeners: BatchListeners,
     *,
     recursive: bool,
     photos: bool,
     overwrite: bool,
-    on_progress: Overall,
-    on_warning: Warn,
-    on_note: Warn,
-    on_failure: Warn,
 ) -> Report:
-    """Return the batch's report. An output that exists is finished, and is skipped."""
-    began, rows = time.perf_counter(), list[Row]()
-
-    def fail(row: Row, message: str) -> None:
-        row |= {"status": "failed", "error": message}
-        on_failure(message if row["input"] in message else f"{row['input']}: {message}")
-
-    def unreadable(error: OSError) -> None:
-        rows.append(new_file_row(error.filename, None))
-        fail(rows[-1], f"{error.filename} cannot be listed ({cause(error)}): check its permissions")
-
-    if not source.is_dir():
-        raise VsrError(f"{source} is not a folder: check its name, or use 'vsr upscale' for one file")
-    if source.resolve() == target.resolve():
-        raise OptionError(f"{target} is the source too, and inputs are never overwritten: name another target")
-    paths = [check_kind(path) for path in options.scoring.reports]
-    options = replace(options, scoring=replace(options.scoring, reports=()))
+    """Enlarge each video of a folder into another, and return the batch's report. An output that exists is skipped."""
+    began = time.perf_counter()
+    upscaler = choose_upscaler(options)
+    _check_folders(source, target)
+    report_paths = [check_kind(path) for path in options.scoring.reports]
+    batch = _Batch(options.override({"reports": ()}), upscaler, overwrite, listeners)
     if options.work.scheduler is not None:
-        with connected(options.work.scheduler, on_warning):  # refuse at once what would fail for every file
-            pass
-    files = list(find_files(source, target, recursive, unreadable))
-    if not (videos := [name for name in files if is_video(source / name) or (photos and is_photo(name))]):
+        with connect_to_cluster(options.work.scheduler, listeners.on_warning):
+            pass  # this refuses at once what would fail for every file
+
+    files = list(find_files(source, target, recursive, batch.add_unreadable_folder))
+    videos = [name for name in files if is_video(source / name) or (photos and is_photo(name))]
+    if not videos:
         subfolders = "" if recursive else "for its subfolders, pass --recursive; "
         raise VsrError(f"{source} holds no video: {subfolders}for photographs, pass --photos")
     with writing(target):
         target.mkdir(parents=True, exist_ok=True)
-        names = output_names(videos, ignores_case(target))
+        names = choose_output_names(videos, ignores_case(target))
+
     with Staging(overwrite=True) as staging:
-        for path in paths:
-            # The command that carries a batch on names the same report.
-            if path.exists() and not overwrite and not is_batch_report(path):
-                raise VsrError(f"{path} already exists: choose another name, or pass --overwrite")
-            staging.reserve(path)
+        _reserve_reports(staging, report_paths, overwrite)
+        batch.enlarge_all(batch.add_files({source / video: target / names[video] for video in videos}))
         passed_over = [str(source / name) for name in files if name not in names]
-        inputs, todo = {(source / video).resolve() for video in videos}, []
-        for video in videos:
-            rows.append(row := new_file_row(str(source / video), str(output := target / names[video])))
-            if output.resolve() in inputs:
-                fail(row, f"its output {output} is an input of this batch: name another target")
-            elif overwrite or not (output.is_file() and _size(output)):
-                todo.append(row)
-        ends = [0, *accumulate(_size(Path(row["input"])) + 1 for row in todo)]  # bytes stand in for work
-
-        def show_file(index: int, share: float) -> None:
-            done = ends[index] + share * (ends[index + 1] - ends[index])
-            on_progress(f"file {index + 1} of {len(todo)}", done / ends[-1])
-
-        for index, row in enumerate(todo):
-            show = partial(show_file, index)
-            show(0)
-            try:
-                _enlarge(row, overwrite, options, show, on_warning, on_note)
-            except Exception as error:  # one file must not cost the night's others
-                fail(row, str(error) if isinstance(error, VsrError) else f"unexpected {error!r}")
-            show(1)
-        report = batch_report(source, target, rows, passed_over, time.perf_counter() - began)
-        for path in paths:
+        report = batch_report(source, target, batch.rows, passed_over, time.perf_counter() - began)
+        for path in report_paths:
             with writing(path):
                 write_batch_report(report, staging.stage(path))
             staging.publish(path)

@@ -17,62 +17,74 @@ _OTHER_SUFFIXES += " nut ogm ogv qt rm rmvb tod ts vob vro wmv wtv xvid 264 265"
 VIDEO_SUFFIXES = {*BY_SUFFIX, *(f".{suffix}" for suffix in _OTHER_SUFFIXES.split())}
 
 
+def _should_enter(folder: Path, roots: set[Path]) -> bool:
+    """Say whether a batch looks into a subfolder. `roots` are the real paths of the trees that it comes to anyway."""
+    if is_litter(folder) or folder.name.endswith(SUFFIX):
+        return False
+    real = folder.resolve()
+    if folder.is_symlink():  # a link into such a tree would do its videos twice
+        return not any(real.is_relative_to(root) for root in roots)
+    return real not in roots
+
+
 def find_files(source: Path, target: Path, recursive: bool, on_error: Callable[[OSError], None]) -> Iterator[Path]:
-    """Yield relative names. Hidden folders and the target are passed over, and no link is followed in a circle."""
-    seen = {source.resolve(), target.resolve()}
-    for folder, folders, files in os.walk(source, onerror=on_error, followlinks=True):
+    """Yield the files in a folder, by their relative names.
+
+    Hidden folders and the target are passed over, and no link is followed in a circle.
+    """
+    roots = {source.resolve(), target.resolve()}
+    for folder, subfolders, files in os.walk(source, onerror=on_error, followlinks=True):
         here = Path(folder)
-        inside = (
-            name for name in sorted(folders) if recursive and not is_litter(Path(name)) and not name.endswith(SUFFIX)
-        )
-        # A link to a folder that the walk comes to anyway would do its videos twice.
-        folders[:] = [
-            name
-            for name in inside
-            if (real := (here / name).resolve()) not in seen
-            and not ((here / name).is_symlink() and any(real.is_relative_to(root) for root in seen))
-        ]
-        seen |= {(here / name).resolve() for name in folders if (here / name).is_symlink()}
-        for path in map(here.joinpath, sorted(files)):
-            if not is_litter(path):
-                yield path.relative_to(source)
+        subfolders[:] = [name for name in sorted(subfolders) if recursive and _should_enter(here / name, roots)]
+        roots |= {(here / name).resolve() for name in subfolders if (here / name).is_symlink()}
+        for name in sorted(files):
+            if not is_litter(here / name):
+                yield (here / name).relative_to(source)
 
 
 def is_photo(path: Path) -> bool:
+    """Say whether a file's name is that of a still picture."""
     return path.suffix.lower() in READABLE_SUFFIXES
 
 
 def is_video(path: Path) -> bool:
-    """Go by the name first, so that a damaged video fails aloud."""
+    """Say whether a file is a video, by its name or else by its content. So a damaged video fails aloud."""
     return path.suffix.lower() in VIDEO_SUFFIXES or (not is_photo(path) and holds_video(path))
 
 
-def _is_written(path: Path) -> bool:
+def _is_writable_type(path: Path) -> bool:
+    """Say whether vsr writes files with this suffix."""
     return path.suffix.lower() in BY_SUFFIX or path.suffix.lower() in WRITABLE
 
 
 def ignores_case(folder: Path) -> bool:
+    """Say whether a folder's file system takes upper and lower case for the same."""
     with tempfile.NamedTemporaryFile(prefix=".vsr-", dir=folder) as probe:
-        return Path(probe.name).with_name(Path(probe.name).name.upper()).exists()
+        path = Path(probe.name)
+        return path.with_name(path.name.upper()).exists()
 
 
-def output_names(videos: list[Path], folds_case: bool) -> dict[Path, Path]:
-    """Keep each name. A type that vsr does not write gains .mkv or .png, so that a.wmv and a.flv cannot meet.
+def choose_output_names(videos: list[Path], folds_case: bool) -> dict[Path, Path]:
+    """Choose a distinct output name for each input name.
 
-    Names that would still meet are numbered, and the ones that are kept go first.
+    A name is kept, but a type that vsr does not write gains .mkv or .png, so that a.wmv and a.flv cannot meet. Names
+    that would still meet are numbered, and the ones that are kept go first.
     """
-    names, taken = {}, set[str]()
+    names = {}
+    taken: set[str] = set()
 
-    def key(name: Path) -> str:
+    def normalise(name: Path) -> str:
         return unicodedata.normalize("NFC", str(name)).casefold() if folds_case else str(name)
 
-    for video in sorted(videos, key=lambda video: not _is_written(video)):
-        name = wanted = (
-            video if _is_written(video) else video.with_name(video.name + (".png" if is_photo(video) else ".mkv"))
-        )
+    for video in sorted(videos, key=lambda video: not _is_writable_type(video)):
+        wanted = video
+        if not _is_writable_type(video):
+            wanted = video.with_name(video.name + (".png" if is_photo(video) else ".mkv"))
+        name = wanted
         number = 1
-        while key(name) in taken:
-            name = wanted.with_stem(f"{wanted.stem} ({(number := number + 1)})")
-        taken.add(key(name))
+        while normalise(name) in taken:
+            number += 1
+            name = wanted.with_stem(f"{wanted.stem} ({number})")
+        taken.add(normalise(name))
         names[video] = name
     return names

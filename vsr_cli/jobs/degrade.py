@@ -10,29 +10,48 @@ from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.errors import OptionError, Warn
 from vsr_cli.jobs.job import Job
 from vsr_cli.media.write.encoding import EncoderOptions
-from vsr_cli.media.write.output import Destination, plan_output
+from vsr_cli.media.write.output import Destination, Output, plan_output
 from vsr_cli.operators.area import Area
-from vsr_cli.options import StrPath, parse_noise
+from vsr_cli.options.values import StrPath, parse_deviation
 from vsr_cli.picture.colour import Plane, convert, to_float
 from vsr_cli.picture.format import Format
-from vsr_cli.picture.frame import Clip, Frame
+from vsr_cli.picture.frame import Frame
+from vsr_cli.pipeline.input import open_input
 from vsr_cli.progress import Progress
-from vsr_cli.restore.input import open_input
 from vsr_cli.scale import LARGEST_SCALE
 
 
-def record(frame: Frame, low: Format, camera: Camera, rng: np.random.Generator) -> list[Plane]:
-    """Return the float planes that the camera records, with noise in each stored plane but alpha."""
+def simulate_camera(frame: Frame, low: Format, camera: Camera, rng: np.random.Generator) -> list[Plane]:
+    """Return the float planes that a camera records of a frame, with noise in each stored plane but alpha."""
     recorded = []
-    for index, (samples, grid, (rows, columns)) in enumerate(
-        zip(frame.planes, frame.format.grids, low.grids, strict=True)
-    ):
+    planes = zip(frame.planes, frame.format.grids, low.grids, strict=True)
+    for index, (samples, grid, (rows, columns)) in enumerate(planes):
         sharp = Plane(as_float(samples), grid).on((rows.refined(camera.scale), columns.refined(camera.scale)))
         values = camera.sampling((rows.count, columns.count)).forward(sharp)
         if camera.noise and index < low.layout.colour_planes:
             values += rng.normal(0, camera.noise * low.layout.peak / 255, values.shape)
         recorded.append(values)
     return to_float(recorded, low)
+
+
+def _reduce_format(name: str, high: Format, scale: int, warn: Warn) -> Format:
+    """Return a format that is smaller by a whole factor, and warn if some rows or columns are left over."""
+    width = high.width // scale
+    height = high.height // scale
+    if not width or not height:
+        raise OptionError(f"{name} is {high.size}, too small to reduce by {scale}")
+    if high.width % scale or high.height % scale:
+        warn(f"{name} is {high.size}: only its top left {width * scale}x{height * scale} is reduced")
+    return high.resized(width, height)
+
+
+def _plan_output(destination: Destination, high: Format, low: Format, crf: float | None, warn: Warn) -> Output:
+    """Plan an output that loses nothing, as far as its format allows, unless `crf` asks for compression."""
+    container = destination.container
+    is_lossless = crf is None and container is not None and bool(container.lossless_codecs)
+    request = EncoderOptions(crf=crf, lossless=is_lossless)
+    output = plan_output(destination, high, (low.width, low.height), high.pixel_aspect, request, warn)
+    return replace(output, lossless=is_lossless or container is None)
 
 
 def degrade_file(
@@ -48,30 +67,24 @@ def degrade_file(
     on_progress: Progress | None = None,
     on_warning: Warn | None = None,
 ) -> None:
-    """Blur, reduce and add noise. A video is written without loss, unless `crf` asks for compression."""
+    """Blur and reduce a video, a still or a folder of frames, add noise, and write the result."""
     if not 1 <= scale <= LARGEST_SCALE:
         raise OptionError(f"--scale {scale} is past the limit: give a whole number from 1 to {LARGEST_SCALE}")
-    camera, destination = Camera(scale, Blur.parse(blur), parse_noise(noise)), Destination.parse(os.fspath(output))
+    camera = Camera(scale, Blur.parse(blur), parse_deviation("--noise", noise))
+    destination = Destination.parse(os.fspath(output))
     with Job(overwrite, on_warning, on_progress) as job:
         opened = open_input(source)
-        name, high = opened.info.name, opened.info.format
-        width, height = high.width // scale, high.height // scale
-        if not width * height:
-            raise OptionError(f"{name} is {high.size}, too small to reduce by {scale}")
-        if high.width % scale or high.height % scale:
-            job.warn(f"{name} is {high.size}: only its top left {width * scale}x{height * scale} is reduced")
-        low = high.resized(width, height)
-        lossless = crf is None and bool(destination.container and destination.container.lossless_codecs)
-        request = EncoderOptions(crf=crf, lossless=lossless)
-        planned = plan_output(destination, high, (width, height), high.pixel_aspect, request, job.warn)
-        planned = replace(planned, lossless=lossless or not destination.container)  # as far as a still's format allows
-        job.protect(*opened.info.files)
+        info = opened.info
+        low = _reduce_format(info.name, info.format, scale, job.warn)
+        planned = _plan_output(destination, info.format, low, crf, job.warn)
+        job.protect(*info.files)
         staged = job.claim(destination.path, destination.is_folder) if destination.path else None
-        rng, kept = np.random.default_rng(seed), Area(0, 0, width * scale, height * scale)
+        rng = np.random.default_rng(seed)
+        kept = Area(0, 0, low.width * scale, low.height * scale)
 
-        def degraded(frame: Frame) -> Frame:
-            planes = record(frame.cropped(kept), low, camera, rng)
+        def degrade(frame: Frame) -> Frame:
+            planes = simulate_camera(frame.crop(kept), low, camera, rng)
             return frame.with_values(convert(planes, low, planned.format), planned.format)
 
-        job.write(Clip(planned.format, map(degraded, opened.clip(job.warn))), planned, staged, opened, "degrading")
+        job.write_output(opened.read(job.warn).map(degrade, planned.format), planned, staged, opened, "degrading")
         job.publish_output(planned)

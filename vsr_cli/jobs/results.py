@@ -2,140 +2,164 @@
 
 import shutil
 import sys
-from collections.abc import Iterator
-from itertools import islice, repeat
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 
-from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.jobs.job import Job, describe
-from vsr_cli.jobs.reference import check_size, count_frames, matched_reference, open_reference
+from vsr_cli.jobs.job import Job, describe_file
+from vsr_cli.jobs.read_back import read_back, score_pictures
+from vsr_cli.jobs.reference import check_size, match_reference, open_reference
 from vsr_cli.jobs.side_by_side import SideBySide
 from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.fingerprint import Fingerprint
-from vsr_cli.media.write.containers import Y4M
-from vsr_cli.media.write.output import Output
-from vsr_cli.media.write.pacing import Pacer
-from vsr_cli.media.write.sinks import link_into
-from vsr_cli.operators.area import Area
-from vsr_cli.options import MethodOptions, Options, ReadOptions
-from vsr_cli.picture.format import Format
-from vsr_cli.picture.frame import Frame
-from vsr_cli.quality.frame_log import FrameLog, true_flow_files
-from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE
-from vsr_cli.quality.report import PICTURE_METRICS, Report, Row, means
-from vsr_cli.quality.scoring import consistency, picture_scores
-from vsr_cli.restore.findings import stretches
-from vsr_cli.restore.input import Input, open_input
-from vsr_cli.segments.work_folder import WorkFolder, held_work_folder
-from vsr_cli.upscaling.sizing import Sizing
+from vsr_cli.media.read.source import SourceInfo
+from vsr_cli.media.write.output import Destination
+from vsr_cli.media.write.sinks import link_in_order
+from vsr_cli.options.groups import ScoringOptions
+from vsr_cli.pipeline.conversion import Conversion
+from vsr_cli.pipeline.input import Input
+from vsr_cli.quality.flow_files import list_true_flows, score_flow
+from vsr_cli.quality.frame_log import FrameLog, LoggedRows
+from vsr_cli.quality.report import Report
+from vsr_cli.scan.findings import ScanSummary
+from vsr_cli.segments.work_folder import WorkFolder, hold_work_folder
+
+FlowFiles = Callable[[], Iterable[Path | None]]
+"""Lists, for each frame in turn, the file with its motion to the next, or None if that was not kept."""
 
 
 class Results:
-    """Reserves every destination and checks the references at once, so that a mistake does not wait for the work."""
+    """Reserves every destination of a job at once, and fills them in when the output is written.
 
-    def __init__(self, job: Job, source: Input, options: Options, output: Output) -> None:
-        self._job, self._source, self._asked, self.output = job, source, options.scoring, output
-        asked = options.scoring
-        job.protect(*source.info.files, asked.reference_flow, Path(asked.reference) if asked.reference else None)
+    The output is written to `staged`. One that has a path gets a `work` folder, which is locked.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        source: SourceInfo,
+        fingerprint: Fingerprint | None,
+        destination: Destination,
+        asked: ScoringOptions,
+    ) -> None:
+        self._job = job
+        self._fingerprint = fingerprint
+        self._asked = asked
+        self._truth: Input | None = None
+        self._true_flows: list[Path] = []
+        self._side_by_side: SideBySide | None = None
         self.work: WorkFolder | None = None
         self.staged: Path | None = None
-        if output.path:
-            job.reserve(output.path, output.is_folder)
-            self.work = job.enter_context(held_work_folder(output.path))
-            self.staged = job.stage(output.path, self.work.scratch)
-        elif asked.reads_back:  # a pipe cannot be read back
-            self.staged = job.scratch() / "result.y4m"
+
+        job.protect(*source.files, asked.reference_flow, Path(asked.reference) if asked.reference else None)
+        if destination.path:
+            job.reserve(destination.path, destination.is_folder)
+            self.work = job.enter_context(hold_work_folder(destination.path))
+            self.staged = job.stage(destination.path, self.work.scratch)
+        elif asked.reads_result_back:  # a pipe cannot be read back
+            self.staged = self.scratch / "result.y4m"
         if asked.save_flow:
             job.reserve(asked.save_flow, is_folder=True)
-        job.claim_reports(asked.reports)
-        if truth := open_reference(asked.reference, source) if asked.reference else None:
-            job.protect(*truth.info.files)
-        path = source.info.path
-        self._fingerprint = Fingerprint.of(path, source.info.members) if path else None
-        self._both = SideBySide(job, source, output.format, asked.side_by_side) if asked.side_by_side else None
-        count, self._truth = count_frames(source, job.warn) if asked.reference or asked.reference_flow else 0, None
+        job.reserve_reports(asked.reports)
+
+    @cached_property
+    def scratch(self) -> Path:
+        """A folder for temporary files, beside the output if that has a path."""
+        return self.work.scratch if self.work else self._job.scratch()
+
+    def open_log(self) -> FrameLog:
+        """Return an empty log of frames, which lasts as long as the job."""
+        log = FrameLog(self.scratch)
+        self._job.callback(log.close)
+        return log
+
+    def check_references(self, conversion: Conversion) -> None:
+        """Open the ground truth and the true motion, check that they suit the result, and reserve the side-by-side."""
+        job = self._job
+        asked = self._asked
+        source = conversion.source
+        result = conversion.output.format
+        truth = open_reference(asked.reference, source) if asked.reference else None
         if truth:
-            check_size("the output", output.format.size, truth)
-            self._truth = matched_reference(truth, source.info.name, count, job.warn)
-        shape = output.format.height, output.format.width
-        self.true_flows = true_flow_files(asked.reference_flow.absolute(), shape, count) if asked.reference_flow else []
-
-    def new_log(self) -> FrameLog:
-        """Begin a job that is done in one pass."""
-        if self.work and self.work.has_records():
-            self._job.warn(self.work.set_aside("the input has changed"))
-        folder = self._job.scratch(self.work.scratch / "flow" if self.work else None) if self._asked.save_flow else None
-        return FrameLog(folder, dict(enumerate(self.true_flows)))
-
-    def _read_back(self, result: Format) -> Iterator[tuple[Frame, Frame]]:
-        """Yield each frame as it was written, less any padding, with its source."""
-        written, whole = (
-            open_input(str(self.staged), ReadOptions(deinterlace="off")),
-            Area(0, 0, result.width, result.height),
-        )
-        written.assume_matrix(result)
-        results = (padded.cropped(whole) for padded in written.clip(self._job.warn))
-        if self.output.container is not Y4M:
-            yield from zip(results, self._source.clip(self._job.warn), strict=False)
+            job.protect(*truth.info.files)
+        if asked.side_by_side:
+            self._side_by_side = SideBySide(job, source, result, asked.side_by_side)
+        if not truth and not asked.reference_flow:
             return
-        pacer, shown = Pacer(written.info.rate), list[Frame]()
-        for source in self._source.clip(self._job.warn):  # one that was dropped is judged by what is shown in its place
-            shown = list(islice(results, pacer.copies((source.time, source.duration))))[-1:] or shown
-            yield shown[0], source
+        count = conversion.count_frames(job.warn)
+        if truth:
+            check_size("the output", result.size, truth)
+            self._truth = match_reference(truth, source.info.name, count, job.warn)
+        if asked.reference_flow:
+            self._true_flows = list_true_flows(asked.reference_flow.absolute(), (result.height, result.width), count)
 
-    def _score(self, options: MethodOptions, sizing: Sizing, rows: list[Row]) -> Report | None:
-        """Fill in the rows, and the job's exhibits. With a reference, return Lanczos's scores too."""
-        from vsr_cli.quality.flicker import FlickerMeter  # these load Numba, which interpolation does without
-        from vsr_cli.quality.page.gallery import Gallery
+    def _score_motion(self, log: FrameLog, flows: Iterable[Path | None]) -> FrameLog:
+        """Return the log with each frame's errors against the true motion that this run was given."""
+        scored = self.open_log()
+        for entry, saved, truth in zip_longest(log, flows, self._true_flows):
+            if saved and truth:
+                entry = entry.add_cells({"epe": None, "angular_error": None} | score_flow(saved, truth))
+            elif truth:
+                self._job.warn(
+                    "an earlier release finished some frames and did not keep their motion,"
+                    " so their EPE is against the --reference-flow that it was given"
+                )
+            scored.append(entry)
+        return scored
 
-        job, method, meter, baseline = self._job, options.method.name, FlickerMeter(), []
-        gallery, truths = Gallery(method, len(rows)), self._truth.clip(job.warn) if self._truth else repeat(None)
-        for row, (result, source), truth in zip(rows, self._read_back(sizing.format), truths, strict=False):
-            # Interpolation knows no camera, so it is judged by the stated blur or the usual one.
-            camera = Camera(sizing.factor, Blur.parse(row["blur"]) if row["blur"] else options.stated_blur)
-            row |= {"consistency_psnr": consistency(result, source, camera), "flicker": meter.measure(result)}
-            views = {INPUT: source, LANCZOS: source, method: result}
-            if truth:
-                views[REFERENCE] = truth
-                row |= picture_scores(result, truth)
-                baseline.append(picture_scores(source.stored_as(sizing.format), truth))
-            if job.wants_page:
-                gallery.offer(source, views, row["flicker"] is not None)
-            job.progress("scoring", row["frame"] + 1, len(rows))
-        job.exhibits = gallery.exhibits()
-        return {"method": "lanczos", **means(baseline, PICTURE_METRICS)} if baseline else None
+    def _publish_files(self, conversion: Conversion) -> None:
+        """Give the output, the side-by-side and the motion their names, unless the input has changed meanwhile."""
+        job = self._job
+        info = conversion.source.info
+        if (
+            self._fingerprint
+            and info.path
+            and Fingerprint.of(info.path, info.members).content != self._fingerprint.content
+        ):
+            raise conversion.source.make_changed_error()
+        job.publish_output(conversion.output)
+        if self._side_by_side:
+            job.publish_output(self._side_by_side.output)
+        if self._asked.save_flow:
+            job.publish_folder(self._asked.save_flow, lambda _: False, job.warn)
 
-    def publish(
-        self, options: MethodOptions, sizing: Sizing, output: Output, rows: list[Row], flows: list[Path]
-    ) -> Report:
+    def publish(self, conversion: Conversion, log: FrameLog, list_flows: FlowFiles) -> Report:
         """Make the rest from the staged output, give everything its name, and return the report."""
-        job, asked, info = self._job, self._asked, self._source.info
-        baseline = self._score(options, sizing, rows) if asked.reference or asked.reports else None
-        if self._both:
-            self._both.write(options.method.name, self._read_back(output.format))
+        job = self._job
+        asked = self._asked
+        output = conversion.output
+        baseline = None
+        if self._true_flows:
+            log = self._score_motion(log, list_flows())
+        if self.staged and (asked.reference or asked.reports):
+            scored = self.open_log()
+            baseline = score_pictures(job, conversion, self.staged, self._truth, log, scored)
+            log = scored
+        if self.staged and self._side_by_side:
+            self._side_by_side.write(conversion, read_back(conversion, self.staged, log, job.warn))
         if self.staged and not output.path:
             with writing(output.name), self.staged.open("rb") as spooled:
                 shutil.copyfileobj(spooled, sys.stdout.buffer)
         if asked.save_flow:
             with writing(asked.save_flow):
-                link_into(job.stage(asked.save_flow), flows)
+                link_in_order(job.stage(asked.save_flow), filter(None, list_flows()))
+        facts = _describe_job(conversion, log) | {"reference": asked.reference, "baseline": baseline}
+        return job.finish_report(facts, LoggedRows(log), lambda: self._publish_files(conversion))
 
-        def rename() -> None:
-            if (
-                self._fingerprint
-                and info.path
-                and Fingerprint.of(info.path, info.members).content != self._fingerprint.content
-            ):
-                raise self._source.changed()
-            job.publish_output(output)
-            if self._both:
-                job.publish_output(self._both.output)
-            if asked.save_flow:
-                job.publish_folder(asked.save_flow, lambda _: False, job.warn)
 
-        facts = options.facts() | {"scale": sizing.scale, "strength": options.strength}
-        facts["input"] = describe(info.name, info.format, len(rows), info.codec)
-        facts["output"] = describe(output.name, output.format, len(rows), output.codec)
-        return job.report(
-            facts | {"reference": asked.reference, "baseline": baseline, "scan": stretches(rows)}, rows, rename
-        )
+def _describe_job(conversion: Conversion, log: FrameLog) -> Report:
+    """Return a report's entries for the method, the input, the output and the scan."""
+    plan = conversion.plan
+    info = conversion.source.info
+    output = conversion.output
+    scans = ScanSummary()
+    for entry in log:
+        scans.add(float(entry.time), entry.cells["scan"], entry.cells["flagged"])
+    return plan.upscaler.settings.describe() | {
+        "scale": plan.sizing.scale,
+        "strength": plan.options.method.strength,
+        "input": describe_file(info.name, info.format, len(log), info.codec),
+        "output": describe_file(output.name, output.format, len(log), output.codec),
+        "scan": scans.describe(),
+    }

@@ -2,40 +2,54 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import astuple, dataclass, replace
 from fractions import Fraction
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from vsr_cli.errors import OptionError, VsrError
-from vsr_cli.jobs.job import Job, describe
+from vsr_cli.jobs.job import Job, describe_file
 from vsr_cli.jobs.reference import check_size
 from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.stills import WRITABLE, is_own_png, write_still
 from vsr_cli.media.write.encoding import EncoderOptions
 from vsr_cli.media.write.output import Destination, plan_output
+from vsr_cli.methods.multiview.parameters import STACKING
 from vsr_cli.motion.transforms import Transform, zoom
 from vsr_cli.operators.area import Area
-from vsr_cli.options import Options, parse_area
+from vsr_cli.options.options import Options
+from vsr_cli.options.values import parse_area
 from vsr_cli.picture.colour import Plane, convert, to_samples
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Frame
+from vsr_cli.pipeline.input import Input, open_input
 from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE, Exhibit
 from vsr_cli.quality.page.gallery import Surroundings, exhibit
 from vsr_cli.quality.report import Report, Row, new_row
 from vsr_cli.quality.scoring import picture_scores
-from vsr_cli.restore.input import Input, open_input
-from vsr_cli.upscaling.cameras import softness_note
+from vsr_cli.upscaling.cameras import word_softness_note
+from vsr_cli.upscaling.settings import MethodSettings
 from vsr_cli.upscaling.sizing import resolve_size
 from vsr_cli.upscaling.stacking import Stack
 
-MOST_FRAMES, MOST_PIXELS = 300, 400_000_000
+MOST_FRAMES = 300
+MOST_PIXELS = 400_000_000
 _STACKED = "stack"
+_LOST_FRAMES_LISTED = 12
+
+
+@dataclass(frozen=True)
+class StackOptions:
+    """The options that only `vsr stack` has."""
+
+    anchor: int = 0
+    region: str | None = None
+    save_layers: str | None = None
 
 
 def _parse_region(text: str | None, name: str, frame: Format) -> Area:
+    """Return the area that --region names, or by default the whole frame."""
     if text is None:
         return Area(0, 0, frame.width, frame.height)
     area = parse_area("--region", text)
@@ -45,13 +59,16 @@ def _parse_region(text: str | None, name: str, frame: Format) -> Area:
 
 
 def _read_burst(job: Job, source: Input, anchor: int) -> list[Frame]:
-    info, burst = source.info, []
-    most = min(MOST_FRAMES, MOST_PIXELS // (info.format.width * info.format.height))
-    for frame in source.clip(job.warn):
+    """Read every frame into memory, and check their number and the anchor."""
+    info = source.info
+    limit = min(MOST_FRAMES, MOST_PIXELS // (info.format.width * info.format.height))
+    is_known_too_long = info.kind == "frames" and (source.expected_frames or 0) > limit
+    burst = []
+    for frame in source.read(job.warn):
         burst.append(frame)
-        if len(burst) > most or (info.kind == "frames" and (source.expected_frames or 0) > most):
+        if len(burst) > limit or is_known_too_long:
             raise OptionError(
-                f"{info.name} is past the limit of {most} frames of this size: choose some by --start and --end"
+                f"{info.name} is past the limit of {limit} frames of this size: choose some by --start and --end"
             )
     if len(burst) < 2:
         raise VsrError(f"{info.name} gives {len(burst)} frame(s), and stacking needs two or more: try vsr upscale")
@@ -60,115 +77,130 @@ def _read_burst(job: Job, source: Input, anchor: int) -> list[Frame]:
     return burst
 
 
-def _stored(planes: Sequence[Plane], source: Format, target: Format) -> Frame:
-    return Frame(to_samples(convert(planes, source, target), target), target)
-
-
-def _write(path: Path, still: Frame) -> None:
-    write_still(path, still.planes, still.format.colour.icc_profile)
-
-
-def _rows(stack: Stack, burst: Sequence[Frame], to_still: Transform) -> list[Row]:
-    rows = [new_row(j, float(frame.time)) | {"transform": None} for j, frame in enumerate(burst)]
-    for j in stack.found:
-        matrix = to_still @ stack.transform(j) @ np.linalg.inv(to_still)
-        rows[j] |= {
-            "blur": str(stack.camera.blur),
-            "noise": stack.camera.noise,
-            "transform": (matrix / matrix[2, 2]).tolist(),
-        }
-    return rows
-
-
-def _is_own_layer(path: Path) -> bool:
-    return path.name.startswith(("aligned_", "foreground_")) and is_own_png(path)
-
-
 def _check_alignment(job: Job, name: str, stack: Stack, frames: int, anchor: int) -> None:
-    lost = [j for j in range(frames) if j not in stack.found]
+    """Warn of frames that could not be aligned with the anchor, and fail if none could."""
     if len(stack.found) < 2:
         raise VsrError(
             f"no frame of {name} can be aligned with frame {anchor}: try another --anchor, or a more detailed --region"
         )
+    lost = [str(number) for number in range(frames) if number not in stack.found]
     if lost:
-        listed = ", ".join(map(str, lost[:12])) + ", ..." * (len(lost) > 12)
+        listed = ", ".join(lost if len(lost) <= _LOST_FRAMES_LISTED else [*lost[:_LOST_FRAMES_LISTED], "..."])
         job.warn(f"{len(lost)} frame(s) cannot be aligned with frame {anchor}, and are left out: {listed}")
 
 
-def _views(job: Job, stack: Stack, stored: Format, area: Area, still: Input, truth: Input | None) -> dict[str, Frame]:
-    plain, large = stack.anchor_area(), still.info.format
+def _make_frame(planes: Sequence[Plane], source: Format, target: Format) -> Frame:
+    """Convert float planes to a frame of the target's format."""
+    return Frame(to_samples(convert(planes, source, target), target), target)
+
+
+def _write_planes(path: Path, planes: Sequence[Plane], source: Format, target: Format) -> None:
+    """Write float planes as a still in the target's format."""
+    write_still(path, _make_frame(planes, source, target).planes, target.colour.icc_profile)
+
+
+def _write_layers(folder: Path, stack: Stack, source: Format, target: Format) -> None:
+    """Write each frame as it is aligned with the still, and its foreground."""
+    for number in stack.found:
+        _write_planes(folder / f"aligned_{number:06d}.png", stack.aligned(number), source, target)
+        _write_planes(folder / f"foreground_{number:06d}.png", stack.foreground(number), source, target)
+
+
+def _is_own_layer(path: Path) -> bool:
+    """Say whether a file is a layer that vsr wrote."""
+    return path.name.startswith(("aligned_", "foreground_")) and is_own_png(path)
+
+
+def _make_rows(stack: Stack, burst: Sequence[Frame], to_still: Transform) -> list[Row]:
+    """Return the report's row for each frame, with its transform in the still's pixels."""
+    rows = [new_row(number, float(frame.time)) | {"transform": None} for number, frame in enumerate(burst)]
+    for number in stack.found:
+        matrix = to_still @ stack.transform(number) @ np.linalg.inv(to_still)
+        rows[number] |= {"blur": str(stack.camera.blur), "noise": stack.camera.noise}
+        rows[number]["transform"] = (matrix / matrix[2, 2]).tolist()
+    return rows
+
+
+def _collect_views(
+    job: Job, stack: Stack, source: Format, area: Area, still: Input, truth: Input | None
+) -> dict[str, Frame]:
+    """Return the pictures that are scored and shown: the anchor, its Lanczos enlargement, the still and any truth."""
+    anchor = stack.anchor_area()
+    large = still.info.format
     views = {
-        INPUT: _stored(plain, stored, large.resized(area.width, area.height)),
-        LANCZOS: _stored(plain, stored, large),
+        INPUT: _make_frame(anchor, source, large.resized(area.width, area.height)),
+        LANCZOS: _make_frame(anchor, source, large),
+        _STACKED: next(iter(still.read(job.warn))),
     }
-    files = {_STACKED: still, REFERENCE: truth}
-    return views | {name: next(iter(file.clip(job.warn))) for name, file in files.items() if file}
+    if truth:
+        views[REFERENCE] = next(iter(truth.read(job.warn)))
+    return views
 
 
-def _exhibit(views: Mapping[str, Frame], frames: Sequence[Frame], anchor: int, area: Area) -> Exhibit:
-    """The first frame has none before it, so it is shown with the motion that follows."""
+def _exhibit_still(views: Mapping[str, Frame], frames: Sequence[Frame], anchor: int, area: Area) -> Exhibit:
+    """Make the page's pictures. The first frame has none before it, so it is shown with the motion that follows."""
     around = Surroundings.of(frames[anchor], frames[max(anchor - 1, 0) : max(anchor, 1) + 1])
     return exhibit(views, _STACKED, around, area)
 
 
-def stack_file(
-    job: Job, source: str, output: str, options: Options, anchor: int, region: str | None, save_layers: str | None
-) -> Report:
+def stack_file(job: Job, name: str, output: str, options: Options, stacking: StackOptions) -> Report:
     """Fuse a clip or a folder of photographs into one still, and return the report."""
-    still, reference = Path(output), options.scoring.reference
+    settings = MethodSettings.resolve(options.method, STACKING)
+    still = Path(output)
     if still.suffix.lower() not in WRITABLE or output.endswith(("/", os.sep)):
         raise OptionError(f"{output} is not a still: end its name with {' '.join(WRITABLE)}")
+    anchor = stacking.anchor
+    layers = Path(stacking.save_layers) if stacking.save_layers else None
     with job:
-        opened = open_input(source, options.reading)
-        info, stored = opened.info, opened.info.format
-        area = _parse_region(region, info.name, stored)
-        sizing = resolve_size(
-            options.size, info.name, replace(stored, width=area.width, height=area.height), False, False
-        )
-        size = sizing.format.width, sizing.format.height
-        target = plan_output(Destination.parse(output), stored, size, Fraction(1), EncoderOptions(), job.warn)
-        truth = open_input(reference) if reference else None
+        source = open_input(name, options.reading)
+        info = source.info
+        area = _parse_region(stacking.region, info.name, info.format)
+        region = replace(info.format, width=area.width, height=area.height)
+        sizing = resolve_size(options.size, info.name, region, keeps_pixel_aspect=False, even=False)
+        size = (sizing.format.width, sizing.format.height)
+        target = plan_output(Destination.parse(output), info.format, size, Fraction(1), EncoderOptions(), job.warn)
+        truth = open_input(options.scoring.reference) if options.scoring.reference else None
         job.protect(*info.files, *(truth.info.files if truth else ()))
-        staged, layers = job.claim(still), job.claim(Path(save_layers), is_folder=True) if save_layers else None
-        job.claim_reports(options.scoring.reports)
+        staged = job.claim(still)
+        staged_layers = job.claim(layers, is_folder=True) if layers else None
+        job.reserve_reports(options.scoring.reports)
         if truth:
             check_size("the output", target.format.size, truth)
 
-        burst = _read_burst(job, opened, anchor)
-        stack = Stack(burst, anchor, area, options.method, sizing, job.progress)
-        if options.method.blur == "auto" and stack.sharpness and stack.sharpness.looks_soft:
-            job.note(softness_note(stack.sharpness.sigma, sizing))
+        burst = _read_burst(job, source, anchor)
+        stack = Stack(burst, anchor, area, settings, sizing, job.progress)
+        if settings.blur == "auto" and stack.window.looks_soft:
+            job.note(word_softness_note(stack.window.edge_sigma, sizing))
         _check_alignment(job, info.name, stack, len(burst), anchor)
-        stack.solve(keep_layers=bool(layers))
+        stack.solve(keep_layers=layers is not None)
         with writing(output):
-            _write(staged, _stored(stack.still(), stored, target.format))
-        if layers and save_layers:
-            with writing(save_layers):
-                for j, (name, layer) in product(
-                    stack.found, (("aligned", stack.aligned), ("foreground", stack.foreground))
-                ):
-                    _write(layers / f"{name}_{j:06d}.png", _stored(layer(j), stored, target.format))
-        rows, baseline = _rows(stack, burst, zoom(size[0] / area.width, size[1] / area.height)), None
+            _write_planes(staged, stack.still(), info.format, target.format)
+        if layers and staged_layers:
+            with writing(layers):
+                _write_layers(staged_layers, stack, info.format, target.format)
+
+        rows = _make_rows(stack, burst, zoom(size[0] / area.width, size[1] / area.height))
+        baseline = None
         if truth or job.wants_page:
-            views = _views(job, stack, stored, area, open_input(staged), truth)
+            views = _collect_views(job, stack, info.format, area, open_input(staged), truth)
             if truth:
                 rows[anchor] |= picture_scores(views[_STACKED], views[REFERENCE])
                 baseline = {"method": "lanczos", **picture_scores(views[LANCZOS], views[REFERENCE])}
             if job.wants_page:
-                job.exhibits = [_exhibit(views, burst, anchor, area)]
-        facts = options.method.facts() | {
+                job.exhibits = [_exhibit_still(views, burst, anchor, area)]
+        facts = settings.describe() | {
             "scale": sizing.scale,
-            "input": describe(info.name, stored, len(rows), info.codec),
-            "output": describe(target.name, target.format, 1, None),
-            "reference": reference,
+            "input": describe_file(info.name, info.format, len(rows), info.codec),
+            "output": describe_file(target.name, target.format, 1, None),
+            "reference": options.scoring.reference,
             "baseline": baseline,
             "anchor": anchor,
-            "region": [area.left, area.top, area.width, area.height],
+            "region": list(astuple(area)),
         }
 
         def publish() -> None:
             job.publish(still)
-            if save_layers:
-                job.publish_folder(Path(save_layers), _is_own_layer, job.warn)
+            if layers:
+                job.publish_folder(layers, _is_own_layer, job.warn)
 
-        return job.report(facts, rows, publish)
+        return job.finish_report(facts, rows, publish)

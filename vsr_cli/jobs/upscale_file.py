@@ -1,140 +1,132 @@
 """The main job, from file to file."""
 
-import os
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from fractions import Fraction
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Unpack
 
 from vsr_cli.errors import OptionError, Warn
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.results import Results
+from vsr_cli.media.fingerprint import Fingerprint
 from vsr_cli.media.read.dvd import part_warning
 from vsr_cli.media.read.inputs import PIPE_NAME
 from vsr_cli.media.read.source import SourceInfo
-from vsr_cli.media.write.output import Destination, Output, default_output, plan_output
-from vsr_cli.options import Options, Seconds, StrPath
+from vsr_cli.media.write.sinks import open_sink
+from vsr_cli.options.keywords import FileKeywords, expand_keywords
+from vsr_cli.options.options import Options
+from vsr_cli.options.values import StrPath
 from vsr_cli.parallel import using_cores
+from vsr_cli.picture.frame import Frame
+from vsr_cli.pipeline.conversion import Conversion, choose_destination, plan_conversion
+from vsr_cli.pipeline.input import examine_source, open_as_asked
 from vsr_cli.progress import Progress
+from vsr_cli.quality.flow_files import save_flow
+from vsr_cli.quality.frame_log import LogEntry
 from vsr_cli.quality.report import Report
-from vsr_cli.restore.findings import noting_scan
-from vsr_cli.restore.input import Input, open_input
-from vsr_cli.restore.restore import restore
-from vsr_cli.segments.cluster import connected
-from vsr_cli.segments.resume import SegmentedJob, was_begun_in_format_1
-from vsr_cli.upscaling.onnx_stage import check_model, note_unused
-from vsr_cli.upscaling.sizing import Sizing, resolve_size
-from vsr_cli.upscaling.upscale import upscale
+from vsr_cli.segments.cluster import connect_to_cluster
+from vsr_cli.segments.resume import Resumer
+from vsr_cli.segments.segmented_job import SegmentedJob
+from vsr_cli.upscaling.upscalers.base import Upscaler
+from vsr_cli.upscaling.upscalers.choose import choose_upscaler
 
 
+@expand_keywords(FileKeywords)
 def upscale_file(
     source: StrPath,
     output: StrPath | None = None,
     *,
-    scale: float | None = None,
-    width: int | None = None,
-    height: int | None = None,
-    method: str = "auto",
-    model: StrPath | None = None,
-    device: str = "auto",
-    preset: str = "balanced",
-    settings: Mapping[str, object] | None = None,
-    blur: str = "auto",
-    noise: str | float = "auto",
-    chroma: str = "auto",
-    strength: float = 1,
-    start: Seconds | None = None,
-    end: Seconds | None = None,
-    fps: str | float | Fraction | None = None,
-    deinterlace: str = "auto",
-    field_rate: str = "double",
-    crop: str | tuple[int, int, int, int] | None = None,
-    codec: str | None = None,
-    crf: float | None = None,
-    pix_fmt: str | None = None,
-    encoder_options: Mapping[str, str] | None = None,
-    lossless: bool = False,
-    reference: StrPath | None = None,
-    reference_flow: StrPath | None = None,
-    save_flow: StrPath | None = None,
-    reports: Sequence[StrPath] = (),
-    side_by_side: StrPath | None = None,
-    jobs: int | None = None,
-    segment_frames: int | None = None,
-    scheduler: str | None = None,
     overwrite: bool = False,
     on_progress: Progress | None = None,
     on_warning: Warn | None = None,
     on_note: Warn | None = None,
+    **keywords: Unpack[FileKeywords],
 ) -> Report:
-    """Enlarge a video, a still or a folder of frames, and return the report. The arguments are `vsr upscale`'s options.
+    """Enlarge a video, a still or a folder of frames, and return the report. The keywords are `vsr upscale`'s options.
 
     Pictures are scored only when `reference` or `reports` is given. Raises `VsrError`, and then leaves no output;
     the same call carries on from the segments that were finished.
     """
-    options = Options.parse(locals())
-    return run_upscale(Job(overwrite, on_warning, on_progress, on_note), source, output, options)
+    options = Options.parse(keywords)
+    upscaler = choose_upscaler(options)
+    return run_upscale(Job(overwrite, on_warning, on_progress, on_note), source, output, options, upscaler)
 
 
-def plan_upscale(source: SourceInfo, name: StrPath | None, options: Options, warn: Warn) -> tuple[Sizing, Output]:
-    """Decide the result's size and encoding, and warn of what it cannot hold."""
-    destination = Destination.parse(default_output(source, options.size.label) if name is None else os.fspath(name))
-    if destination.is_still and (source.frames_in(options.reading.span) or 1) > 1:
-        raise OptionError(f"{destination.name} holds one frame, and {source.name} has more: write a video or a folder/")
-    keeps_aspect, is_video = destination.keeps_pixel_aspect, bool(destination.container)
-    sizing = resolve_size(options.size, source.name, source.format, keeps_aspect, even=is_video)
-    size = sizing.format.width, sizing.format.height
-    output = plan_output(destination, source.format, size, sizing.format.pixel_aspect, options.encoder, warn)
-    return replace(sizing, format=output.format), output
-
-
-def _as_begun(source: Input, name: StrPath, output: StrPath | None, options: Options) -> Input:
-    """Open the input again as an earlier release read it, if that release began this very job."""
-    path = Destination.parse(
-        default_output(source.info, options.size.label) if output is None else os.fspath(output)
-    ).path
-    if path and source.info.name != PIPE_NAME and was_begun_in_format_1(path, source, options):
-        return open_input(name, replace(options.reading, as_in_format_1=True))
-    return source
-
-
-def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: Options) -> Report:
+def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: Options, upscaler: Upscaler) -> Report:
+    """Run the main job with options that have been parsed, and return the report."""
     with job, using_cores(options.work.cores):
-        source = open_input(name, options.reading, job.scratch if options.scoring.reads_twice else None)
-        source = _as_begun(source, name, output_name, options)
-        if source.info.path and (warning := part_warning(source.info.path, source.info.name)):
-            job.warn(warning)
-        if options.reading.rate and source.info.has_own_timing:
-            job.warn(f"{source.info.name} has its own timing, so --fps is ignored")
-        sizing, output = plan_upscale(source.info, output_name, options, job.warn)
-        check_model(options.method, source.info.format, job, is_local=options.work.scheduler is None)
-        note_unused(options.method, sizing, job.note)
-        results = Results(job, source, options, output)
-        if results.work and source.info.name != PIPE_NAME and not output.is_still:
-            return _in_segments(job, source, options, sizing, results)
+        source = open_as_asked(name, options.reading, job.scratch if options.scoring.reads_input_twice else None)
+        info = source.info
+        destination = choose_destination(info, output_name, options, upscaler)
+        _warn_of_input(job, info, options)
+        fingerprint = Fingerprint.of(info.path, info.members) if info.path else None
+        results = Results(job, info, fingerprint, destination, options.scoring)
+
+        if results.work and fingerprint and info.name != PIPE_NAME and not destination.is_still:
+            resumer = Resumer(results.work, source, fingerprint, destination, options, upscaler, job)
+            return _run_in_segments(job, resumer, results)
         if options.work.scheduler is not None:
             raise OptionError("a cluster cannot work on a pipe or a still: drop --scheduler")
-        log = results.new_log()
-
-        clip = source.read(job.warn)
-        clip = noting_scan(restore(clip, source.restoring), source.reading, job.note)
-        clip = upscale(clip, options.method, sizing, job.note)
-        job.write(log.noting(clip), output, results.staged, source, "upscaling")
-
-        return results.publish(options.method, sizing, output, log.rows, log.flow_files())
+        conversion = plan_conversion(examine_source(source, options.reading), destination, options, upscaler, job.warn)
+        return _run_in_one_pass(job, conversion, results)
 
 
-def _in_segments(job: Job, source: Input, options: Options, sizing: Sizing, results: Results) -> Report:
-    """Take the same four steps for each segment, so that the job can be shared out and carried on."""
-    assert results.work
+def _warn_of_input(job: Job, info: SourceInfo, options: Options) -> None:
+    """Warn of an input that is only a part of a disc, or that does not need --fps."""
+    warning = part_warning(info.path, info.name) if info.path else None
+    if warning:
+        job.warn(warning)
+    if options.reading.fps and info.has_own_timing:
+        job.warn(f"{info.name} has its own timing, so --fps is ignored")
+
+
+def _check_conversion(job: Job, conversion: Conversion, results: Results) -> None:
+    """Check the upscaler and the references against the plan, so that a mistake does not wait for the work."""
+    plan = conversion.plan
+    plan.upscaler.check_input(conversion.source.info.format, job, runs_here=plan.options.work.scheduler is None)
+    plan.upscaler.note_ignored_options(plan.sizing, job.note)
+    results.check_references(conversion)
+
+
+def _run_in_one_pass(job: Job, conversion: Conversion, results: Results) -> Report:
+    """Enlarge a pipe or a still, which can be neither divided nor carried on."""
+    _check_conversion(job, conversion, results)
+    if results.work and results.work.has_records():
+        job.warn(results.work.set_aside("the input has changed"))
+    log = results.open_log()
+
+    def locate_flow(number: int) -> Path:
+        return results.scratch / f"{number:06d}.flo"
+
+    def log_frames(frames: Iterator[Frame]) -> Iterator[Frame]:
+        for frame in frames:
+            save_flow(frame, locate_flow(len(log)))
+            log.append(LogEntry.from_frame(frame))
+            yield frame
+
+    clip = conversion.process_whole(conversion.source.decode(job.warn, job.note), job.note)
+    clip = clip.with_frames(log_frames(clip.frames), margin=0)
+    job.write_output(clip, conversion.output, results.staged, conversion.source, "upscaling")
+    return results.publish(conversion, log, lambda: map(locate_flow, range(len(log) - 1)))
+
+
+def _run_in_segments(job: Job, resumer: Resumer, results: Results) -> Report:
+    """Enlarge a file in segments, so that the job can be shared out and carried on."""
+    work = resumer.work
+    conversion, manifest = resumer.plan()
+    _check_conversion(job, conversion, results)
+    source = conversion.source
     cluster = None
-    if options.work.scheduler is not None:
-        cluster = job.enter_context(connected(options.work.scheduler, job.warn))
-        models = [*map(Path, options.method.portable().files.values())]
-        models += options.method.model.source.weights if options.method.model else ()
-        cluster.require([source.info.path, results.work.scratch, *results.true_flows[:1], *models])
-    segmented = SegmentedJob(source, options, sizing, results.output, results.work, job)
-    with job.sink(segmented.output, results.staged, source) as sink:
-        rows, flows = segmented.finish(sink, cluster, results.true_flows)
+    scheduler = conversion.plan.options.work.scheduler
+    if scheduler is not None:
+        cluster = job.enter_context(connect_to_cluster(scheduler, job.warn))
+        cluster.check_workers([source.info.path, work.scratch, *conversion.plan.upscaler.list_user_files()])
+
+    log = results.open_log()
+    result = conversion.describe_result()
+    # The sink is opened first, so that a bad encoder option is refused before any other job is set aside.
+    with open_sink(conversion.output, results.staged, result, source.reading.span, work.scratch, job.warn) as sink:
+        segmented = SegmentedJob(conversion, manifest or resumer.begin(conversion), work, resumer.fingerprint, job)
+        segmented.run(cluster, sink.header)
+        segmented.hand_over(sink, log)
     job.resumed_frames = segmented.resumed_frames
-    return results.publish(segmented.options.method, segmented.sizing, segmented.output, rows, flows)
+    return results.publish(conversion, log, segmented.list_flow_files)

@@ -13,7 +13,7 @@ ParametersT = TypeVar("ParametersT", bound=Parameters)
 
 
 class FrameFacts(NamedTuple):
-    """How far to trust a frame: the first of every other row, if only those were filmed; and how it was coded."""
+    """What a method knows of how a frame was stored, and so how far to trust it. The fields are those of `Frame`."""
 
     real_rows: int | None = None
     quantiser_step: float | None = None
@@ -38,25 +38,32 @@ class Window:
 
     @property
     def wanted(self) -> list[int]:
+        """The indices of the frames whose result is used."""
         return [t for t in range(len(self.frames)) if t not in self.context]
 
     def facts_of(self, index: int) -> FrameFacts:
+        """Return one frame's facts, or blank ones if the window has none."""
         return self.facts[index] if self.facts else FrameFacts()
 
     def part(self, rows: slice, columns: slice) -> "Window":
-        """Return a view, which is not contiguous."""
-        facts = [
-            each._replace(real_rows=None if each.real_rows is None else (each.real_rows + rows.start) % 2)
-            for each in self.facts
-        ]
-        return replace(self, frames=self.frames[..., rows, columns], flows=self.flows[..., rows, columns], facts=facts)
+        """Return the window cropped to some rows and columns. Its arrays are views, and are not contiguous."""
+        cropped_facts = []
+        for facts in self.facts:
+            real_rows = None if facts.real_rows is None else (facts.real_rows + rows.start) % 2
+            cropped_facts.append(facts._replace(real_rows=real_rows))
+        area = (..., rows, columns)
+        return replace(self, frames=self.frames[area], flows=self.flows[area], facts=cropped_facts)
 
     def contiguous(self) -> "Window":
+        """Return the window with contiguous arrays, as kernels need them."""
         return replace(self, frames=as_float(self.frames), flows=as_float(self.flows))
 
 
 class Solved(NamedTuple):
-    """One enlarged plane, which a frame of the context may lack; and the flow to the next frame, if there is one."""
+    """A method's result for one frame: the enlarged plane, and the flow to the next frame if there is one.
+
+    A frame of the context may have no plane.
+    """
 
     frame: Array | None
     flow: Array | None
@@ -64,23 +71,24 @@ class Solved(NamedTuple):
 
 @dataclass(frozen=True)
 class Reconstruction:
-    """The enlarged planes, and the method's last word on the flows, still on the input's grid."""
+    """A method's result for a whole window: the enlarged planes, and the refined flows on the input's grid."""
 
     frames: Array
     flows: Array
 
     def __iter__(self) -> Iterator[Solved]:
-        """Yield copies, so that one frame in use does not keep them all."""
+        """Yield a copy of each frame's result, so that one frame in use does not keep them all in memory."""
         for t, frame in enumerate(self.frames):
-            yield Solved(frame.copy(), self.flows[t].copy() if t < len(self.flows) else None)
+            flow = self.flows[t].copy() if t < len(self.flows) else None
+            yield Solved(frame.copy(), flow)
 
 
 @dataclass(frozen=True)
 class Method(Generic[ParametersT]):
-    """`kernel` resamples the planes that are not solved. A method without `solve` is that resampling alone.
+    """One entry of `vsr methods`: a name, the parameters of each preset, and the function that solves a window.
 
     `solve` gives every frame of the window in order: all at once, or as each is done if its parameters say `streams`.
-    `onnx` has none either: a model from elsewhere sees whole frames in its own colours, and no `Window`.
+    Interpolation has none, and nor has a model from elsewhere. `kernel` resamples the planes that are not solved.
     """
 
     name: str

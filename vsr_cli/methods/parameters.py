@@ -98,6 +98,10 @@ class Parameters:
         values = {key: _parse_value(specs[key], given) for key, given in settings.items()}
         return replace(self, **values)
 
+    def list_shipped_weights(self, scale: int) -> list[str]:
+        """List the names of the package's model files that the method uses with these parameters."""
+        return []
+
     @property
     def bytes_per_pixel(self) -> int:
         """The solver's working memory for each output pixel of each frame, which sets the size of a tile."""

@@ -19,37 +19,40 @@ from vsr_cli.operators.separable import BICUBIC, BOX, LANCZOS
 
 
 def _solve(name: str, window: Window, parameters: Parameters) -> Iterable[Solved]:
-    """Import a method's `solve` on first use, so that listing the methods does not wait for Numba."""
+    """Solve a window by the named method. Its module is imported only now, as Numba is slow to load."""
     solved: Iterable[Solved] = import_module(f"vsr_cli.methods.{name}.solve").solve(window, parameters)
     return solved
 
 
-def _solver(name: str, summary: str, presets: Mapping[str, Any]) -> Method[Any]:
+def _register(name: str, summary: str, presets: Mapping[str, Any]) -> Method[Any]:
+    """Make the entry for a method whose function is `solve` in `methods/NAME/solve.py`."""
     return Method(name, summary, presets, partial(_solve, name))
 
 
-_PLAIN = dict.fromkeys(("fast", "balanced", "best"), Parameters())
+_NO_PARAMETERS = dict.fromkeys(("fast", "balanced", "best"), Parameters())
 _ALL = (
-    _solver("fusion", "Places the neighbours' pixels by motion, and fuses them with a small network", fusion.PRESETS),
-    _solver(
+    _register("fusion", "Places the neighbours' pixels by motion, and fuses them with a small network", fusion.PRESETS),
+    _register(
         "sequential", "Solves a run of frames and their motion together (Héas, Drémeau and Herzet)", sequential.PRESETS
     ),
-    _solver(
+    _register(
         "curvelet",
         "Fuses each frame with its neighbours under a sparse curvelet prior (Sun, Fei, Wei and Xiao)",
         curvelet.PRESETS,
     ),
-    _solver(
+    _register(
         "multiview",
         "One background under homographies, and a foreground for each frame (Puy and Vandergheynst)",
         multiview.PRESETS,
     ),
-    _solver("sadmm", "Sharpens each frame by itself under total variation (Gao et al.)", sadmm.PRESETS),
-    _solver("csc", "Enlarges each frame by itself with learned convolutional filters (Gu et al.)", csc.PRESETS),
+    _register("sadmm", "Sharpens each frame by itself under total variation (Gao et al.)", sadmm.PRESETS),
+    _register("csc", "Enlarges each frame by itself with learned convolutional filters (Gu et al.)", csc.PRESETS),
     Method("onnx", "Runs a model from elsewhere, which --model names, on a GPU where there is one", onnx.PRESETS),
-    Method("lanczos", "Lanczos interpolation over 8x8 pixels: the baseline of every report", _PLAIN, None, LANCZOS),
-    Method("bicubic", "Bicubic interpolation (a = -0.5)", _PLAIN, None, BICUBIC),
-    Method("nearest", "Repeats each pixel, for pixel art", _PLAIN, None, BOX),
+    Method(
+        "lanczos", "Lanczos interpolation over 8x8 pixels: the baseline of every report", _NO_PARAMETERS, None, LANCZOS
+    ),
+    Method("bicubic", "Bicubic interpolation (a = -0.5)", _NO_PARAMETERS, None, BICUBIC),
+    Method("nearest", "Repeats each pixel, for pixel art", _NO_PARAMETERS, None, BOX),
 )
 METHODS: dict[str, Method[Any]] = {method.name: method for method in _ALL}
 AUTO = METHODS["fusion"], METHODS["sequential"]
@@ -57,9 +60,12 @@ AUTO = METHODS["fusion"], METHODS["sequential"]
 
 
 def find_method(name: str, settings: Iterable[str] = ()) -> Method[Any]:
+    """Return the method that a name stands for. For `auto`, that depends on the keys given to --set."""
     if name == "auto":
-        able = (method for method in AUTO if set(settings) <= vars(method.presets["balanced"]).keys())
-        return next(able, AUTO[0])
+        for method in AUTO:
+            if set(settings) <= vars(method.presets["balanced"]).keys():
+                return method
+        return AUTO[0]
     if name not in METHODS:
         raise OptionError(f"unknown method {name!r}: use auto, {', '.join(METHODS)}")
     return METHODS[name]

@@ -19,7 +19,7 @@ HDR_TRANSFERS = (16, 18)  # PQ and HLG
 
 _MIN_HD_WIDTH = 1280
 _MAX_SD_HEIGHT = 576
-_LARGE_FRAME_PIXELS = 4_000_000
+LARGE_FRAME_PIXELS = 4_000_000
 
 CHROMA_LOCATIONS = {
     "left": (0, 0.5),
@@ -97,7 +97,7 @@ class Format:
     @property
     def is_large(self) -> bool:
         """Whether a frame has so many pixels that memory allows work on only one at a time."""
-        return self.width * self.height > _LARGE_FRAME_PIXELS
+        return self.width * self.height > LARGE_FRAME_PIXELS
 
     @property
     def matrix(self) -> int:

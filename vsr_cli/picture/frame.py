@@ -1,6 +1,7 @@
 """Frames and clips: what every stage takes and returns."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal
@@ -13,75 +14,101 @@ from vsr_cli.operators.area import Area
 from vsr_cli.operators.separable import LANCZOS, Kernel
 from vsr_cli.picture.colour import Plane, convert, float_plane, to_float, to_samples
 from vsr_cli.picture.format import Format
+from vsr_cli.streams import LazyMap
 
 FieldOrder = Literal["tff", "bff"]
 Cadence = Literal["progressive", "interlaced", "shifted", "telecine"]
 Scan = Literal["progressive", "tff", "bff", "shifted", "telecine", "soft telecine"]
 Weave = Literal["frame", "tff first", "tff second", "tff across", "bff first", "bff second", "bff across"]
-"""How a frame is made from a stored one: as it is, from one field, or from its first and the field before that."""
+"""How a whole frame is made from a decoded one: as it is, from one field, or from its first and the field before."""
 Timing = tuple[Fraction, Fraction]
 """When a frame is first shown and for how long, in seconds."""
+
+DEFAULT_RATE = Fraction(25)
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    """One moment that was filmed and that a decoded frame holds: when to show it, and how to make it a whole frame.
+
+    A progressive frame holds one, an interlaced frame two, and one that only repeats fields none.
+    """
+
+    time: Fraction
+    duration: Fraction
+    weave: Weave = "frame"
+    scan: Scan | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """One picture of a clip, as integer planes in its own layout and depth, shown from `time` for `duration` seconds.
+    """One picture of a clip, shown from `time` for `duration` seconds, with what the stages have learned of it.
 
-    Reading notes the codec's mean `quantiser_step` for luma, in 8-bit levels; the `seek_point` from which decoding
-    comes to this frame again; and the field order that the file has `flagged`, if it calls the frame interlaced.
-    A frame `is_blocky` if its codec has no filter to hide the borders of its blocks.
-    Restoring notes the `scan` that it found and the `weave` that undid it. In a frame that was filled in from one
-    field, `real_rows` is the first of every other row that was filmed.
-    Upscaling notes the `source` frame. A method adds the `scene`, the `camera` and the `flow` to the next frame.
+    The planes are integers in the format's layout and depth. Between the upscaler and the final rounding, they are
+    float32 on 0-255.
     """
 
     planes: tuple[AnyArray, ...]
     format: Format
     time: Fraction = Fraction(0)
     duration: Fraction = Fraction(0)
-    quantiser_step: float | None = None
-    seek_point: int | None = None
-    flagged: FieldOrder | None = None
+
+    # From decoding.
+    quantiser_step: float | None = None  # the codec's mean step for luma, in 8-bit levels
+    seek_point: int | None = None  # decoding from here comes to this frame again
+    flagged: FieldOrder | None = None  # the file's field order, if it calls the frame interlaced
     repeats_field: bool = False
-    is_blocky: bool = False
+    is_blocky: bool = False  # the codec has no filter to hide the borders of its blocks
+
+    # From deciding the scan, and from descanning.
+    moments: tuple[Moment, ...] = ()
     scan: Scan | None = None
-    weave: Weave = "frame"
-    real_rows: int | None = None
-    source: "Frame | None" = None
+    real_rows: int | None = None  # if it was filled in from one field: the first of every other row that was filmed
+
+    # From enlarging.
+    following: "Frame | None" = None  # the next frame, where the motion is to be kept
+    source: "Frame | None" = None  # the frame that was enlarged into this one
     scene: int | None = None
     camera: Camera | None = None
-    flow: Array | None = None
+    flow: Array | None = None  # to the next frame
 
     def plane(self, index: int) -> Plane:
+        """Return one plane as floats on 0-255: Y, U, V or alpha, also if the frame is stored as RGB."""
         return float_plane(self.planes, self.format, index)
 
     def luma(self) -> Array:
+        """Return the luma as floats on 0-255."""
         return self.plane(0).values
 
     def float_planes(self) -> list[Plane]:
+        """Return every plane as floats on 0-255: Y, U, V and alpha, also if the frame is stored as RGB."""
         return to_float(self.planes, self.format)
 
-    def converted(self, target: Format, kernel: Kernel = LANCZOS) -> list[Array]:
+    def convert_values(self, target: Format, kernel: Kernel = LANCZOS) -> list[Array]:
+        """Return the planes in another format's size and colour model, on 0-255 and not yet rounded."""
         return convert(self.float_planes(), self.format, target, kernel)
 
     def with_values(self, values: Sequence[Array], target: Format) -> "Frame":
-        """Return the same moment with other planes, which are rounded to the target's depth."""
+        """Return a copy with other planes, which are given on 0-255 and are rounded to the target's depth."""
         return replace(self, planes=to_samples(values, target), format=target)
 
-    def stored_as(self, target: Format) -> "Frame":
-        return self.with_values(self.converted(target), target)
+    def convert_to(self, target: Format) -> "Frame":
+        """Return the frame in another format, resampled by Lanczos."""
+        return self.with_values(self.convert_values(target), target)
 
-    def cropped(self, area: Area) -> "Frame":
-        smaller, planes = self.format.cropped(area), []
-        for index, (plane, (rows, columns)) in enumerate(zip(self.planes, smaller.grids, strict=True)):
-            across, down = smaller.layout.subsampling if index in (1, 2) else (1, 1)
+    def crop(self, area: Area) -> "Frame":
+        """Return the part of the frame that lies in an area."""
+        cropped_format = self.format.cropped(area)
+        planes = []
+        for index, (plane, (rows, columns)) in enumerate(zip(self.planes, cropped_format.grids, strict=True)):
+            across, down = cropped_format.layout.subsampling if index in (1, 2) else (1, 1)
             planes.append(Area(area.left // across, area.top // down, columns.count, rows.count).of(plane))
         real_rows = None if self.real_rows is None else (self.real_rows + area.top) % 2
-        return replace(self, planes=tuple(planes), format=smaller, real_rows=real_rows)
+        return replace(self, planes=tuple(planes), format=cropped_format, real_rows=real_rows)
 
 
-def stacked(frames: Sequence[Frame], index: int) -> Array:
-    """Return one float plane of each frame, without holding them all twice."""
+def stack_planes(frames: Sequence[Frame], index: int) -> Array:
+    """Return the same float plane of every frame as one array, without holding them all twice."""
     rows, columns = frames[0].format.grids[index]
     planes = np.empty((len(frames), rows.count, columns.count), np.float32)
     for frame, plane in zip(frames, planes, strict=True):
@@ -91,13 +118,45 @@ def stacked(frames: Sequence[Frame], index: int) -> Array:
 
 @dataclass(frozen=True)
 class Clip:
-    """Frames of one format in display order. They are made as they are asked for, and can be gone through once."""
+    """Frames of one format in display order. They are made as they are asked for, and can be gone through once.
+
+    `rate` is in frames a second, and `length` is an estimate of their number, or None if there is none.
+
+    `margin` is the number of input frames that the stages so far need on each side of a frame. Where a stage has
+    dropped frames, `stride` input frames lie between two of these, and a later stage's neighbours count that much more.
+    """
 
     format: Format
     frames: Iterator[Frame]
+    rate: Fraction
+    length: int | None = None
+    margin: int = 0
+    stride: Fraction = Fraction(1)
 
     def __iter__(self) -> Iterator[Frame]:
         return self.frames
+
+    def with_frames(
+        self, frames: Iterable[Frame], *, margin: int, format: Format | None = None, rate: Fraction | None = None
+    ) -> "Clip":
+        """Return the clip that a stage makes of this one.
+
+        `margin` is the number of neighbours on each side that the stage looks at. A stage that changes the format or
+        the rate gives the new one.
+        """
+        rate = rate or self.rate
+        length = None if self.length is None else round(self.length * rate / self.rate)
+        total_margin = self.margin + math.ceil(margin * self.stride)
+        stride = self.stride * max(self.rate / rate, Fraction(1))
+        return Clip(format or self.format, iter(frames), rate, length, total_margin, stride)
+
+    def map(self, change: Callable[[Frame], Frame], format: Format | None = None) -> "Clip":
+        """Return the clip with a function applied to each frame by itself.
+
+        After an upscaler, the function runs on the same threads as its last step, and so in no fixed order.
+        """
+        frames = self.frames.compose(change) if isinstance(self.frames, LazyMap) else map(change, self.frames)
+        return self.with_frames(frames, margin=0, format=format)
 
 
 @dataclass(frozen=True)
@@ -107,5 +166,6 @@ class Span:
     start: Fraction = Fraction(0)
     end: Fraction | None = None
 
-    def ended_by(self, time: Fraction) -> bool:
+    def has_ended_by(self, time: Fraction) -> bool:
+        """Say whether a time is at or after the end."""
         return self.end is not None and time >= self.end

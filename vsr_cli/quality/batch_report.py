@@ -4,7 +4,7 @@ import csv
 from pathlib import Path
 
 from vsr_cli.errors import OptionError
-from vsr_cli.quality.report import Report, Row, spreadsheet_cell, write_json
+from vsr_cli.quality.report import Report, Row, escape_cell, write_json
 from vsr_cli.version import __version__
 
 SCHEMA = 1
@@ -64,4 +64,4 @@ def write_batch_report(report: Report, path: Path) -> None:
         table = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         table.writerow(rows[0].keys())
         for row in rows:
-            table.writerow(spreadsheet_cell(value) for value in row.values())
+            table.writerow(escape_cell(value) for value in row.values())

@@ -1,72 +1,64 @@
-"""Note each upscaled frame for the report, and save or score its motion."""
+"""The log of a job's frames: the timing and the report's row of each, kept on disk."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
-from vsr_cli.arrays import Array, Shape, plane_shape
-from vsr_cli.errors import VsrError
-from vsr_cli.media.ffmpeg import writing
-from vsr_cli.media.flo import read_flow, write_flow
-from vsr_cli.media.folders import list_files
-from vsr_cli.motion.flow import estimate_flow, resize_flow
-from vsr_cli.picture.frame import Clip, Frame
-from vsr_cli.quality.metrics import flow_errors
+from vsr_cli.media.write.spool import Spool
+from vsr_cli.picture.frame import Frame, Timing
 from vsr_cli.quality.report import Row, new_row
 
 
-def _read_checked(path: Path, shape: Shape) -> Array:
-    flow = read_flow(path)
-    if plane_shape(flow) != shape:
-        sizes = [f"{columns}x{rows}" for rows, columns in (plane_shape(flow), shape)]
-        raise VsrError(f"{path} is {sizes[0]}, but the output is {sizes[1]}: give flow in output pixels")
-    return flow
+class LogEntry(NamedTuple):
+    """One frame's exact timing, and the cells of its row that are known so far."""
 
+    time: Fraction
+    duration: Fraction
+    cells: Row
 
-def true_flow_files(folder: Path, shape: Shape, frames: int) -> list[Path]:
-    """Return the folder's flow files, having checked that they suit the job."""
-    files = list_files(folder, {".flo"})
-    if len(files) != frames - 1:
-        raise VsrError(
-            f"{folder} has {len(files)} .flo file(s), but {frames} frame(s) need {frames - 1}: one for each pair"
-        )
-    for file in files:
-        _read_checked(file, shape)
-    return files
-
-
-class FrameLog:
-    """The report's rows, numbered from `first`. Motion is saved in `flow_folder`, and scored against `true_flows`."""
-
-    def __init__(self, flow_folder: Path | None, true_flows: Mapping[int, Path], first: int = 0) -> None:
-        self._folder, self._truths, self._first = flow_folder, true_flows, first
-        self._last: Frame | None = None
-        self.wants_flow = bool(flow_folder or true_flows)
-        self.rows: list[Row] = []
-
-    def noting(self, clip: Clip) -> Clip:
-        return Clip(clip.format, map(self._noted, clip))
-
-    def flow_files(self) -> list[Path]:
-        return list(self._folder.iterdir()) if self._folder else []
-
-    def _noted(self, frame: Frame) -> Frame:
-        if self.wants_flow and frame.source:
-            self.lead_to(frame.source)
-            self._last = frame
-        self.rows.append(row := new_row(self._first + len(self.rows), float(frame.time)))
-        row |= {"scan": frame.scan, "flagged": frame.flagged}
+    @classmethod
+    def from_frame(cls, frame: Frame) -> "LogEntry":
+        """Note what the stages have learned of an enlarged frame."""
+        cells: Row = {"scan": frame.scan, "flagged": frame.flagged}
         if frame.camera:
-            row |= {"scene": frame.scene, "blur": str(frame.camera.blur), "noise": frame.camera.noise}
-        return frame
+            cells |= {"scene": frame.scene, "blur": str(frame.camera.blur), "noise": frame.camera.noise}
+        return cls(frame.time, frame.duration, cells)
 
-    def lead_to(self, source: Frame) -> None:
-        """Record the motion from the last frame. Where a method has none, as across a cut, OpenCV's stands in."""
-        if not (last := self._last) or not last.source:
-            return
-        flow = estimate_flow(last.source.luma(), source.luma()) if last.flow is None else last.flow
-        flow, row = resize_flow(flow, (last.format.height, last.format.width)), self.rows[-1]
-        if self._folder:
-            with writing("the motion"):
-                write_flow(self._folder / f"{row['frame'] + 1:06d}.flo", flow)
-        if self._truths and (errors := flow_errors(flow, read_flow(self._truths[row["frame"]]))):
-            row["epe"], row["angular_error"] = errors
+    def add_cells(self, cells: Row) -> "LogEntry":
+        """Return the entry with more cells filled in."""
+        return self._replace(cells=self.cells | cells)
+
+
+def _format_entry(entry: LogEntry) -> str:
+    """Return an entry as one line of JSON."""
+    return json.dumps([*entry.time.as_integer_ratio(), *entry.duration.as_integer_ratio(), entry.cells])
+
+
+def _parse_entry(line: str) -> LogEntry:
+    """Parse a line that `_format_entry` made."""
+    *numbers, cells = json.loads(line)
+    return LogEntry(Fraction(*numbers[:2]), Fraction(*numbers[2:]), cells)
+
+
+class FrameLog(Spool[LogEntry]):
+    """A list on disk with an entry for each frame of a result."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder, _format_entry, _parse_entry)
+
+    def read_timings(self) -> Iterator[Timing]:
+        """Yield each frame's time and duration."""
+        return ((entry.time, entry.duration) for entry in self)
+
+
+class LoggedRows:
+    """A log's entries as a report's rows. They are read from disk each time that they are gone through."""
+
+    def __init__(self, log: FrameLog) -> None:
+        self._log = log
+
+    def __iter__(self) -> Iterator[Row]:
+        for number, entry in enumerate(self._log):
+            yield new_row(number, float(entry.time)) | entry.cells

@@ -2,10 +2,12 @@
 
 import csv
 import json
-from collections.abc import Mapping, Sequence
+import math
+import textwrap
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from statistics import fmean
-from typing import Any
+from typing import Any, TextIO
 
 Report = dict[str, Any]
 Row = dict[str, Any]
@@ -15,30 +17,72 @@ PICTURE_METRICS = ("psnr", "psnr_y", "ssim_y", "cc")
 METRICS = (*PICTURE_METRICS, "epe", "angular_error", "consistency_psnr", "flicker")
 COLUMNS = ("frame", "time", *METRICS, "scene", "blur", "noise", "scan", "flagged")
 _FORMULA_STARTS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")  # the last four are the full-width forms
+_TERMS_HELD = 1024  # of a sum; more are added up early, so that memory stays flat
 
 
 def new_row(frame: int, time: float) -> Row:
+    """Return a frame's row, with every figure still empty."""
     return dict.fromkeys(COLUMNS) | {"frame": frame, "time": time}
 
 
-def means(rows: Sequence[Mapping[str, Any]], keys: Sequence[str] = METRICS) -> dict[str, float | None]:
-    """Return each figure's mean over the frames that have it."""
-    known = {key: [row[key] for row in rows if row[key] is not None] for key in keys}
-    return {key: fmean(values) if values else None for key, values in known.items()}
+def average_rows(rows: Iterable[Mapping[str, Any]], keys: Sequence[str] = METRICS) -> dict[str, float | None]:
+    """Return each figure's mean over the rows that have it, or None if no row has."""
+    terms: dict[str, list[float]] = {key: [] for key in keys}
+    counts: Counter[str] = Counter()
+    for row in rows:
+        for key, values in terms.items():
+            if row[key] is not None:
+                values.append(row[key])
+                counts[key] += 1
+                if len(values) > _TERMS_HELD:
+                    values[:] = [math.fsum(values)]
+    return {key: math.fsum(values) / counts[key] if values else None for key, values in terms.items()}
+
+
+def _format_json(value: object, depth: int) -> str:
+    """Return a value as JSON, indented to stand at some depth of a document."""
+    return textwrap.indent(json.dumps(value, indent=2, allow_nan=False), "  " * depth)
+
+
+def _write_rows(file: TextIO, rows: Iterable[Row]) -> None:
+    """Write rows as a JSON array, one at a time."""
+    separator = "\n"
+    file.write("[")
+    for row in rows:
+        file.write(separator + _format_json(row, depth=2))
+        separator = ",\n"
+    file.write("\n  ]")
 
 
 def write_json(report: Report, path: Path) -> None:
-    path.write_text(json.dumps(report, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    """Write a report as JSON. Its `frames`, if it has any, may be any iterable of rows."""
+    with path.open("w", encoding="utf-8") as file:
+        separator = "{\n"
+        for key, value in report.items():
+            file.write(f"{separator}  {json.dumps(key)}: ")
+            if key == "frames":
+                _write_rows(file, value)
+            else:
+                file.write(_format_json(value, depth=1).lstrip())
+            separator = ",\n"
+        file.write("\n}\n")
 
 
-def spreadsheet_cell(value: object) -> object:
-    """Keep a spreadsheet from taking a name for a formula."""
-    text = " | ".join(value) if isinstance(value, list) else value
-    return f"'{text}" if isinstance(text, str) and text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+def escape_cell(value: object) -> object:
+    """Return a value for a CSV file, marked as text if a spreadsheet would take it for a formula."""
+    if isinstance(value, list):
+        value = " | ".join(value)
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
 
 
-def write_csv(rows: Sequence[Row], path: Path) -> None:
+def write_csv(rows: Iterable[Row], path: Path) -> None:
+    """Write rows as a CSV file, with the first row's keys as its header."""
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
-        table = csv.DictWriter(file, list(rows[0]))
-        table.writeheader()
-        table.writerows({key: spreadsheet_cell(value) for key, value in row.items()} for row in rows)
+        table = None
+        for row in rows:
+            if table is None:
+                table = csv.DictWriter(file, list(row))
+                table.writeheader()
+            table.writerow({key: escape_cell(value) for key, value in row.items()})

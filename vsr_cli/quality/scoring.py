@@ -21,10 +21,10 @@ def _convert_to_rgb_and_y(frame: Frame, target: Format) -> tuple[Array, Array]:
     For an RGB target, the luma is BT.601's, in studio range.
     """
     rgb_format = replace(target, layout=Layout("rgb"))
-    rgb = np.clip(frame.converted(rgb_format), 0, 255)
+    rgb = np.clip(frame.convert_values(rgb_format), 0, 255)
     if target.layout.model == "rgb":
         return rgb, luma(list(rgb), rgb_format) * _STUDIO_GAIN + STUDIO_BLACK
-    return rgb, frame.converted(target)[0]
+    return rgb, frame.convert_values(target)[0]
 
 
 def _get_luma_peak(picture_format: Format) -> float:
@@ -54,7 +54,7 @@ def _convert_luma_like(result: Frame, source: Format) -> Plane:
     enlarged = enlarged.with_matrix(source.matrix)
     # Converted planes are on 0-255 already, so they are read as if they had 8 bits.
     eight_bit = replace(enlarged, layout=replace(source.layout, bits=8))
-    return Plane(luma(result.converted(enlarged), eight_bit), enlarged.grids[0])
+    return Plane(luma(result.convert_values(enlarged), eight_bit), enlarged.grids[0])
 
 
 def consistency(result: Frame, source: Frame, camera: Camera) -> float:

@@ -1,10 +1,11 @@
 """One segment's work, with all that a process elsewhere needs to do it."""
 
 import tempfile
+import threading
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from filelock import FileLock
@@ -12,108 +13,161 @@ from filelock import FileLock
 from vsr_cli.errors import VsrError
 from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.fingerprint import Fingerprint
+from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.write.encode import VideoEncoder
-from vsr_cli.media.write.output import Output
-from vsr_cli.media.write.sinks import FrameWriter, open_part, write
-from vsr_cli.options import Options
+from vsr_cli.media.write.sinks import open_part
 from vsr_cli.parallel import set_cores, using_cores
-from vsr_cli.quality.frame_log import FrameLog
-from vsr_cli.restore.input import Input
-from vsr_cli.segments.index import read_indexed
-from vsr_cli.segments.segment import OnlySegment, Segment
+from vsr_cli.picture.frame import Frame
+from vsr_cli.pipeline.conversion import Conversion
+from vsr_cli.pipeline.process import process
+from vsr_cli.quality.flow_files import save_flow
+from vsr_cli.quality.frame_log import LogEntry
+from vsr_cli.segments.index import IndexedReader, IndexEntry
+from vsr_cli.segments.segment import Extent
+from vsr_cli.segments.stored import Record
 from vsr_cli.segments.work_folder import WorkFolder
-from vsr_cli.upscaling.onnx_stage import uses_gpu
-from vsr_cli.upscaling.sizing import Sizing
-from vsr_cli.upscaling.upscale import prepared, solve_windows
-from vsr_cli.upscaling.window_plan import Windows
+from vsr_cli.upscaling.schedule import ScheduleError
+
+OnFrame = Callable[[int], None]
+"""Is told how many frames are done."""
 
 _SIGNAL_SECONDS = 0.2
+_IDLE_READER_SECONDS = 20
+
+_idle_readers: dict[str, tuple[IndexedReader, threading.Timer]] = {}
+"""A worker's reader between two tasks, and the timer that drops it, by the job's run."""
+
+
+def list_checksums(index: Iterable[IndexEntry]) -> dict[str, int]:
+    """Return the checksums of decoded frames by their times, as a record has them."""
+    return {str(entry.time): entry.checksum for entry in index}
+
+
+@dataclass(frozen=True)
+class SharedWork:
+    """What all the segments of a job have in common. `result` describes the frames that they write."""
+
+    work: WorkFolder
+    conversion: Conversion
+    result: SourceInfo
+    fingerprint: Fingerprint
+
+    def open_reader(self) -> IndexedReader:
+        """Return a reader for the input, which leaves a mark for the job if it cannot seek."""
+
+        def mark_read_through() -> None:
+            with writing(self.conversion.output.name):
+                self.work.read_through_mark.touch()
+
+        return IndexedReader(self.conversion.source, self.fingerprint, mark_read_through)
+
+    def write_segment(
+        self, extent: Extent, frames: Iterable[Frame], index: Iterable[IndexEntry], on_frame: OnFrame
+    ) -> int:
+        """Encode a segment's frames into the work folder, record it as finished, and return their number.
+
+        `index` is read only after the frames, so it may be filled as they are made.
+        """
+        output = self.conversion.output
+        with writing(output.name):
+            folder = Path(tempfile.mkdtemp(dir=self.work.scratch))
+        entries: list[LogEntry] = []
+        with open_part(output, folder, self.result) as part:
+            for frame in frames:
+                entries.append(LogEntry.from_frame(frame))
+                save_flow(frame, folder / f"{len(entries):06d}.flo")
+                with writing(output.name):
+                    part.write(frame)
+                on_frame(len(entries))
+        if isinstance(part, VideoEncoder) and part.packets != len(entries):
+            raise VsrError(
+                f"the encoder gave {part.packets} of {len(entries)} frames for {output.name}: try another --codec"
+            )
+        if not entries and extent.start == 0 and extent.stop is None:
+            raise self.conversion.source.make_empty_error()
+        with writing(output.name):
+            files = sorted(folder.iterdir(), key=lambda file: int(file.stem)) if entries else []
+            checksums = self.work.move_in(extent.start, files)
+            self.work.save_record(Record(extent, part.header, checksums, list_checksums(index), entries))
+        return len(entries)
 
 
 @dataclass(frozen=True)
 class Task:
-    """`true_flows` holds the file of true motion for each of the segment's frames, if the motion is to be scored."""
+    """The work of the segment that begins at frame `start`, which should give about `frames` frames.
 
-    segment: Segment
-    work: WorkFolder
-    source: Input
-    fingerprint: Fingerprint
-    options: Options
-    sizing: Sizing
-    output: Output
-    true_flows: dict[int, Path]
+    Its windows and its index stay in the work folder until it runs, so a queue of tasks takes little memory.
+    """
 
-    def run(self, on_frame: Callable[[int], None]) -> None:
-        """Write the segment's files into the work folder. `on_frame` is told how many frames are done."""
-        segment = self.segment
-        clip = prepared(
-            read_indexed(self.source, segment.windows[0].first, segment.index, self.fingerprint), self.sizing
-        )
-        self._commit(segment, *self._write(segment.dealt(clip), segment.frames, on_frame))
+    shared: SharedWork
+    start: int
+    frames: int
 
-    def run_as_planned(self, only: OnlySegment, on_frame: Callable[[int], None]) -> Segment:
-        """Run in place of a first reading. The task's own segment only says how long the clip may be."""
-        written = self._write(only.windows, self.segment.frames, on_frame)
-        if not (segment := only.so_far()).frames:
-            raise self.source.no_frames()
-        self._commit(segment, *written)
-        return segment
+    def run(self, reader: IndexedReader, on_frame: OnFrame) -> None:
+        """Decode, process and encode the segment."""
+        work = self.shared.work
+        conversion = self.shared.conversion
+        segment = work.load_segment(self.start)
+        if segment is None:
+            raise VsrError(f"{work.path} does not keep what is written to it: check the disk")
+        decoded = reader.read(segment.first_decoded, segment.index, segment.next_first_decoded)
+        result = process(decoded, replace(conversion.plan, schedule=segment.schedule))
+        try:
+            self.shared.write_segment(segment.extent, segment.extent.select(result), segment.index, on_frame)
+        except ScheduleError:
+            raise conversion.source.make_changed_error() from None
 
-    def _write(
-        self, windows: Windows, frames: range, on_frame: Callable[[int], None]
-    ) -> tuple[Path, FrameWriter, FrameLog]:
-        with writing(self.output.name):
-            made = Path(tempfile.mkdtemp(dir=self.work.scratch))
-        log = FrameLog(made if self.options.scoring.save_flow else None, self.true_flows, frames.start)
-        with open_part(self.output, made, frames.start, self.source.info) as part:
-            clip = solve_windows(windows, self.options.method, self.sizing, frames)
-            write(log.noting(clip), part, self.output.name, on_frame)
-        return made, part, log
-
-    def _commit(self, segment: Segment, made: Path, part: FrameWriter, log: FrameLog) -> None:
-        name = self.output.name
-        if len(log.rows) != len(segment.frames):
-            raise self.source.changed()
-        if segment.following and log.wants_flow:
-            log.lead_to(
-                *prepared(read_indexed(self.source, segment.stop, [segment.following], self.fingerprint), self.sizing)
-            )
-        if isinstance(part, VideoEncoder) and part.packets != (done := len(segment.frames)):
-            raise VsrError(f"the encoder gave {part.packets} of {done} frames for {name}: try another --codec")
-        with writing(name):
-            self.work.commit(segment, made, part.header, log.rows)
-
-    def run_elsewhere(self) -> None:
+    def run_in_worker(self) -> None:
         """Run in a worker, which learns its cores and tells its progress through the work folder.
 
         When the job ends or is taken over, the run's folder goes, and that stops the worker.
         """
+        work = self.shared.work
         due = 0.0
 
         def signal(done: int) -> None:
             nonlocal due
-            if time.monotonic() >= due:
-                due = time.monotonic() + _SIGNAL_SECONDS
-                # Windows refuses a file that is being replaced or read. The next signal will do.
-                with writing(self.output.name), suppress(PermissionError):
-                    self.work.write(self._progress_file, str(done))
-                    set_cores(int(self.work.cores.read_text()))
+            if time.monotonic() < due:
+                return
+            due = time.monotonic() + _SIGNAL_SECONDS
+            # Windows refuses a file that is being replaced or read. The next signal will do.
+            with writing(self.shared.conversion.output.name), suppress(PermissionError):
+                work.write(self._progress_file, str(done).encode())
+                set_cores(int(work.cores.read_text()))
 
-        with using_cores(1), self._turn_on_the_gpu():
+        with using_cores(1), self._gpu_lock(), self._borrow_reader() as reader:
             signal(0)
-            self.run(signal)
+            self.run(reader, signal)
 
-    def _turn_on_the_gpu(self) -> AbstractContextManager[object]:
-        """A machine's workers take turns, or each would fill its GPU."""
-        if not uses_gpu(self.options.method):
+    @contextmanager
+    def _borrow_reader(self) -> Iterator[IndexedReader]:
+        """Lend the reader of this worker's last task, which need not seek or read through again.
+
+        A cluster's worker outlives the job, so a reader that is not borrowed again soon is dropped.
+        """
+        run = self.shared.work.run
+        reader, expiry = _idle_readers.pop(run, (None, None))
+        if expiry:
+            expiry.cancel()
+        reader = reader or self.shared.open_reader()
+        yield reader
+        expiry = threading.Timer(_IDLE_READER_SECONDS, _idle_readers.pop, (run, None))
+        expiry.daemon = True
+        _idle_readers[run] = (reader, expiry)
+        expiry.start()
+
+    def _gpu_lock(self) -> AbstractContextManager[object]:
+        """Return the lock by which a machine's workers take turns on its GPU, as each would fill it."""
+        if not self.shared.conversion.plan.upscaler.uses_gpu:
             return nullcontext()
-        return FileLock(Path(tempfile.gettempdir(), f"vsr-gpu-{self.work.run}.lock"))
+        return FileLock(Path(tempfile.gettempdir(), f"vsr-gpu-{self.shared.work.run}.lock"))
 
     @property
     def _progress_file(self) -> Path:
-        return self.work.scratch / f"{self.segment.start}.progress"
+        return self.shared.work.scratch / f"{self.start}.progress"
 
-    def frames_done_elsewhere(self) -> int:
+    def read_progress(self) -> int:
+        """Return how many frames a worker has done of this task."""
         with suppress(OSError, ValueError):
             return int(self._progress_file.read_text())
         return 0

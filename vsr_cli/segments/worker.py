@@ -14,6 +14,7 @@ from vsr_cli.machine import fill_closed_streams, keep_freed_memory
 
 
 def _listen(pipe: BinaryIO, tasks: "queue.SimpleQueue[bytes]") -> None:
+    """Queue the tasks that arrive on a pipe, and end the process when it closes."""
     try:
         while True:
             tasks.put(pickle.load(pipe))
@@ -21,9 +22,10 @@ def _listen(pipe: BinaryIO, tasks: "queue.SimpleQueue[bytes]") -> None:
         os._exit(0)  # the pipe closes however the job ends
 
 
-def _outcome(task: bytes) -> Exception | None:
+def _run_task(task: bytes) -> Exception | None:
+    """Run a pickled task, and return its error in a form that can be pickled, or None."""
     try:
-        pickle.loads(task).run_elsewhere()
+        pickle.loads(task).run_in_worker()
     except (VsrError, MemoryError) as error:
         return error if isinstance(error, VsrError) else MemoryError()
     except Exception as error:  # it may not survive pickling
@@ -32,10 +34,13 @@ def _outcome(task: bytes) -> Exception | None:
 
 
 def main() -> None:
+    """Run tasks until the job that started this process ends."""
     keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the job answers Ctrl-C, and stops its workers
     fill_closed_streams()
-    pipe, replies, tasks = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[bytes]()
+    pipe = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
+    tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     # On Windows, loading NumPy hangs while a thread waits on standard input (NumPy issue 24290).
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     import_module("vsr_cli.segments.task")
@@ -43,7 +48,7 @@ def main() -> None:
     threading.Thread(target=_listen, args=(pipe, tasks), daemon=True).start()
     try:
         while True:
-            pickle.dump(_outcome(tasks.get()), replies)
+            pickle.dump(_run_task(tasks.get()), replies)
             replies.flush()
     except BrokenPipeError:  # the job was killed
         os._exit(0)

@@ -10,7 +10,7 @@ import numpy as np
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.errors import VsrError, Warn
 from vsr_cli.media.folders import is_litter
-from vsr_cli.restore.input import open_input
+from vsr_cli.pipeline.input import open_input
 
 _MIN_SIDE = 32
 _MAX_SIDE = 768
@@ -61,7 +61,7 @@ def _read_luma_planes(path: Path, rng: np.random.Generator, warn: Warn) -> list[
     source = open_input(path.absolute())
     frame_count = min(source.info.frames or 1, _MAX_FRAMES_DECODED)
     step = max(frame_count // _FRAMES_PER_VIDEO, 1)
-    frames = islice(source.clip(warn), 0, step * _FRAMES_PER_VIDEO, step)
+    frames = islice(source.read(warn), 0, step * _FRAMES_PER_VIDEO, step)
     planes = [_crop_at_random(frame.luma(), rng) for frame in frames]
     if planes and min(planes[0].shape) < _MIN_SIDE:
         raise VsrError(f"{path} is under {_MIN_SIDE} pixels a side")

@@ -13,93 +13,102 @@ from vsr_cli.errors import Warn
 from vsr_cli.motion.flow import estimate_flow
 from vsr_cli.motion.repeats import originals
 from vsr_cli.operators.area import active_area
-from vsr_cli.options import MethodOptions
 from vsr_cli.parallel import parallel_map
-from vsr_cli.picture.frame import Clip, Frame, stacked
+from vsr_cli.picture.frame import Frame, stack_planes
 from vsr_cli.picture.levels import Levels
+from vsr_cli.upscaling.settings import MethodSettings
 from vsr_cli.upscaling.sizing import Sizing
-from vsr_cli.upscaling.window_plan import Windows
-from vsr_cli.upscaling.windows import Windowing, split_into_windows
+from vsr_cli.upscaling.windows import Windows
 
-_SAMPLES = 4
-_PATCH = 240
-_SOFT_FRAMES, _OPENING_FRAMES = 24, 250
+_SAMPLES = 4  # frames of a window that are measured
+_PATCH_SIDE = 240
 _NOISE_MEMORY = 0.5  # how much of a scene's earlier evidence counts in each later window
+_SOFT_FRAMES = 24  # this many soft frames get the note
+_OPENING_FRAMES = 250  # no more are watched for it
 
 
-def _spread(count: int) -> list[int]:
+def _pick_samples(count: int) -> list[int]:
+    """Return the indices of a few frames that are spread evenly over a window."""
     return sorted({int((sample + 0.5) * count / _SAMPLES) for sample in range(_SAMPLES)})
 
 
-def _sensor_noise(frames: Array) -> float:
-    distinct = list(pairwise(sorted(set(originals(frames)))))
-    if not distinct:
-        return still_noise(as_float(frames[0]))
-
-    def sample(place: int) -> FramePair:
-        # A patch from each quarter of the picture in turn.
-        rows, columns = (
-            slice(start := max(side - _PATCH, 0) * (1 + 2 * half) // 4, start + _PATCH)
-            for side, half in zip(frames.shape[1:], divmod(place, 2), strict=True)
-        )
-        frame, following = (as_float(frames[t, rows, columns]) for t in distinct[place * len(distinct) // _SAMPLES])
-        return FramePair(frame, following, estimate_flow(frame, following))
-
-    return moving_noise(parallel_map(sample, range(_SAMPLES)))
+def _place_patch(side: int, half: int) -> slice:
+    """Return the rows or the columns of a patch in the first (0) or second (1) half of the picture."""
+    start = max(side - _PATCH_SIDE, 0) * (1 + 2 * half) // 4
+    return slice(start, start + _PATCH_SIDE)
 
 
-def window_noise(window: Sequence[Frame], frames: Array, levels: Levels) -> float:
+def _estimate_sensor_noise(lumas: Array) -> float:
+    """Estimate the noise that differs from frame to frame, on a patch from each quarter of the picture."""
+    distinct_pairs = list(pairwise(sorted(set(originals(lumas)))))
+    if not distinct_pairs:
+        return still_noise(as_float(lumas[0]))
+
+    def sample_pair(quarter: int) -> FramePair:
+        rows = _place_patch(lumas.shape[1], quarter // 2)
+        columns = _place_patch(lumas.shape[2], quarter % 2)
+        earlier, later = distinct_pairs[quarter * len(distinct_pairs) // _SAMPLES]
+        patch = as_float(lumas[earlier, rows, columns])
+        following = as_float(lumas[later, rows, columns])
+        return FramePair(patch, following, estimate_flow(patch, following))
+
+    return moving_noise(parallel_map(sample_pair, range(_SAMPLES)))
+
+
+def estimate_window_noise(window: Sequence[Frame], lumas: Array, levels: Levels) -> float:
+    """Estimate a window's noise in 8-bit levels, from its frames' quantisers and from their stretched `lumas`."""
     steps = [frame.quantiser_step for frame in window if frame.quantiser_step is not None]
     compression = compression_noise(median(steps)) if steps else 0
     # Not their sum: a codec's own flicker shows as sensor noise too.
-    return max(_sensor_noise(frames) / levels.gain, compression)
+    return max(_estimate_sensor_noise(lumas) / levels.gain, compression)
 
 
-def estimate_cameras(windows: Windows, options: MethodOptions, sizing: Sizing) -> Windows:
-    """Yield each window with its camera: as the options say, or else pooled over the scene so far."""
-    scene, factor = None, sizing.factor
+def estimate_cameras(windows: Windows, settings: MethodSettings, sizing: Sizing) -> Windows:
+    """Yield each window with its camera: as the user stated it, or else estimated over the scene so far."""
+    scene = None
     for plan, window in windows:
         if plan.scene != scene:
-            scene, noises, sharpness = plan.scene, FadingMean(_NOISE_MEMORY), Sharpness()
-        frames = stacked(window, 0)
-        levels = Levels.for_frames(frames, window[0].format.layout.bits)
-        frames = levels.stretch(frames)
-        frames = frames[:, *active_area(frames)]
-        noise = noises.add(window_noise(window, frames, levels)) if options.noise is None else options.noise
-        if isinstance(options.blur, Blur):
-            blur = options.blur.rescaled(sizing.scale, factor)
+            scene = plan.scene
+            noises = FadingMean(_NOISE_MEMORY)
+            sharpness = Sharpness()
+        lumas = stack_planes(window, 0)
+        levels = Levels.for_frames(lumas, window[0].format.layout.bits)
+        lumas = levels.stretch(lumas)
+        lumas = lumas[:, *active_area(lumas)]
+        noise = settings.noise
+        if noise is None:
+            noise = noises.add(estimate_window_noise(window, lumas, levels))
+        if isinstance(settings.blur, Blur):
+            blur = settings.blur.rescaled(sizing.scale, sizing.factor)
         else:
-            sharpness.observe([frames[t] for t in _spread(len(frames))], noise * levels.gain)
-            blur = sharpness.soft_blur(factor) if options.blur == "soft" else sharpness.safe_blur(factor)
-        del frames
-        camera = Camera(factor, blur, round(noise, 4), options.blur == "soft")
-        yield replace(plan, levels=levels, camera=camera, sharpness=replace(sharpness)), window
+            sharpness.observe([lumas[t] for t in _pick_samples(len(lumas))], noise * levels.gain)
+            blur = sharpness.soft_blur(sizing.factor) if settings.blur == "soft" else sharpness.safe_blur(sizing.factor)
+        del lumas  # or they would stay in memory while the window is solved
+        camera = Camera(sizing.factor, blur, round(noise, 4), blur_is_estimated=settings.blur == "soft")
+        plan = replace(plan, levels=levels, camera=camera, edge_sigma=sharpness.sigma, looks_soft=sharpness.looks_soft)
+        yield plan, window
 
 
-def survey(clip: Clip, options: MethodOptions, sizing: Sizing) -> Windows:
-    return estimate_cameras(split_into_windows(clip, Windowing.plan(options, clip.format, sizing)), options, sizing)
-
-
-def softness_note(sigma: float, sizing: Sizing) -> str:
-    """Return the note for a blur of `sigma` input pixels."""
+def word_softness_note(sigma: float, sizing: Sizing) -> str:
+    """Return the note for a picture whose edges are blurred by `sigma` input pixels."""
     blur = f"gaussian:{sigma * sizing.scale:.2f}"
     remedy = "--blur soft sharpens it, but draws halos on shallow focus"
     return f"the whole picture looks soft (about {blur}), and is left so: {remedy}"
 
 
-def noting_softness(windows: Windows, sizing: Sizing, note: Warn) -> Windows:
-    """Pass the windows on, and give the note if the first that show anything are all soft."""
-    soft_frames, sigma = 0, 0.0
+def note_softness(windows: Windows, sizing: Sizing, note: Warn) -> Windows:
+    """Pass the windows on, and give a note if the first that show anything are all soft."""
+    soft_frames = 0
+    sigma = 0.0
     for plan, frames in windows:
-        assert plan.sharpness
-        if plan.sharpness.looks_soft:
-            soft_frames, sigma = soft_frames + plan.count, plan.sharpness.sigma
-        is_sharp = plan.sharpness.looks_soft is False
+        if plan.looks_soft:
+            soft_frames += plan.count
+            sigma = plan.edge_sigma
         if soft_frames >= _SOFT_FRAMES:
-            note(softness_note(sigma, sizing))
+            note(word_softness_note(sigma, sizing))
         yield plan, frames
-        if is_sharp or soft_frames >= _SOFT_FRAMES or plan.stop >= _OPENING_FRAMES:
+        if plan.looks_soft is False or soft_frames >= _SOFT_FRAMES or plan.stop >= _OPENING_FRAMES:
             yield from windows
             return
     if soft_frames:
-        note(softness_note(sigma, sizing))
+        note(word_softness_note(sigma, sizing))

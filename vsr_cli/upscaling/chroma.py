@@ -1,4 +1,4 @@
-"""Bring a frame's other planes to go with its solved ones."""
+"""Make the colour planes that go with a frame's solved luma."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,48 +11,59 @@ from vsr_cli.camera.model import Camera
 from vsr_cli.methods.fusion.colour import colour_features, corrected
 from vsr_cli.methods.fusion.model import FusionModel, fusion_model
 from vsr_cli.methods.fusion.parameters import FusionParameters
-from vsr_cli.operators.separable import BICUBIC, Grid
-from vsr_cli.options import MethodOptions
+from vsr_cli.operators.separable import BICUBIC
 from vsr_cli.picture.colour import Plane
 from vsr_cli.picture.format import Layout
 from vsr_cli.picture.frame import Frame
+from vsr_cli.upscaling.settings import MethodSettings
 
-_FLAT = 1e-3  # grey RGB has this much colour from rounding
-
-
-def _refined(plane: Plane, scale: int) -> Grid:
-    rows, columns = plane.grid
-    return rows.refined(scale), columns.refined(scale)
+_FLAT_RANGE = 1e-3  # grey RGB has this much colour from rounding
 
 
-def _colour_model(options: MethodOptions, scale: int) -> FusionModel | None:
-    """With `auto`, a model that has no network for colour gives what it always gave."""
-    fusion = options.parameters if isinstance(options.parameters, FusionParameters) else None
-    model = fusion and fusion_model(fusion.model, scale, fusion.effort == 1)
-    if options.chroma == "learned" and not (model and "colour" in model.networks):
+def _find_colour_model(settings: MethodSettings, scale: int) -> FusionModel | None:
+    """Return the model whose network enlarges the colour, or None if the colour is to be resampled.
+
+    For `auto`, that is fusion's own model, if it has such a network. `learned` falls back on the package's.
+    """
+    if settings.chroma not in ("auto", "learned"):
+        return None
+    parameters = settings.parameters
+    if isinstance(parameters, FusionParameters):
+        model = fusion_model(parameters.model, scale, parameters.effort == 1)
+        if "colour" in model.networks:
+            return model
+    if settings.chroma == "learned":
         model = fusion_model("", scale)
-    return model if options.chroma in ("auto", "learned") and model and "colour" in model.networks else None
+        if "colour" in model.networks:
+            return model
+    return None
 
 
-def _learned(chroma: Sequence[Plane], luma: Plane, camera: Camera, model: FusionModel, layout: Layout) -> list[Plane]:
-    grid, values = _refined(chroma[0], model.scale), [plane.values for plane in chroma]
-    features = colour_features(
-        values, luma.on(grid, BICUBIC), replace(camera, scale=model.scale), layout.subsampling != (1, 1)
-    )
+def _enlarge_by_network(
+    chroma: Sequence[Plane], luma: Plane, camera: Camera, model: FusionModel, layout: Layout
+) -> list[Plane]:
+    """Enlarge the two colour planes with a model's network for colour, which is guided by the solved luma."""
+    grid = chroma[0].refined_grid(model.scale)
+    values = [plane.values for plane in chroma]
+    is_subsampled = layout.subsampling != (1, 1)
+    features = colour_features(values, luma.on(grid, BICUBIC), replace(camera, scale=model.scale), is_subsampled)
     return [Plane(plane, grid) for plane in corrected(values, model.correction(features, "colour"), model.scale)]
 
 
-def all_planes(frame: Frame, solved: Sequence[Array], options: MethodOptions) -> list[Plane]:
-    """Return a frame's float planes: the solved ones, the colour if that is not among them, and alpha as it is."""
-    camera, layout, planes = frame.camera, frame.format.layout, frame.float_planes()
+def complete_planes(frame: Frame, solved: Sequence[Array], settings: MethodSettings) -> list[Plane]:
+    """Return all of a frame's float planes: the solved ones, the colour if that is not among them, and alpha."""
+    camera = frame.camera
     assert camera
-    planes[: len(solved)] = (
-        Plane(large, _refined(low, camera.scale)) for large, low in zip(solved, planes, strict=False)
-    )
+    layout = frame.format.layout
+    planes = frame.float_planes()
+    for index, values in enumerate(solved):
+        planes[index] = Plane(values, planes[index].refined_grid(camera.scale))
     if len(solved) < layout.colour_planes:
-        is_flat = not any(np.ptp(plane.values) > _FLAT for plane in planes[1:3])
-        if not is_flat and (model := _colour_model(options, camera.scale)):
-            planes[1:3] = _learned(planes[1:3], planes[0], camera, model, layout)
+        chroma = planes[1:3]
+        has_colour = any(np.ptp(plane.values) > _FLAT_RANGE for plane in chroma)
+        model = _find_colour_model(settings, camera.scale) if has_colour else None
+        if model:
+            planes[1:3] = _enlarge_by_network(chroma, planes[0], camera, model, layout)
         else:
-            planes[1:3] = (Plane(precompensate(plane.values, camera), plane.grid) for plane in planes[1:3])
+            planes[1:3] = [Plane(precompensate(plane.values, camera), plane.grid) for plane in chroma]
     return planes

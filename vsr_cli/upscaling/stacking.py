@@ -14,14 +14,14 @@ from vsr_cli.motion.repeats import originals
 from vsr_cli.motion.transforms import Transform, transform_warp, zoom
 from vsr_cli.operators.area import Area
 from vsr_cli.operators.separable import centred_grid
-from vsr_cli.options import MethodOptions
 from vsr_cli.picture.colour import Plane
 from vsr_cli.picture.frame import Frame
 from vsr_cli.progress import Progress
 from vsr_cli.upscaling.burst import fuse_area, track_area
 from vsr_cli.upscaling.cameras import estimate_cameras
+from vsr_cli.upscaling.settings import MethodSettings
 from vsr_cli.upscaling.sizing import Sizing
-from vsr_cli.upscaling.window_plan import WindowPlan
+from vsr_cli.upscaling.windows import WindowPlan
 
 _FRAMES_FOR_THE_CAMERA = 6  # the blur and the noise are estimated from this many frames around the anchor
 _MID_LEVEL = 128  # mid-grey in luma, and no colour in chroma
@@ -45,24 +45,24 @@ class Stack:
         frames: Sequence[Frame],
         anchor: int,
         area: Area,
-        options: MethodOptions,
+        settings: MethodSettings,
         sizing: Sizing,
         progress: Progress,
     ) -> None:
-        assert isinstance(options.parameters, StackParameters)
+        assert isinstance(settings.parameters, StackParameters)
         self._frames = frames
         self._format = frames[0].format
         self._anchor = anchor
         self._area = area
-        self._parameters = options.parameters
+        self._parameters = settings.parameters
         self._progress = progress
 
         first = max(min(anchor - _FRAMES_FOR_THE_CAMERA // 2, len(frames) - _FRAMES_FOR_THE_CAMERA), 0)
         nearest = list(frames[first:][:_FRAMES_FOR_THE_CAMERA])
-        ((plan, _),) = estimate_cameras(iter([(WindowPlan(first, len(nearest)), nearest)]), options, sizing)
+        ((plan, _),) = estimate_cameras(iter([(WindowPlan(first, len(nearest)), nearest)]), settings, sizing)
         assert plan.camera
         self.camera = plan.camera
-        self.sharpness = plan.sharpness
+        self.window = plan
         self._levels = plan.levels
 
         self._lumas = [self._levels.stretch(frame.luma()) for frame in frames]

@@ -1,18 +1,57 @@
 """Split a clip into scenes, and scenes into overlapping windows."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
-from vsr_cli.methods.parameters import TemporalParameters
-from vsr_cli.options import MethodOptions
-from vsr_cli.picture.format import Format
+from vsr_cli.camera.model import Camera
 from vsr_cli.picture.frame import Frame
+from vsr_cli.picture.levels import Levels
 from vsr_cli.picture.scenes import CutDetector
-from vsr_cli.upscaling.sizing import Sizing
-from vsr_cli.upscaling.window_plan import WindowPlan, Windows
 
-_WINDOW_PIXELS = 140_000_000  # held at once, as float32
-_SHORTEST_WINDOW, _MODEL_FRAMES = 3, 12
+
+@dataclass(frozen=True)
+class WindowPlan:
+    """Consecutive frames of one scene that are solved together: `count` of them, from number `first` on.
+
+    Windows overlap: `overlap_before` frames are shared with the one before, and `overlap_after` with the next.
+    The camera's noise is in the source's own 8-bit levels. Interpolation has no camera.
+
+    Where the blur is estimated, `edge_sigma` is the Gaussian that fits the scene's edges so far, in input pixels.
+    `looks_soft` says whether the whole picture is soft, and is None while the scene has shown too little to tell.
+    """
+
+    first: int
+    count: int
+    scene: int = 0
+    overlap_before: int = 0
+    overlap_after: int = 0
+    levels: Levels = field(default_factory=Levels)
+    camera: Camera | None = None
+    edge_sigma: float = 0
+    looks_soft: bool | None = None
+
+    @property
+    def stop(self) -> int:
+        """The number of the frame after the last."""
+        return self.first + self.count
+
+    def select_frames(self, blends: bool, among: range | None = None) -> range:
+        """Return the numbers of the frames that this window solves, or only of those `among` some.
+
+        A method that blends solves all of them. Otherwise each shared frame goes to the nearer window.
+        """
+        start = self.first
+        stop = self.stop
+        if not blends:
+            start += self.overlap_before // 2
+            stop -= (self.overlap_after + 1) // 2
+        if among is None:
+            return range(start, stop)
+        return range(max(start, among.start), min(stop, among.stop))
+
+
+Windows = Iterator[tuple[WindowPlan, list[Frame]]]
+"""A clip divided into windows: each plan with its frames."""
 
 
 @dataclass(frozen=True)
@@ -23,32 +62,27 @@ class Windowing:
     overlap: int
     longest: int
 
-    @classmethod
-    def plan(cls, options: MethodOptions, source: Format, sizing: Sizing) -> "Windowing":
-        if options.model:  # each frame needs its whole stack within one window
-            overlap = options.model.frames - 1
-            return cls(_MODEL_FRAMES + overlap, overlap, _MODEL_FRAMES + overlap)
-        parameters, planes = options.parameters, source.layout.colour_planes if options.chroma == "reconstruct" else 1
-        # An input pixel and its motion take as much room as four output pixels.
-        pixels = source.width * source.height * (sizing.factor**2 + 4) * planes
-        wanted = parameters if isinstance(parameters, TemporalParameters) else TemporalParameters()
-        affordable = max(_WINDOW_PIXELS // pixels, _SHORTEST_WINDOW)
-        length = min(wanted.window, affordable)
-        overlap = min(wanted.overlap, length // 2 if length == wanted.window else length // 3)
-        return cls(length, overlap * isinstance(parameters, TemporalParameters), min(length * 3 // 2, affordable))
-
 
 def split_into_windows(frames: Iterable[Frame], windowing: Windowing) -> Windows:
-    pending, cuts = list[Frame](), CutDetector()
-    first = scene = overlap = 0
+    """Yield the overlapping windows of a clip. None reaches across a cut."""
+    cuts = CutDetector()
+    pending: list[Frame] = []
+    first = 0
+    scene = 0
+    overlap = 0
     for frame in frames:
         if cuts.begins_scene(frame):
             yield WindowPlan(first, len(pending), scene, overlap), pending
-            pending, first, scene, overlap = [], first + len(pending), scene + 1, 0
+            first += len(pending)
+            pending = []
+            scene += 1
+            overlap = 0
         elif len(pending) == windowing.longest:
             yield WindowPlan(first, windowing.length, scene, overlap, windowing.overlap), pending[: windowing.length]
             advance = windowing.length - windowing.overlap
-            pending, first, overlap = pending[advance:], first + advance, windowing.overlap
+            first += advance
+            pending = pending[advance:]
+            overlap = windowing.overlap
         pending.append(frame)
     if pending:
         yield WindowPlan(first, len(pending), scene, overlap), pending

@@ -11,7 +11,7 @@ from vsr_cli.methods.onnx.model import examine
 from vsr_cli.methods.onnx.source import ModelSource
 from vsr_cli.operators.area import Area
 from vsr_cli.picture.format import Layout
-from vsr_cli.restore.input import open_input
+from vsr_cli.pipeline.input import open_input
 from vsr_cli.training.scenes import generate_scene
 
 KINDS = {

@@ -1,4 +1,4 @@
-"""Try one method on one stretch."""
+"""Try one upscaler on one stretch."""
 
 import time
 from collections.abc import Sequence
@@ -6,25 +6,28 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.jobs.compare.proxy import reduced
+from vsr_cli.jobs.compare.proxy import make_proxy
 from vsr_cli.jobs.compare.stretches import CHROMA_STEP, Stretch
-from vsr_cli.methods.parameters import TemporalParameters
 from vsr_cli.operators.area import Area, busiest_area, detail
-from vsr_cli.options import MethodOptions
-from vsr_cli.picture.frame import Clip, Frame
-from vsr_cli.quality.report import PICTURE_METRICS, Row, means
+from vsr_cli.picture.frame import DEFAULT_RATE, Clip, Frame
+from vsr_cli.pipeline.plan import Plan
+from vsr_cli.pipeline.process import process
+from vsr_cli.quality.report import PICTURE_METRICS, Row, average_rows
 from vsr_cli.quality.scoring import consistency, picture_scores
-from vsr_cli.upscaling.onnx_stage import uses_gpu
+from vsr_cli.upscaling.schedule import LiveSchedule
 from vsr_cli.upscaling.sizing import Sizing
-from vsr_cli.upscaling.upscale import plan_windows, solve_windows, upscale
 
 _SCORED_FRAMES = 2  # the middle ones, which have neighbours on both sides as a long clip's frames do
-_WARM_UP = Area(0, 0, 48, 48)
+_WARM_UP_SIDE = 48
+_WARM_UP_FRAMES = 3
 
 
 @dataclass(frozen=True)
 class Case:
-    """`lows` are enlarged and scored against `truths`. `shown` is the clip's own `area`, enlarged to look at."""
+    """A stretch as a test: `lows` are enlarged and scored against `truths`.
+
+    `shown` are the clip's own frames in an `area`, which are enlarged only to be looked at.
+    """
 
     stretch: Stretch
     lows: Sequence[Frame]
@@ -33,25 +36,28 @@ class Case:
     area: Area
 
     @classmethod
-    def of(cls, stretch: Stretch, blur: Blur, sizing: Sizing) -> "Case":
+    def from_stretch(cls, stretch: Stretch, blur: Blur, sizing: Sizing) -> "Case":
+        """Make the test for a stretch. One with no ground truth is reduced, and serves as its own."""
         if stretch.truths:
             return cls(stretch, stretch.frames, stretch.truths, stretch.frames, stretch.area)
-        lows = reduced(stretch.frames, Camera(sizing.factor, blur.rescaled(sizing.scale, sizing.factor)))
-        shape = lows[0].format.height, lows[0].format.width
+        lows = make_proxy(stretch.frames, Camera(sizing.factor, blur.rescaled(sizing.scale, sizing.factor)))
+        shape = (lows[0].format.height, lows[0].format.width)
         part = busiest_area(detail(stretch.frames[len(lows) // 2].luma()), shape, CHROMA_STEP)
         area = replace(part, left=stretch.area.left + part.left, top=stretch.area.top + part.top)
-        return cls(stretch, lows, stretch.frames, [frame.cropped(part) for frame in stretch.frames], area)
+        return cls(stretch, lows, stretch.frames, [frame.crop(part) for frame in stretch.frames], area)
 
     @property
     def middle(self) -> int:
+        """The index of the middle frame."""
         return len(self.lows) // 2
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`cost` is processor seconds for each input pixel, which other work on the machine hardly changes.
+    """What came of one upscaler on one case.
 
-    On a GPU it is the time that passed.
+    `cost` is processor seconds for each input pixel, which other work on the machine hardly changes. On a GPU it is the
+    time that passed.
     """
 
     scores: Row
@@ -60,36 +66,51 @@ class Trial:
     shown: Frame | None
 
 
-def _enlarged(frames: Sequence[Frame], options: MethodOptions, sizing: Sizing, wanted: range) -> list[Frame]:
+def _enlarge(frames: Sequence[Frame], plan: Plan, wanted: range) -> list[Frame]:
+    """Enlarge the `wanted` frames of a stretch by the plan's whole factor."""
     source = frames[0].format
-    large = source.resized(source.width * sizing.factor, source.height * sizing.factor)
-    sizing = replace(sizing, format=large, factor=options.factor or sizing.factor)
-    if not options.model and not isinstance(options.parameters, TemporalParameters):
-        return list(upscale(Clip(source, (frames[t] for t in wanted)), options, sizing))
-    return list(solve_windows(plan_windows(Clip(source, iter(frames)), options, sizing), options, sizing, wanted))
+    factor = plan.sizing.factor
+    large = source.resized(source.width * factor, source.height * factor)
+    plan = replace(plan, sizing=replace(plan.sizing, format=large, factor=plan.upscaler.scale or factor))
+    if plan.upscaler.uses_neighbours:
+        plan = replace(plan, schedule=LiveSchedule(wanted=wanted))
+    else:
+        frames = frames[wanted.start : wanted.stop]
+    return list(process(Clip(source, iter(frames), DEFAULT_RATE, len(frames)), plan))
 
 
-def warm_up(case: Case, options: MethodOptions, sizing: Sizing) -> None:
-    """Load or compile a method's kernels, so that this is not timed."""
+def warm_up(case: Case, plan: Plan) -> None:
+    """Run an upscaler on a few pixels, so that loading or compiling its kernels is not timed."""
     size = case.lows[0].format
-    area = Area(0, 0, min(_WARM_UP.width, size.width), min(_WARM_UP.height, size.height))
-    frames = [frame.cropped(area) for frame in case.lows[:3]]
-    _enlarged(frames, options, sizing, range(len(frames)))
+    area = Area(0, 0, min(_WARM_UP_SIDE, size.width), min(_WARM_UP_SIDE, size.height))
+    frames = [frame.crop(area) for frame in case.lows[:_WARM_UP_FRAMES]]
+    _enlarge(frames, plan, range(len(frames)))
 
 
-def try_method(case: Case, options: MethodOptions, sizing: Sizing, is_shown: bool) -> Trial:
-    """It runs on the calling thread alone, if that has one core."""
-    count, low, is_proxy = len(case.lows), case.lows[0].format, not case.stretch.truths
-    scored = range(count)[max(case.middle - _SCORED_FRAMES // 2, 0) :][:_SCORED_FRAMES]
-    solved = range(count) if isinstance(options.parameters, TemporalParameters) else scored
-    clock = time.perf_counter if uses_gpu(options) else time.thread_time
+def run_trial(case: Case, plan: Plan, is_shown: bool) -> Trial:
+    """Time and score an upscaler on a case. It runs on the calling thread alone, if that has one core."""
+    upscaler = plan.upscaler
+    sizing = plan.sizing
+    is_proxy = not case.stretch.truths
+    everything = range(len(case.lows))
+    scored = everything[max(case.middle - _SCORED_FRAMES // 2, 0) :][:_SCORED_FRAMES]
+    solved = everything if upscaler.settings.is_temporal else scored
+    timed_plan = plan
+    if is_proxy:  # a stated noise is that of the clip, and not of its reduced copy
+        timed_plan = replace(plan, upscaler=replace(upscaler, settings=replace(upscaler.settings, noise=None)))
+
+    clock = time.perf_counter if upscaler.uses_gpu else time.thread_time
     began = clock()
-    results = _enlarged(case.lows, replace(options, noise=None) if is_proxy else options, sizing, solved)
+    results = dict(zip(solved, _enlarge(case.lows, timed_plan, solved), strict=True))
+    low = case.lows[0].format
     cost = (clock() - began) / (len(solved) * low.width * low.height)
-    scores = means([picture_scores(results[t - solved.start], case.truths[t]) for t in scored], PICTURE_METRICS)
-    camera = Camera(sizing.factor, options.stated_blur.rescaled(sizing.scale, sizing.factor))
-    scores["consistency_psnr"] = fmean(consistency(results[t - solved.start], case.lows[t], camera) for t in scored)
-    shown = results[case.middle - solved.start] if is_shown else None
+
+    scores = average_rows([picture_scores(results[t], case.truths[t]) for t in scored], PICTURE_METRICS)
+    camera = Camera(sizing.factor, upscaler.settings.stated_blur.rescaled(sizing.scale, sizing.factor))
+    scores["consistency_psnr"] = fmean(consistency(results[t], case.lows[t], camera) for t in scored)
+    shown = None
     if is_shown and is_proxy:
-        (shown,) = _enlarged(case.shown, options, sizing, range(case.middle, case.middle + 1))
-    return Trial(scores, cost, results, shown)
+        (shown,) = _enlarge(case.shown, plan, range(case.middle, case.middle + 1))
+    elif is_shown:
+        shown = results[case.middle]
+    return Trial(scores, cost, list(results.values()), shown)

@@ -25,7 +25,7 @@ def _make_black_planes(target: Format) -> tuple[AnyArray, ...]:
     """Return the planes of a black picture."""
     grey = replace(target, layout=Layout("gray"), colour=replace(target.colour, full_range=True))
     zeros = np.zeros((target.height, target.width), np.uint8)
-    return Frame((zeros,), grey).stored_as(target).planes
+    return Frame((zeros,), grey).convert_to(target).planes
 
 
 def _align(length: float) -> int:
@@ -82,10 +82,10 @@ def _apply_frame_colour(frame: av.VideoFrame, first: Format) -> Format:
     return replace(first, colour=replace(first.colour, matrix=matrix, full_range=full_range))
 
 
-def conformed_planes(frame: av.VideoFrame, first: Format, converts_colour: bool) -> tuple[AnyArray, ...]:
+def conformed_planes(frame: av.VideoFrame, first: Format) -> tuple[AnyArray, ...]:
     """Return a frame's planes in the first frame's size, layout, matrix and range."""
     frame_format = first
-    if converts_colour and first.layout.model == "yuv":
+    if first.layout.model == "yuv":
         frame_format = _apply_frame_colour(frame, first)
     if (frame.width, frame.height) == (first.width, first.height):
         planes = read_planes(conformed(frame, frame_format), frame_format.layout)
@@ -93,7 +93,7 @@ def conformed_planes(frame: av.VideoFrame, first: Format, converts_colour: bool)
         planes = _resize_to_fit(frame, frame_format)
     if frame_format is first:
         return planes
-    return Frame(planes, frame_format).stored_as(first).planes
+    return Frame(planes, frame_format).convert_to(first).planes
 
 
 def changes(timed: TimedFrame, first: Format, first_aspect: Fraction | None) -> Iterator[str]:

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import cast
@@ -28,7 +29,8 @@ PIPE_NAME = "standard input"
 _TILED_PHOTO_SUFFIXES = (".heic", ".heif")  # FFmpeg's libraries would give one tile for the whole
 
 
-def _rereadable(pipe: io.BufferedReader, scratch: Callable[[], Path] | None) -> Path | io.BufferedReader:
+def _spool(pipe: io.BufferedReader, scratch: Callable[[], Path] | None) -> Path | io.BufferedReader:
+    """Copy a pipe into a file in the folder that `scratch` returns. Without `scratch`, return the pipe itself."""
     if scratch is None:
         return pipe
     copy = scratch() / "input.y4m"
@@ -37,28 +39,40 @@ def _rereadable(pipe: io.BufferedReader, scratch: Callable[[], Path] | None) -> 
     return copy
 
 
-def open_source(
-    name: str, rate: Fraction | None, start: Fraction, as_in_format_1: bool, scratch: Callable[[], Path] | None
-) -> Source:
-    """Open a video, a still, a folder of frames or `-`. `rate` paces inputs that have no timing of their own.
+def _get_standard_input() -> io.BufferedReader:
+    """Return standard input, which must be a pipe or a file."""
+    if sys.stdin is None or sys.stdin.isatty():
+        state = "a terminal" if sys.stdin else "closed"
+        raise VsrError(f"{PIPE_NAME} is {state}: pipe Y4M into it, or name a file")
+    return cast(io.BufferedReader, sys.stdin.buffer)
 
-    Given `scratch`, a pipe is first copied into the folder it returns, so that it can be read more than once.
+
+def open_source(
+    name: str,
+    *,
+    rate: Fraction | None = None,
+    start: Fraction = Fraction(0),
+    stream: int | None = None,
+    mends_clock: bool = True,
+    scratch: Callable[[], Path] | None = None,
+) -> Source:
+    """Open a video, a still, a folder of frames or `-`.
+
+    Given `scratch`, a pipe is first copied into the folder that it returns, so that it can be read more than once.
+    The other keywords are those of `VideoSource`.
     """
+    open_video = partial(VideoSource, rate=rate, start=start, stream=stream, mends_clock=mends_clock)
     if name == PIPE:
-        if sys.stdin is None or sys.stdin.isatty():
-            raise VsrError(
-                f"{PIPE_NAME} is {'a terminal' if sys.stdin else 'closed'}: pipe Y4M into it, or name a file"
-            )
-        pipe = _rereadable(cast(io.BufferedReader, sys.stdin.buffer), scratch)
-        return VideoSource(pipe, PIPE_NAME, rate, start, as_in_format_1)
+        return open_video(_spool(_get_standard_input(), scratch), PIPE_NAME)
     path = Path(name)
     try:
-        if name and (error := disc_error(path, name)):
-            raise VsrError(error)
+        refusal = disc_error(path, name) if name else None
+        if refusal:
+            raise VsrError(refusal)
         if name and path.is_dir():
             return ImageSource(path, name, rate)
         if path.is_fifo():
-            return VideoSource(_rereadable(path.open("rb"), scratch), PIPE_NAME, rate, start, as_in_format_1)
+            return open_video(_spool(path.open("rb"), scratch), PIPE_NAME)
         with path.open("rb") as file:
             if not file.read(1):
                 raise VsrError(f"{name} is empty: copy or download it again")
@@ -69,7 +83,7 @@ def open_source(
         raise VsrError(f"{name} is a HEIF photograph, which vsr cannot read: export it as PNG or JPEG")
     if suffix in READABLE_SUFFIXES and read_header(path).codec != "gif":
         return ImageSource(path, name, rate)
-    return VideoSource(path, name, rate, start, as_in_format_1)
+    return open_video(path, name)
 
 
 def holds_video(path: Path) -> bool:

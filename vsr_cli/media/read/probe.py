@@ -11,8 +11,8 @@ from av.video.reformatter import ColorRange
 
 from vsr_cli.errors import VsrError
 from vsr_cli.media.av_frames import layout_of
-from vsr_cli.media.read.source import DEFAULT_RATE
 from vsr_cli.picture.format import MATRIX_RGB, UNSPECIFIED, Colour, Format, Layout
+from vsr_cli.picture.frame import DEFAULT_RATE
 from vsr_cli.picture.orientation import Orientation
 
 _TEXT_FORMATS = ("tty", "bin", "xbin", "adf", "idf")  # FFmpeg would render a text file as video
@@ -65,11 +65,8 @@ def _rank_stream(stream: av.VideoStream) -> tuple[bool, int]:
     return is_default, stream.width * stream.height
 
 
-def picture_stream(container: InputContainer, name: str, weighs_length: bool = True) -> av.VideoStream:
-    """Choose the video stream that holds the film itself, and not its cover, thumbnails or stills.
-
-    Of several, it is the default or else the largest. With `weighs_length`, brief streams are the last choice.
-    """
+def _list_picture_streams(container: InputContainer, name: str) -> list[av.VideoStream]:
+    """List the video streams that can be decoded, but for a cover or thumbnails. There must be one."""
     stills = Disposition.attached_pic | Disposition.timed_thumbnails
     streams = [stream for stream in container.streams.video if not stream.disposition & stills]
     if not streams or container.format.name in _TEXT_FORMATS:
@@ -77,9 +74,17 @@ def picture_stream(container: InputContainer, name: str, weighs_length: bool = T
     candidates = [stream for stream in streams if stream.codec_context is not None]
     if not candidates:
         raise VsrError(f"{name} uses a video codec that FFmpeg cannot decode: convert it first")
-    if weighs_length:
-        candidates = _drop_brief_streams(candidates)
-    return max(candidates, key=_rank_stream)
+    return candidates
+
+
+def choose_foremost_stream(container: InputContainer, name: str) -> av.VideoStream:
+    """Choose the default video stream, or else the largest, however brief it is."""
+    return max(_list_picture_streams(container, name), key=_rank_stream)
+
+
+def picture_stream(container: InputContainer, name: str) -> av.VideoStream:
+    """Choose the video stream that holds the film itself: of those that are not brief, the default or the largest."""
+    return max(_drop_brief_streams(_list_picture_streams(container, name)), key=_rank_stream)
 
 
 def frame_rate(stream: av.VideoStream) -> Fraction:

@@ -9,7 +9,7 @@ from vsr_cli.errors import OptionError, require_number
 from vsr_cli.media.av_frames import layout_of, planar_name
 from vsr_cli.media.write.containers import AVI, GIF, MKV, Y4M, Container
 from vsr_cli.media.write.pixel_formats import find_closest_pixel_format, list_pixel_formats, measure_storage_cost
-from vsr_cli.picture.format import Layout, is_hd
+from vsr_cli.picture.format import LARGE_FRAME_PIXELS, Layout, is_hd
 
 X26X_CODECS = ("libx264", "libx264rgb", "libx265")
 
@@ -52,7 +52,6 @@ _LOSSLESS_SETTINGS = {
     **{codec: {} for codec in ("ffv1", "png", "qtrle", "utvideo", "huffyuv", "ffvhuff", "rawvideo")},
 }
 
-_LARGE_FRAME = 4_000_000  # pixels
 # The usual lookahead of forty frames would take over a gigabyte at 4K. x264's `sync-lookahead` is a further buffer for
 # its threads, and changes no picture.
 _X264_SHORT_LOOKAHEAD = {"x264-params": "rc-lookahead=8:sync-lookahead=0"}
@@ -247,7 +246,7 @@ def _complete_settings(encoding: Encoding, container: Container, size: tuple[int
     settings = _BASE_SETTINGS.get(codec, {}) | dict(encoding.options)
     if codec in X26X_CODECS and container is AVI:
         settings["bf"] = "0"  # AVI has no place for reordered frames
-    if codec in X26X_CODECS and width * height > _LARGE_FRAME:
+    if codec in X26X_CODECS and width * height > LARGE_FRAME_PIXELS:
         lookahead = _X265_SHORT_LOOKAHEAD if codec == "libx265" else _X264_SHORT_LOOKAHEAD
         settings = merge_options(settings, lookahead)
     if codec == "ffv1" and min(size) < _SMALLEST_SIDE_FOR_FFV1_SLICES:

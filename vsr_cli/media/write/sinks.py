@@ -55,10 +55,10 @@ def is_own_frame(path: Path) -> bool:
     return path.stem.isdigit() and is_own_png(path)
 
 
-def link_into(folder: Path, files: Iterable[Path]) -> None:
-    """Hard-link files into a folder, or else copy them. The originals stay, so they outlive a failure there."""
-    for file in files:
-        target = folder / file.name
+def link_in_order(folder: Path, files: Iterable[Path]) -> None:
+    """Hard-link files into a folder, or else copy them, numbered from 1. The originals outlive a failure there."""
+    for number, file in enumerate(files, 1):
+        target = folder / f"{number:06d}{file.suffix}"
         try:
             target.hardlink_to(file)
         except OSError:  # another disk, or one without links
@@ -70,10 +70,10 @@ class ImageSink:
 
     header = 0
 
-    def __init__(self, output: Output, staged: Path, frames_before: int = 0) -> None:
+    def __init__(self, output: Output, staged: Path) -> None:
         self._output = output
         self._staged = staged
-        self._frame_number = frames_before
+        self._frame_number = 0
 
     def write(self, frame: Frame) -> None:
         """Write the next frame as an image. Refuse a second frame for a still."""
@@ -86,7 +86,7 @@ class ImageSink:
 
     def adopt(self, files: Iterable[Path], timings: Iterable[Timing]) -> None:
         """Link finished frames into the folder. Images have no times, so `timings` is not read."""
-        link_into(self._staged, files)
+        link_in_order(self._staged, files)
 
     def finish(self) -> None:
         """Do nothing: each image is whole once it is written."""
@@ -144,19 +144,17 @@ def open_sink(
     return _manage_writer(output.name, create_sink)
 
 
-def open_part(
-    output: Output, folder: Path, frames_before: int, source: SourceInfo
-) -> AbstractContextManager[FrameWriter]:
+def open_part(output: Output, folder: Path, source: SourceInfo) -> AbstractContextManager[FrameWriter]:
     """Open a writer for the picture of one segment, whose files go into `folder`."""
 
     def create_writer() -> FrameWriter:
         """Create the writer that suits the output."""
-        path = folder / f"{frames_before + 1:06d}.part"
+        path = folder / "000001.part"
         if output.container is Y4M:
             return Y4mPartWriter(path, output.format, source.rate)
         if output.container:
             return open_encoder(output, path, source)
-        return ImageSink(output, folder, frames_before)
+        return ImageSink(output, folder)
 
     return _manage_writer(output.name, create_writer)
 

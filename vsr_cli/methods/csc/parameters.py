@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from vsr_cli.methods.parameters import Parameters, parameter
+from vsr_cli.methods.shipped import name_csc_model
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,9 @@ class CscParameters(Parameters):
     @property
     def bytes_per_pixel(self) -> int:
         return 144  # at scale 2, nearly all of it the feature maps
+
+    def list_shipped_weights(self, scale: int) -> list[str]:
+        return [] if self.model else [name_csc_model(scale)]
 
     @property
     def streams(self) -> bool:

@@ -17,13 +17,13 @@ from vsr_cli.methods.csc.parameters import CscParameters
 from vsr_cli.methods.method import Solved, Window
 from vsr_cli.methods.model_files import find_model
 from vsr_cli.methods.restraint import limit_artefact_sharpening
+from vsr_cli.methods.shipped import name_csc_model
 from vsr_cli.operators.filter_bank import FilterBank
 from vsr_cli.operators.separable import enlarge, resize
 from vsr_cli.operators.spectral import from_spectrum, laplacian_spectrum, to_spectrum
 from vsr_cli.parallel import parallel_stream
 from vsr_cli.solvers.convolutional_coding import sparse_code
 
-_SHIPPED_SCALES = (2, 3, 4)
 _SMOOTHNESS = 30
 _MARGIN = 8  # input pixels: the coding is periodic, and this keeps opposite borders apart
 _SPARSITY_PER_NOISE_LEVEL = 2.5  # the sparsity weight that removes noise, for each level of it
@@ -105,8 +105,7 @@ def enlarge_frame(observed: Array, model: CscModel, camera: Camera, parameters: 
 def solve(window: Window, parameters: CscParameters) -> Iterator[Solved]:
     """Enlarge each wanted frame of a window by itself, and yield it as soon as it is done."""
     camera = window.camera
-    nearest_scale = min(_SHIPPED_SCALES, key=lambda scale: abs(scale - camera.scale))
-    model = find_model(CscModel.load, parameters.model, f"csc_x{nearest_scale}.npz", camera.scale)
+    model = find_model(CscModel.load, parameters.model, name_csc_model(camera.scale), camera.scale)
 
     def solve_frame(t: int) -> Solved:
         """Enlarge frame `t`, unless it is only context."""
@@ -115,4 +114,4 @@ def solve(window: Window, parameters: CscParameters) -> Iterator[Solved]:
         enlarged = enlarge_frame(as_float(window.frames[t]), model, camera, parameters)
         return Solved(frame=limit_artefact_sharpening(enlarged, window, t), flow=None)
 
-    return parallel_stream(solve_frame, range(len(window.frames)), spare=1)
+    return parallel_stream(solve_frame, range(len(window.frames)))

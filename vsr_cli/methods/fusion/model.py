@@ -20,6 +20,7 @@ from vsr_cli.methods.networks.general import GeneralNetwork
 from vsr_cli.methods.networks.graphs import extract_network, list_conv_weights, match_residual
 from vsr_cli.methods.networks.onnx_file import Graph, read_graph, read_model
 from vsr_cli.methods.networks.residual import ResidualNetwork
+from vsr_cli.methods.shipped import name_fusion_model
 
 FORMAT = 3
 """The newest format of model files."""
@@ -28,7 +29,6 @@ Part = Literal["frames", "fields", "colour"]
 """What a network enlarges: the luma of whole frames, the luma of fields, or the colour planes."""
 
 PARTS: tuple[Part, ...] = get_args(Part)
-_LARGEST_SHIPPED_SCALE = 4
 _MAX_FILE_BYTES = 100_000_000
 
 
@@ -144,6 +144,4 @@ class FusionModel:
 
 def fusion_model(own: str, scale: int, is_small: bool = False) -> FusionModel:
     """Load the user's model file, `own`, or the package's model for a scale if the user named none."""
-    suffix = "_small" if is_small and scale == 2 else ""
-    shipped = f"fusion_x{min(scale, _LARGEST_SHIPPED_SCALE)}{suffix}.onnx"
-    return find_model(FusionModel, own, shipped, scale)
+    return find_model(FusionModel, own, name_fusion_model(scale, is_small), scale)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from vsr_cli.methods.parameters import TemporalParameters, parameter
+from vsr_cli.methods.shipped import name_fusion_model
 from vsr_cli.motion.flow import SPARSE, Search
 
 
@@ -43,6 +44,9 @@ class FusionParameters(TemporalParameters):
     radius: int = parameter(0, "frames used on each side; 0 follows the effort", 0, 32)
     passes: int = parameter(0, "times the motion is refined and the network run; 0 follows the effort", 0, 10)
     sharing: int = parameter(0, "enlarged frames on each side that share their finest detail", 0, 8)
+
+    def list_shipped_weights(self, scale: int) -> list[str]:
+        return [] if self.model else [name_fusion_model(scale, is_small=self.effort == 1)]
 
     @property
     def search(self) -> Search:

@@ -15,7 +15,7 @@ from vsr_cli.motion.flow import SPARSE, estimate_flow, resize_flow
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.warp import Warp
 from vsr_cli.parallel import parallel_stream
-from vsr_cli.streams import around
+from vsr_cli.streams import slide_window
 
 _COARSE_SIGMA = 0.5  # input pixels; this blur leaves what the input itself shows
 _MISMATCH_SIGMA = 0.75  # input pixels; a mismatch is averaged over this width
@@ -66,4 +66,4 @@ def share_detail(solved: Iterable[Solved], wanted: Container[int], reach: int, s
             return middle
         return Solved(_average_detail(middle.frame, neighbours, scale), middle.flow)
 
-    return parallel_stream(average_middle, enumerate(around(solved, reach)))
+    return parallel_stream(average_middle, enumerate(slide_window(solved, reach)))

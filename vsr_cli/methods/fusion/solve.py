@@ -114,9 +114,9 @@ def _fuse_frames(window: Window, model: FusionModel, parameters: FusionParameter
     # No generator: a tile that waits for its turn would keep its last frame's features.
     fused: Iterator[_FusedFrame]
     if is_recurrent:
-        fused = map(fuse_after_previous, parallel_stream(prepare, needed, spare=1))
+        fused = map(fuse_after_previous, parallel_stream(prepare, needed))
     else:
-        fused = parallel_stream(fuse_alone, needed, spare=1)
+        fused = parallel_stream(fuse_alone, needed)
     return chain(repeat(None, needed.start), fused, repeat(None, len(parts) - needed.stop))
 
 

@@ -29,7 +29,7 @@ def _render_rgb(frame: Frame, width: int, height: int, kernel: Kernel = LANCZOS_
     """Return a frame as an RGB picture of this size. Transparent pixels show a grey backdrop."""
     layout = Layout("rgb", alpha=frame.format.layout.alpha)
     rgb_format = replace(frame.format, width=width, height=height, layout=layout)
-    pixels = np.dstack(frame.converted(rgb_format, kernel))
+    pixels = np.dstack(frame.convert_values(rgb_format, kernel))
     if not layout.alpha:
         return as_float(pixels)
     rgb = pixels[..., :3]

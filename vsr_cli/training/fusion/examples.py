@@ -23,7 +23,7 @@ from vsr_cli.picture.frame import Frame
 from vsr_cli.training.fusion.material import Material
 from vsr_cli.training.fusion.recording import record_clip
 from vsr_cli.training.plans import FusionPlan
-from vsr_cli.upscaling.reconstruct import facts_of
+from vsr_cli.upscaling.reconstruct import collect_facts
 
 CROP_SIDE = 32
 """The side of the crops that the network is trained on, in input pixels."""
@@ -86,7 +86,7 @@ def _build_window(rng: np.random.Generator, frames: Sequence[Frame], camera: Cam
     lumas = as_float([frame.luma() for frame in frames])
     area_reduction = rng.choice([1, 1, 4])
     flows = consecutive_flows(lumas, replace(SPARSE, pixels=int(lumas[0].size / area_reduction)))
-    return Window(lumas, flows, camera, facts=list(map(facts_of, frames)))
+    return Window(lumas, flows, camera, facts=list(map(collect_facts, frames)))
 
 
 def _make_luma_examples(

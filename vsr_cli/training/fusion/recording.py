@@ -16,9 +16,10 @@ from vsr_cli.picture.colour import Plane, to_samples
 from vsr_cli.picture.format import Colour, Format, Layout
 from vsr_cli.picture.frame import Frame, Weave
 from vsr_cli.picture.levels import Levels
-from vsr_cli.restore.weave import Weaver, with_neighbours
+from vsr_cli.scan.weave import Weaver
+from vsr_cli.streams import add_neighbours
 from vsr_cli.training.scans import stored_as
-from vsr_cli.upscaling.cameras import window_noise
+from vsr_cli.upscaling.cameras import estimate_window_noise
 
 # A random number on 0-1 picks the first blur whose limit is above it, or else a Gaussian.
 _BICUBIC_LIMIT = 0.55
@@ -83,7 +84,7 @@ def _draw_assumed_noise(rng: np.random.Generator, noise: float, frames: Sequence
     It is mostly `vsr`'s own estimate, so that the network learns its faults. Otherwise it is near the truth.
     """
     if rng.random() < _ESTIMATED_NOISE_SHARE:
-        return window_noise(frames, as_float([frame.luma() for frame in frames]), Levels())
+        return estimate_window_noise(frames, as_float([frame.luma() for frame in frames]), Levels())
     camera_noise = noise * rng.uniform(0.6, 1.15) if noise else rng.uniform(0, 0.9)
     quantiser_steps = [frame.quantiser_step for frame in frames if frame.quantiser_step]
     codec_noise = compression_noise(median(quantiser_steps or [0])) * rng.uniform(0.85, 1.15)
@@ -142,7 +143,7 @@ def _deinterlace(frames: Sequence[Frame], low_format: Format) -> list[Frame]:
     """Make a whole frame of each field, as `vsr` does before it enlarges interlaced video."""
     weaver = Weaver(low_format)
     whole_frames = []
-    for neighbours in with_neighbours(frames):
+    for neighbours in add_neighbours(frames):
         for weave in _FIELDS:
             whole_frames.append(weaver.make(neighbours, weave))
     return whole_frames

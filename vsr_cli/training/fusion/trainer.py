@@ -16,7 +16,7 @@ from vsr_cli.media.write.staging import Staging
 from vsr_cli.methods.fusion.evidence import RECURRENT, channel_count
 from vsr_cli.methods.fusion.model import PARTS, FusionModel, Part, ends_of
 from vsr_cli.methods.model_files import SHIPPED
-from vsr_cli.options import choose
+from vsr_cli.options.declaration import choose
 from vsr_cli.parallel import core_count, parallel_map, using_cores
 from vsr_cli.progress import Progress
 from vsr_cli.training.fusion.checkpoint import Checkpoint, State

@@ -13,8 +13,8 @@ from vsr_cli.media.stills import READABLE_SUFFIXES
 from vsr_cli.operators.area import Area, detail
 from vsr_cli.parallel import parallel_stream
 from vsr_cli.picture.frame import Frame, Span
+from vsr_cli.pipeline.input import open_input
 from vsr_cli.progress import ignore
-from vsr_cli.restore.input import open_input
 
 _FRAMES_PER_VIDEO = 64
 _MIN_FRAMES = 8
@@ -45,7 +45,7 @@ def _read_middle_frames(path: Path) -> list[list[AnyArray]]:
         return []
     first_frame = max((info.frames or 0) - _FRAMES_PER_VIDEO, 0) // 2
     start = first_frame / info.rate
-    frames = islice(source.within(Span(start)).clip(ignore), _FRAMES_PER_VIDEO)
+    frames = islice(source.with_span(Span(start)).read(ignore), _FRAMES_PER_VIDEO)
     return [_resize_frame(frame, (width, height)) for frame in frames]
 
 

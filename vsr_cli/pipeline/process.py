@@ -1,0 +1,21 @@
+"""The way of a frame. A file, a segment, a pipe, arrays and a comparison all go through `process`."""
+
+from vsr_cli.filters.alpha import fill_under_alpha
+from vsr_cli.filters.crop import crop
+from vsr_cli.filters.following import link_following
+from vsr_cli.filters.rounding import round_to_depth
+from vsr_cli.filters.strength import blend_with_lanczos
+from vsr_cli.picture.frame import Clip
+from vsr_cli.pipeline.plan import Plan
+from vsr_cli.scan.descan import descan
+
+
+def process(clip: Clip, plan: Plan) -> Clip:
+    """Apply every stage to a clip of decoded frames. No work is done until the result's frames are asked for."""
+    clip = descan(clip, plan.scan)
+    clip = crop(clip, plan.area)
+    clip = fill_under_alpha(clip, plan.sizing)
+    clip = link_following(clip, plan.options.scoring.keeps_flow)
+    clip = plan.upscaler.enlarge(clip, plan.sizing, plan.schedule)
+    clip = blend_with_lanczos(clip, plan.options.method.strength)
+    return round_to_depth(clip)

@@ -1,1 +1,0 @@
-"""Turn frames as they were stored into frames as they were filmed."""
