@@ -1,0 +1,1 @@
+"""Train the network that restores worn footage."""
