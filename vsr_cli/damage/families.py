@@ -70,7 +70,7 @@ def draw_composite(rng: Generator) -> Composite:
 
 def draw_tape_pass(rng: Generator, wear: float = 1.0) -> list[Step]:
     """Draw one recording on colour-under tape, and its playing. `wear`, up to 1, narrows the ranges to the mild end."""
-    cutoff = 0.8 - wear * rng.triangular(0, 0.35, 0.56)
+    cutoff = 0.8 - wear * rng.triangular(0, 0.4, 0.58)
     steps: list[Step] = [LumaLowPass(cutoff, choose(rng, RESPONSES), int(rng.integers(2, 6)))]
     if happens(rng, 0.6):
         steps.insert(0, StreakyNoise(draw_strength(rng, 0.3, 8 * wear), rng.uniform(0, 1.5)))
@@ -88,14 +88,16 @@ def draw_tape_pass(rng: Generator, wear: float = 1.0) -> list[Step]:
 
 
 def _draw_colour_under(rng: Generator, wear: float) -> ColourUnder:
+    max_noise = 14 if happens(rng, 0.35) else 5
     return ColourUnder(
         sigma=draw_strength(rng, 1.2, 8 * wear),
         delay=draw_strength(rng, 0, 4 * wear) if happens(rng, 0.8) else 0.0,
-        drop=draw_strength(rng, 0.2, 1.6 * wear) if happens(rng, 0.45) else 0.0,
-        noise=draw_strength(rng, 0, 5 * wear),
+        drop=draw_strength(rng, 0.2, 2.5 * wear) if happens(rng, 0.45) else 0.0,
+        noise=draw_strength(rng, 0, max_noise * wear),
         phase_noise=draw_strength(rng, 0, 0.14 * wear),
         gain_noise=draw_strength(rng, 0, 0.14 * wear),
         streak_length=draw_strength(rng, 3, 30),
+        streak_height=rng.uniform(0.4, 1.5) if happens(rng, 0.5) else 0.0,
     )
 
 
@@ -105,7 +107,8 @@ def draw_film_stock(rng: Generator, is_grey: bool, wear: float = 1.0) -> list[St
     if happens(rng, 0.9):
         colour = 0.0 if is_grey or happens(rng, 0.3) else rng.uniform(0.1, 0.7)
         size = draw_strength(rng, 0.2, 1.7)
-        steps.append(Grain(draw_strength(rng, 0.5, 12 * wear), size, rng.uniform(0.1, 0.9), colour))
+        max_level = 13 if happens(rng, 0.5) else 5
+        steps.append(Grain(draw_strength(rng, 0.3, max_level * wear), size, rng.uniform(0.1, 0.9), colour))
     if happens(rng, 0.7):
         unevenness = rng.uniform(0, 0.8) if happens(rng, 0.6) else 0.0
         steps.append(Flicker(draw_strength(rng, 0.002, 0.055 * wear), unevenness, draw_strength(rng, 0, 1.2)))

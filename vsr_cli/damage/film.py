@@ -9,9 +9,8 @@ from numpy.random import Generator
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.damage.chance import choose, happens
 from vsr_cli.damage.filters import blur, make_noise
-from vsr_cli.damage.step import BLACK, NEUTRAL, WHITE
+from vsr_cli.damage.step import BLACK, MEGAPIXEL, NEUTRAL, WHITE
 
-MEGAPIXEL = 1e6
 GRAIN_FLOOR = 0.3
 """The share of the grain that is there at every level."""
 GRAIN_SPREAD = 0.4

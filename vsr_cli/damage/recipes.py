@@ -79,7 +79,7 @@ def _draw_analogue_tape(rng: Generator) -> Recipe:
         signal += families.draw_tape_pass(rng)
     if happens(rng, 0.18):
         signal += families.draw_tape_pass(rng, MILD)
-    optics = families.draw_optics(rng, max_sigma=1.5, sharp_share=0.15)
+    optics = families.draw_optics(rng, max_sigma=1.9, sharp_share=0.15)
     return Recipe(optics, tuple(camera), signal_steps=tuple(signal), codec=families.draw_last_codec(rng))
 
 
@@ -98,7 +98,7 @@ def _draw_web(rng: Generator, interlaced: bool) -> Recipe:
     steps: list[Step] = []
     if happens(rng, 0.4):
         steps.append(families.draw_sensor_noise(rng, 5))
-    if happens(rng, 0.35):
+    if happens(rng, 0.3):
         steps.append(families.draw_halos(rng, 1.5, is_round=happens(rng, 0.6)))
     copies, codec = _draw_web_copies(rng, interlaced)
     optics = families.draw_optics(rng, max_sigma=1.3, sharp_share=0.45)
@@ -107,7 +107,11 @@ def _draw_web(rng: Generator, interlaced: bool) -> Recipe:
 
 def _draw_web_copies(rng: Generator, interlaced: bool) -> tuple[list[Step], Codec | None]:
     """Draw the earlier generations of a web video, and its last codec."""
-    history = choose(rng, {"reposted": 0.55, "early": 0.25, "upscaled": 0.2})
+    history = choose(rng, {"reposted": 0.45, "early": 0.23, "upscaled": 0.17, "compact": 0.15})
+    if history == "compact":  # a compact camera's own sharpening and coding, then an upload at the same size
+        halos = families.draw_halos(rng, 1.5, is_round=True)
+        copy = families.draw_generation(rng, families.draw_old_codec(rng, 2, 9), 1, 1)
+        return [halos, copy], families.draw_last_codec(rng)
     if history == "early":
         if interlaced:
             return [], families.draw_codec(rng, "mpeg4", draw_strength(rng, 5, 22))
@@ -134,7 +138,7 @@ def _draw_film(rng: Generator, interlaced: bool) -> Recipe:
     if happens(rng, 0.25):
         source = families.draw_old_codec(rng, 2, 9) if happens(rng, 0.6) else None
         steps.append(families.draw_generation(rng, source, 1, 2))
-    optics = families.draw_optics(rng, max_sigma=2, sharp_share=0.05)
+    optics = families.draw_optics(rng, max_sigma=2 if happens(rng, 0.5) else 1.2, sharp_share=0.1)
     return Recipe(optics, tuple(steps), codec=families.draw_last_codec(rng), is_grey=is_grey)
 
 
@@ -155,7 +159,7 @@ def _draw_cartoon(rng: Generator, interlaced: bool) -> Recipe:
     if interlaced:
         codec = families.draw_codec(rng, "mpeg2video", draw_strength(rng, 3, 14))
         return Recipe(optics, tuple(steps), signal_steps=tuple(signal), codec=codec)
-    if signal and happens(rng, 0.5):
+    if happens(rng, 0.7 if signal else 0.35):
         return Recipe(optics, (*steps, *signal), codec=families.draw_last_codec(rng))
     copies, last_codec = _draw_web_copies(rng, interlaced)
     return Recipe(optics, (*steps, *signal, *copies), codec=last_codec)

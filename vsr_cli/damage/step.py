@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from vsr_cli.arrays import Array
 
+MEGAPIXEL = 1e6
 BLACK = 16
 WHITE = 235
 NEUTRAL = 128

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import butter, freqz
 
-from vsr_cli.arrays import Array, as_float
+from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.damage.chance import happens
-from vsr_cli.damage.filters import filter_rows, make_gaussian, make_noise, shift_down
-from vsr_cli.damage.step import BLACK, NEUTRAL, WHITE
+from vsr_cli.damage.filters import blur, filter_rows, make_gaussian, make_noise, shift_down
+from vsr_cli.damage.step import BLACK, MEGAPIXEL, NEUTRAL, WHITE
 
 Response = Literal["smooth", "ringing", "lopsided"]
 
@@ -18,7 +18,6 @@ DESIGN_LENGTH = 128
 LOW_PASS_REACH = 14
 FIRST_DERIVATIVE = np.array([1, -8, 0, 8, -1]) / 12
 SECOND_DERIVATIVE = np.array([1, -2, 1])
-MEGAPIXEL = 1e6
 DROPOUT_LENGTHS = (4, 90)
 
 
@@ -48,7 +47,7 @@ class LumaLowPass:
         taps = impulse[np.arange(LOW_PASS_REACH, -LOW_PASS_REACH - 1, -1)]
         return as_float(taps / taps.sum())
 
-    def _make_lopsided_impulse(self, angles: np.ndarray) -> Array:
+    def _make_lopsided_impulse(self, angles: AnyArray) -> Array:
         """Return the impulse response of a causal filter, less its mean delay over the frequencies that it passes."""
         numerator, denominator = butter(self.order, 0.85 * self.cutoff)
         _, spectrum = freqz(numerator, denominator, angles)
@@ -86,6 +85,8 @@ class ColourUnder:
     gain_noise: float
     streak_length: float
     """The spacing of the noise's independent values along the row, in pixels."""
+    streak_height: float
+    """The sigma of the noise's blur across rows."""
 
     def apply(self, clip: Array, rng: Generator) -> Array:
         colour = clip[:, 1:] - NEUTRAL
@@ -98,7 +99,8 @@ class ColourUnder:
         gain = 1 + self.gain_noise * _make_streaks(rng, shape, 4 * self.streak_length)
         clip[:, 1] = gain * colour[:, 0] - turn * colour[:, 1]
         clip[:, 2] = gain * colour[:, 1] + turn * colour[:, 0]
-        clip[:, 1:] += self.noise * _make_streaks(rng, colour.shape, self.streak_length)
+        streaks = blur(_make_streaks(rng, colour.shape, self.streak_length), 0, self.streak_height)
+        clip[:, 1:] += self.noise / np.linalg.norm(make_gaussian(self.streak_height)) * streaks
         clip[:, 1:] = filter_rows(clip[:, 1:], make_gaussian(self.sigma, -self.delay)) + NEUTRAL
         return clip
 
