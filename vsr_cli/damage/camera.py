@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from vsr_cli.arrays import Array, as_float
-from vsr_cli.damage.filters import blur, make_gaussian, make_noise
+from vsr_cli.damage.filters import blur, make_gaussian, make_noise, reduce_height
 from vsr_cli.damage.step import BLACK, WHITE
 
 Aperture = Literal["box", "bicubic"]
@@ -38,12 +38,11 @@ class Optics:
         """Return the clip that the sensor sees. Its pixel i is centred on (i + 0.5) * scale - 0.5 of the truth."""
         taps_x = self._make_taps(self.sigma_x, scale)
         taps_y = self._make_taps(self.sigma_y, scale)
-        anchor = ((len(taps_x) - scale) // 2, (len(taps_y) - scale) // 2)
         frames, planes, rows, columns = truth.shape
         clip = np.empty((frames, planes, rows // scale, columns // scale), np.float32)
         for index in np.ndindex(frames, planes):
-            blurred = cv2.sepFilter2D(truth[index], -1, taps_x, taps_y, anchor=anchor, borderType=cv2.BORDER_REFLECT)
-            clip[index] = blurred[::scale, ::scale]
+            low = reduce_height(truth[index], taps_y, scale)
+            clip[index] = reduce_height(cv2.transpose(low), taps_x, scale).T
         return clip
 
     def _make_taps(self, sigma: float, scale: int) -> Array:

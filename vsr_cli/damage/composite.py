@@ -14,6 +14,9 @@ PAL_CYCLES_PER_ROW = 0.75
 CYCLES_PER_FRAME = 0.25
 ENCODER_SIGMA = 1.2
 """The blur of the colour before it is modulated, in pixels."""
+MARGIN_ROWS = 3
+MARGIN_COLUMNS = 12
+"""The filters mirror the subcarrier at the border, which would fade the colour there."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,11 @@ class Composite:
     """The share of the subcarrier that stays in the luma."""
 
     def apply(self, clip: Array, rng: Generator) -> Array:
+        margins = ((0, 0), (0, 0), (MARGIN_ROWS, MARGIN_ROWS), (MARGIN_COLUMNS, MARGIN_COLUMNS))
+        decoded = self._transmit(np.pad(clip, margins, mode="symmetric"), rng)
+        return as_float(decoded[..., MARGIN_ROWS:-MARGIN_ROWS, MARGIN_COLUMNS:-MARGIN_COLUMNS])
+
+    def _transmit(self, clip: Array, rng: Generator) -> Array:
         carriers = self._make_carriers(clip.shape, rng)
         colour = filter_rows(clip[:, 1:] - NEUTRAL, make_gaussian(ENCODER_SIGMA))
         signal = clip[:, 0] + (colour * carriers).sum(axis=1)

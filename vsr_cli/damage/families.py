@@ -1,5 +1,8 @@
 """The ranges from which each step's strengths are drawn. They are wide on purpose: real footage must lie inside."""
 
+import math
+from dataclasses import replace
+
 from numpy.random import Generator
 
 from vsr_cli.damage.camera import Blur, Halos, Optics, SensorNoise
@@ -40,8 +43,16 @@ def draw_optics(rng: Generator, max_sigma: float, sharp_share: float) -> Optics:
         return draw_sharp_optics(rng)
     sigma = draw_strength(rng, 0.25, max_sigma)
     if happens(rng, 0.35):
-        return Optics("box", sigma * rng.uniform(0.85, 1.3), sigma * rng.uniform(0.6, 1.15))
+        return Optics("box", sigma * rng.uniform(0.85, 1.3), sigma * rng.uniform(0.6, 1.3))
     return Optics("box", sigma, sigma)
+
+
+def draw_video_optics(rng: Generator) -> Optics:
+    """Draw an analogue video camera. Many read two rows at once, and so are softer down the picture."""
+    optics = draw_optics(rng, max_sigma=1.9, sharp_share=0.15)
+    if happens(rng, 0.3):
+        return replace(optics, sigma_y=math.hypot(optics.sigma_y, rng.uniform(0.5, 1.6)))
+    return optics
 
 
 def draw_halos(rng: Generator, max_amount: float, is_round: bool = False) -> Halos:
@@ -55,9 +66,9 @@ def draw_halos(rng: Generator, max_amount: float, is_round: bool = False) -> Hal
 def draw_sensor_noise(rng: Generator, max_level: float) -> SensorNoise:
     """Draw a sensor's noise, fine or coarse, with or without colour."""
     level = draw_strength(rng, 0, max_level)
-    chroma = level * rng.uniform(0.2, 1) if happens(rng, 0.5) else 0.0
+    chroma = level * rng.uniform(0.2, 1.4) if happens(rng, 0.65) else 0.0
     size = rng.uniform(0.3, 0.9) if happens(rng, 0.5) else 0.0
-    return SensorNoise(level, chroma, size, rng.uniform(0.6, 2.5), rng.uniform(-0.6, 0.4))
+    return SensorNoise(level, chroma, size, rng.uniform(0.6, 3.5), rng.uniform(-0.6, 0.4))
 
 
 def draw_composite(rng: Generator) -> Composite:
@@ -72,14 +83,17 @@ def draw_tape_pass(rng: Generator, wear: float = 1.0) -> list[Step]:
     """Draw one recording on colour-under tape, and its playing. `wear`, up to 1, narrows the ranges to the mild end."""
     cutoff = 0.8 - wear * rng.triangular(0, 0.4, 0.58)
     steps: list[Step] = [LumaLowPass(cutoff, choose(rng, RESPONSES), int(rng.integers(2, 6)))]
+    persistence = rng.uniform(0.2, 0.85) if happens(rng, 0.3) else 0.0
     if happens(rng, 0.6):
-        steps.insert(0, StreakyNoise(draw_strength(rng, 0.3, 8 * wear), rng.uniform(0, 1.5)))
+        steps.insert(0, StreakyNoise(draw_strength(rng, 0.3, 8 * wear), rng.uniform(0, 1.5), persistence))
     if happens(rng, 0.5):
-        steps.append(StreakyNoise(draw_strength(rng, 0.2, 4 * wear), draw_strength(rng, 0.4, 6)))
+        steps.append(StreakyNoise(draw_strength(rng, 0.2, 4 * wear), draw_strength(rng, 0.4, 6), persistence))
     if happens(rng, 0.9):
-        steps.append(_draw_colour_under(rng, wear))
+        steps.append(_draw_colour_under(rng, wear, persistence))
     if happens(rng, 0.15):
         steps.append(Dropouts(draw_strength(rng, 2, 60)))
+    if happens(rng, 0.1):
+        steps.append(Dropouts(draw_strength(rng, 30, 900 * wear), max_length=8))
     if happens(rng, 0.6):
         steps.append(Halos(draw_strength(rng, 0.1, 1.6 * wear), rng.uniform(0.9, 2.8), sigma_y=0))
     if happens(rng, 0.6):
@@ -87,17 +101,19 @@ def draw_tape_pass(rng: Generator, wear: float = 1.0) -> list[Step]:
     return steps
 
 
-def _draw_colour_under(rng: Generator, wear: float) -> ColourUnder:
+def _draw_colour_under(rng: Generator, wear: float, persistence: float) -> ColourUnder:
     max_noise = 14 if happens(rng, 0.35) else 5
     return ColourUnder(
         sigma=draw_strength(rng, 1.2, 8 * wear),
-        delay=draw_strength(rng, 0, 4 * wear) if happens(rng, 0.8) else 0.0,
-        drop=draw_strength(rng, 0.2, 2.5 * wear) if happens(rng, 0.45) else 0.0,
+        delay=wear * rng.triangular(-2, 0.8, 4) if happens(rng, 0.8) else 0.0,
+        drop=wear * rng.triangular(-1, 0.5, 2.2) if happens(rng, 0.45) else 0.0,
         noise=draw_strength(rng, 0, max_noise * wear),
         phase_noise=draw_strength(rng, 0, 0.14 * wear),
         gain_noise=draw_strength(rng, 0, 0.14 * wear),
         streak_length=draw_strength(rng, 3, 30),
-        streak_height=rng.uniform(0.4, 1.5) if happens(rng, 0.5) else 0.0,
+        streak_height=draw_strength(rng, 0.4, 3) if happens(rng, 0.5) else 0.0,
+        sigma_y=draw_strength(rng, 0.4, 2 * wear) if happens(rng, 0.4) else 0.0,
+        persistence=persistence,
     )
 
 

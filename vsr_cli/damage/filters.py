@@ -38,11 +38,26 @@ def blur(planes: AnyArray, sigma_x: float, sigma_y: float) -> Array:
     return blurred
 
 
+def reduce_height(plane: AnyArray, taps: Array, scale: int) -> Array:
+    """Filter down the columns and keep one row in `scale`. The taps are centred on each group of `scale` rows."""
+    margin = (len(taps) - scale) // 2
+    padded = cv2.copyMakeBorder(plane, margin, margin, 0, 0, cv2.BORDER_REFLECT)
+    windows = np.lib.stride_tricks.sliding_window_view(padded, len(taps), axis=0)
+    return as_float(windows[::scale] @ taps)
+
+
 def shift_down(planes: Array, rows: int) -> Array:
     """Move every plane down by whole rows, or up if `rows` is negative. The rows at the edge are repeated."""
     height = planes.shape[-2]
     sources = np.clip(np.arange(height) - rows, 0, height - 1)
     return planes[..., sources, :]
+
+
+def make_persistent(noise: Array, persistence: float) -> Array:
+    """Give noise a correlation of `persistence` from each frame to the next, in place. Its variance is kept."""
+    for index in range(1, len(noise)):
+        noise[index] = persistence * noise[index - 1] + math.sqrt(1 - persistence**2) * noise[index]
+    return noise
 
 
 def make_noise(rng: Generator, shape: tuple[int, ...], sigma_x: float = 0.0, sigma_y: float = 0.0) -> Array:

@@ -79,7 +79,9 @@ def _draw_analogue_tape(rng: Generator) -> Recipe:
         signal += families.draw_tape_pass(rng)
     if happens(rng, 0.18):
         signal += families.draw_tape_pass(rng, MILD)
-    optics = families.draw_optics(rng, max_sigma=1.9, sharp_share=0.15)
+    if not is_broadcast and happens(rng, 0.25):  # the cable from the player to the capture card
+        signal.append(families.draw_composite(rng))
+    optics = families.draw_video_optics(rng)
     return Recipe(optics, tuple(camera), signal_steps=tuple(signal), codec=families.draw_last_codec(rng))
 
 
@@ -96,8 +98,8 @@ def _draw_dv(rng: Generator) -> Recipe:
 
 def _draw_web(rng: Generator, interlaced: bool) -> Recipe:
     steps: list[Step] = []
-    if happens(rng, 0.4):
-        steps.append(families.draw_sensor_noise(rng, 5))
+    if happens(rng, 0.5):
+        steps.append(families.draw_sensor_noise(rng, 7))
     if happens(rng, 0.3):
         steps.append(families.draw_halos(rng, 1.5, is_round=happens(rng, 0.6)))
     copies, codec = _draw_web_copies(rng, interlaced)

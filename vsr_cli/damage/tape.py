@@ -9,7 +9,7 @@ from scipy.signal import butter, freqz
 
 from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.damage.chance import happens
-from vsr_cli.damage.filters import blur, filter_rows, make_gaussian, make_noise, shift_down
+from vsr_cli.damage.filters import blur, filter_rows, make_gaussian, make_noise, make_persistent, shift_down
 from vsr_cli.damage.step import BLACK, MEGAPIXEL, NEUTRAL, WHITE
 
 Response = Literal["smooth", "ringing", "lopsided"]
@@ -18,7 +18,9 @@ DESIGN_LENGTH = 128
 LOW_PASS_REACH = 14
 FIRST_DERIVATIVE = np.array([1, -8, 0, 8, -1]) / 12
 SECOND_DERIVATIVE = np.array([1, -2, 1])
-DROPOUT_LENGTHS = (4, 90)
+MIN_DROPOUT_LENGTH = 2
+DROPOUT_COLOUR = 25
+"""The standard deviation of a dropout's false colour, in levels."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,12 @@ class StreakyNoise:
     level: float
     length: float
     """The sigma of its blur, in pixels."""
+    persistence: float = 0.0
+    """Its correlation from frame to frame, which noise reduction or a deinterlacer leaves."""
 
     def apply(self, clip: Array, rng: Generator) -> Array:
-        clip[:, 0] += self.level * make_noise(rng, clip[:, 0].shape, self.length)
+        noise = make_noise(rng, clip[:, 0].shape, self.length)
+        clip[:, 0] += self.level * make_persistent(noise, self.persistence)
         return clip
 
 
@@ -87,9 +92,13 @@ class ColourUnder:
     """The spacing of the noise's independent values along the row, in pixels."""
     streak_height: float
     """The sigma of the noise's blur across rows."""
+    sigma_y: float = 0.0
+    """The blur of the colour across rows."""
+    persistence: float = 0.0
+    """The noise's correlation from frame to frame."""
 
     def apply(self, clip: Array, rng: Generator) -> Array:
-        colour = clip[:, 1:] - NEUTRAL
+        colour = blur(clip[:, 1:] - NEUTRAL, 0, self.sigma_y)
         if self.drop:
             whole_rows, share = divmod(self.drop, 1)
             colour = shift_down(colour, int(whole_rows))
@@ -100,6 +109,7 @@ class ColourUnder:
         clip[:, 1] = gain * colour[:, 0] - turn * colour[:, 1]
         clip[:, 2] = gain * colour[:, 1] + turn * colour[:, 0]
         streaks = blur(_make_streaks(rng, colour.shape, self.streak_length), 0, self.streak_height)
+        streaks = make_persistent(streaks, self.persistence)
         clip[:, 1:] += self.noise / np.linalg.norm(make_gaussian(self.streak_height)) * streaks
         clip[:, 1:] = filter_rows(clip[:, 1:], make_gaussian(self.sigma, -self.delay)) + NEUTRAL
         return clip
@@ -137,10 +147,11 @@ class Jitter:
 
 @dataclass(frozen=True)
 class Dropouts:
-    """Short stretches of a row where the signal was lost: bright, dark, or filled from the row above."""
+    """Short stretches of a row where the signal was lost: bright, dark, coloured, or filled from the row above."""
 
     rate: float
     """How many there are in a million pixels."""
+    max_length: int = 90
 
     def apply(self, clip: Array, rng: Generator) -> Array:
         frames, _, rows, columns = clip.shape
@@ -148,13 +159,16 @@ class Dropouts:
             frame = clip[rng.integers(frames)]
             row = rng.integers(1, rows)
             start = rng.integers(columns)
-            span = slice(start, start + rng.integers(*DROPOUT_LENGTHS))
+            span = slice(start, start + rng.integers(MIN_DROPOUT_LENGTH, self.max_length))
             if happens(rng, 0.3):
                 frame[:, row, span] = frame[:, row - 1, span]
                 continue
-            level = WHITE if happens(rng, 0.7) else BLACK
+            if happens(rng, 0.2):
+                frame[1:, row : row + 2, span] += rng.normal(0, DROPOUT_COLOUR, (2, 1, 1))
+                continue
+            level = WHITE if happens(rng, 0.6) else BLACK
             luma = frame[0, row, span]
-            luma += (level - luma) * np.linspace(1, rng.random(), len(luma))
+            luma += (level - luma) * rng.uniform(0.2, 1) * np.linspace(1, rng.random(), len(luma))
         return clip
 
 
