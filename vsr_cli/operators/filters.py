@@ -8,6 +8,7 @@ import cv2
 from vsr_cli.arrays import Array, as_float
 
 _GAUSSIAN_RADIUS = 3  # deviations
+_COARSE_SIGMA = 2.5  # pixels of the reduced plane
 _MEDIAN_SIDE = 5  # blocks
 
 
@@ -15,6 +16,21 @@ def smooth(plane: Array, sigma: float) -> Array:
     """Blur a plane by a Gaussian, with mirrored borders. This is its own adjoint."""
     size = 2 * int(_GAUSSIAN_RADIUS * sigma + 0.5) + 1
     return as_float(cv2.GaussianBlur(plane, (size, size), sigma, borderType=cv2.BORDER_REFLECT))
+
+
+def smooth_widely(plane: Array, sigma: float) -> Array:
+    """Blur a plane by about a Gaussian, at a cost that does not grow with its width."""
+    rows, columns = plane.shape
+    step = sigma / _COARSE_SIGMA
+    coarse_size = (math.ceil(columns / step), math.ceil(rows / step))
+    coarse = as_float(cv2.resize(plane, coarse_size, interpolation=cv2.INTER_AREA))
+    return as_float(cv2.resize(smooth(coarse, _COARSE_SIGMA), (columns, rows)))
+
+
+def find_local_range(plane: Array, radius: int) -> tuple[Array, Array]:
+    """Return the least and the greatest value in the square around each pixel."""
+    square = cv2.getStructuringElement(cv2.MORPH_RECT, (2 * radius + 1, 2 * radius + 1))
+    return as_float(cv2.erode(plane, square)), as_float(cv2.dilate(plane, square))
 
 
 def trend(plane: Array, reach: int) -> Array:

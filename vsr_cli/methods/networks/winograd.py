@@ -47,7 +47,7 @@ BATCH = 12 if LANES == 16 else 6
 BATCH_FLOATS = BATCH * GROUP
 
 _ADDRESSES = numba.intp[::1]
-_KERNEL_TRANSFORM = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+KERNEL_TRANSFORM = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 
 
 def pack_weights(taps: Array) -> Array:
@@ -57,7 +57,7 @@ def pack_weights(taps: Array) -> Array:
     """
     outputs, inputs, _, side = taps.shape
     padded = np.pad(taps, [(0, -outputs % GROUP), (0, -inputs % GROUP), (0, 0), (0, 0)])
-    terms = padded if side == 1 else _KERNEL_TRANSFORM @ padded @ _KERNEL_TRANSFORM.T
+    terms = padded if side == 1 else KERNEL_TRANSFORM @ padded @ KERNEL_TRANSFORM.T
     grouped = terms.reshape(-1, GROUP, padded.shape[1], terms[0, 0].size)
     return as_float(grouped.transpose(0, 3, 2, 1))
 
