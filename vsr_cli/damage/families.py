@@ -148,7 +148,7 @@ def draw_fine_codec(rng: Generator) -> Codec:
     """Draw a codec that adds little damage of its own. It can code fields."""
     if happens(rng, 0.65):
         return draw_codec(rng, "libx264", rng.uniform(16, 24))
-    return draw_codec(rng, "mpeg2video", rng.integers(2, 5))
+    return draw_codec(rng, "mpeg2video", int(rng.integers(2, 5)))
 
 
 def draw_last_codec(rng: Generator) -> Codec | None:

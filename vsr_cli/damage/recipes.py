@@ -47,7 +47,7 @@ def _draw_clean(rng: Generator, interlaced: bool) -> Recipe:
     if happens(rng, 0.65):
         codec = families.draw_codec(rng, "libx264", rng.uniform(16, 32))
     elif happens(rng, 0.65):
-        codec = families.draw_codec(rng, "mpeg2video", rng.integers(2, 7))
+        codec = families.draw_codec(rng, "mpeg2video", int(rng.integers(2, 7)))
     return Recipe(families.draw_sharp_optics(rng), tuple(steps), codec=codec)
 
 
@@ -61,7 +61,7 @@ def _draw_tape(rng: Generator, interlaced: bool) -> Recipe:
     if happens(rng, 0.15):
         steps.append(families.draw_halos(rng, 1, is_round=True))
     repost = Repost(tuple(steps), families.draw_last_codec(rng))
-    codec = families.draw_codec(rng, "mpeg2video", rng.integers(2, 6))
+    codec = families.draw_codec(rng, "mpeg2video", int(rng.integers(2, 6)))
     return replace(recipe, first_row=int(rng.integers(2)), codec=codec, repost=repost)
 
 

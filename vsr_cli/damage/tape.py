@@ -40,6 +40,7 @@ class LumaLowPass:
     def _make_taps(self) -> Array:
         frequencies = np.linspace(0, 1, DESIGN_LENGTH // 2 + 1)
         relative = frequencies / self.cutoff
+        impulse: AnyArray
         if self.response == "smooth":
             impulse = np.fft.irfft(0.5 ** (relative**2))
         elif self.response == "ringing":
@@ -80,9 +81,9 @@ class ColourUnder:
 
     sigma: float
     delay: float
-    """In pixels, to the right."""
+    """In pixels, to the right. It may be negative."""
     drop: float
-    """In rows, downwards. Part of a row mixes two rows, as a player's comb does."""
+    """In rows, downwards. It may be negative. Part of a row mixes two rows, as a player's comb does."""
     noise: float
     """In levels."""
     phase_noise: float
