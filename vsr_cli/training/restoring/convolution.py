@@ -34,6 +34,11 @@ def _from_terms(terms: torch.Tensor, shape: torch.Size) -> torch.Tensor:
     return torch.from_numpy(both).view(rows, columns, examples, -1)
 
 
+def _multiply(left: torch.Tensor, right: torch.Tensor) -> torch.Tensor:
+    """Multiply two stacks of matrices with NumPy, which is up to twice as fast as PyTorch on AMD's processors."""
+    return torch.from_numpy(left.detach().numpy() @ right.detach().numpy())
+
+
 def _transform_taps(taps: torch.Tensor) -> torch.Tensor:
     """Transform taps shaped (outputs, inputs, 3, 3) into (terms, inputs, outputs)."""
     outputs, inputs, _, _ = taps.shape
@@ -48,7 +53,7 @@ class _Convolution(torch.autograd.Function):
         """Convolve a batch, and keep its terms for the gradient of the taps."""
         terms = _to_terms(batch, INPUT_TRANSFORM)
         context.save_for_backward(terms, taps)
-        return _from_terms(torch.bmm(terms, _transform_taps(taps)), batch.shape)
+        return _from_terms(_multiply(terms, _transform_taps(taps)), batch.shape)
 
     @staticmethod
     def backward(context: Any, *gradients: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
@@ -57,8 +62,8 @@ class _Convolution(torch.autograd.Function):
         terms, taps = context.saved_tensors
         outputs, inputs, _, _ = taps.shape
         adjoint_taps = _transform_taps(taps.flip(2, 3).transpose(0, 1))
-        batch_gradient = _from_terms(torch.bmm(_to_terms(gradient, INPUT_TRANSFORM), adjoint_taps), gradient.shape)
-        term_gradient = torch.bmm(terms.transpose(1, 2), _to_terms(gradient, _OUTPUT_ADJOINT))
+        batch_gradient = _from_terms(_multiply(_to_terms(gradient, INPUT_TRANSFORM), adjoint_taps), gradient.shape)
+        term_gradient = _multiply(terms.transpose(1, 2), _to_terms(gradient, _OUTPUT_ADJOINT))
         tap_gradient = (_TAPS_TO_TERMS.T @ term_gradient.view(TERMS, -1)).view(3, 3, inputs, outputs)
         return batch_gradient, tap_gradient.permute(3, 2, 1, 0)
 

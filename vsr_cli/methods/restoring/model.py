@@ -1,0 +1,55 @@
+"""The file of a restoring model: a NumPy archive with the weights of the gauge and of two restoring networks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+
+from vsr_cli.arrays import Array, as_float
+from vsr_cli.methods.model_files import check_finite, check_format, reading_model
+
+FORMAT = 1
+Part = Literal["gauge", "large", "small"]
+PARTS: tuple[Part, ...] = get_args(Part)
+_DENSE_ARRAYS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """One network: the taps of its convolutions, and the matrix and bias of each of its two dense layers."""
+
+    taps: list[Array]
+    dense: list[Array]
+
+    def run_dense(self, values: Array) -> Array:
+        """Run the dense layers on one vector."""
+        hidden_matrix, hidden_bias, final_matrix, final_bias = self.dense
+        # Sums by BLAS could vary with its threads.
+        hidden = np.maximum((hidden_matrix * values).sum(axis=1) + hidden_bias, 0)
+        return as_float((final_matrix * hidden).sum(axis=1) + final_bias)
+
+
+def save_model(parts: Mapping[Part, Weights], path: Path) -> None:
+    """Write a model file."""
+    arrays = {"restoring_format": np.array(FORMAT)}
+    for part, weights in parts.items():
+        arrays |= {f"{part}_taps_{index}": taps for index, taps in enumerate(weights.taps)}
+        arrays |= {f"{part}_dense_{index}": values for index, values in enumerate(weights.dense)}
+    with path.open("wb") as file:
+        np.savez(file, **arrays)  # type: ignore[arg-type, unused-ignore]
+
+
+def load_model(path: Path) -> dict[Part, Weights]:
+    """Read a model file."""
+    parts = {}
+    with reading_model(path, "restore"), np.load(path) as archive:
+        check_format(path, int(archive["restoring_format"]), FORMAT)
+        for part in PARTS:
+            layers = sum(name.startswith(f"{part}_taps_") for name in archive.files)
+            taps = [as_float(archive[f"{part}_taps_{index}"]) for index in range(layers)]
+            dense = [as_float(archive[f"{part}_dense_{index}"]) for index in range(_DENSE_ARRAYS)]
+            check_finite(path, taps + dense)
+            parts[part] = Weights(taps, dense)
+    return parts

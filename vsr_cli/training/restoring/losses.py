@@ -1,0 +1,73 @@
+"""The losses of the restoring network and of the gauge. None is adversarial."""
+
+import torch
+from torch.nn import functional
+
+from vsr_cli.methods.restoring.gauge import CHANCES, DOUBTS, PROFILE
+from vsr_cli.methods.restoring.layout import CHROMA_OUTPUTS, LUMA_OUTPUTS
+from vsr_cli.methods.restoring.picture import SCALE
+from vsr_cli.training.restoring.examples import COLOUR, CRISP, FAITHFUL, PLAIN
+
+_BLOCK = 2 * SCALE
+
+# Each floor is in squared levels. A crop with less error than that gains no more weight.
+_LUMA_FLOOR = 3.0
+_COLOUR_FLOOR = 1.5
+_STEEPNESS_FLOOR = 0.2
+_COLOUR_WEIGHT = 0.3
+_CRISP_WEIGHT = 0.6
+_STEEPNESS_WEIGHT = 0.3
+_MAX_STEEPENING = 1.7
+_FLAT_ENERGY = 0.25  # squared levels a pixel, which keeps the root's slope finite
+
+_PROFILE_WEIGHT = 2.0
+_LABEL_SMOOTHING = 0.02
+
+
+def _measure_error(change: torch.Tensor, wanted: torch.Tensor) -> torch.Tensor:
+    """Return each example's mean squared error."""
+    return (change - wanted).square().flatten(0, 1).mean(dim=0).mean(dim=1)
+
+
+def _measure_steepness(luma: torch.Tensor) -> torch.Tensor:
+    """Return the root mean square gradient in each block of the output, shaped (examples, rows, columns)."""
+    rows, columns, examples, _ = luma.shape
+    blocks = luma.view(rows, columns, examples, _BLOCK, _BLOCK)
+    planes = blocks.permute(2, 0, 3, 1, 4).reshape(examples, rows * _BLOCK, columns * _BLOCK)
+    corners = planes[:, :-1, :-1]
+    energy = (planes[:, 1:, :-1] - corners).square() + (planes[:, :-1, 1:] - corners).square()
+    return (functional.avg_pool2d(energy, _BLOCK) + _FLAT_ENERGY).sqrt()
+
+
+def measure_errors(output: torch.Tensor, pixels: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    """Return each example's mean squared error of faithful luma, and of colour."""
+    luma_error = _measure_error(output[..., :LUMA_OUTPUTS], pixels[..., FAITHFUL])
+    return luma_error, _measure_error(output[..., -CHROMA_OUTPUTS:], pixels[..., COLOUR])
+
+
+def compute_restoring_loss(output: torch.Tensor, pixels: torch.Tensor, is_sharp: torch.Tensor) -> torch.Tensor:
+    """Return the mean loss of a batch. It takes the logarithm of each crop's errors, as PSNR does.
+
+    Only truth that `is_sharp` teaches the crisp look. Its edges should be as steep as the truth's, but at most
+    `_MAX_STEEPENING` times those of the faithful look. So it gains nothing by drawing texture that was lost.
+    """
+    faithful, crisp, colour = torch.split(output, [LUMA_OUTPUTS, LUMA_OUTPUTS, CHROMA_OUTPUTS], dim=3)
+    plain = pixels[..., PLAIN]
+    with torch.no_grad():
+        supported = _MAX_STEEPENING * _measure_steepness(plain + faithful)
+        wanted_steepness = torch.minimum(_measure_steepness(plain + pixels[..., CRISP]), supported)
+    steepness_error = (_measure_steepness(plain + crisp) - wanted_steepness).square().mean(dim=(1, 2))
+
+    crisp_loss = _CRISP_WEIGHT * (_measure_error(crisp, pixels[..., CRISP]) + _LUMA_FLOOR).log()
+    crisp_loss = crisp_loss + _STEEPNESS_WEIGHT * (steepness_error + _STEEPNESS_FLOOR).log()
+    loss = (_measure_error(faithful, pixels[..., FAITHFUL]) + _LUMA_FLOOR).log()
+    loss = loss + _COLOUR_WEIGHT * (_measure_error(colour, pixels[..., COLOUR]) + _COLOUR_FLOOR).log()
+    return (loss + torch.where(is_sharp, crisp_loss, 0)).mean()
+
+
+def compute_gauge_loss(readings: torch.Tensor, classes: torch.Tensor, profiles: torch.Tensor) -> torch.Tensor:
+    """Return the mean loss of a batch: the cross-entropy of the class, and the profile's Laplace likelihood."""
+    doubts = readings[:, DOUBTS]
+    profile_loss = (readings[:, PROFILE] - profiles).abs() * (-doubts).exp() + doubts
+    class_loss = functional.cross_entropy(readings[:, CHANCES], classes, label_smoothing=_LABEL_SMOOTHING)
+    return class_loss + _PROFILE_WEIGHT * profile_loss.mean()
