@@ -1,5 +1,6 @@
 """The `vsr train` commands, which make model files. Each imports its trainer only when it runs."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,17 +11,17 @@ import click
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
 from vsr_cli.errors import VsrError
-from vsr_cli.training.plans import CscPlan, FusionPlan
+from vsr_cli.training.plans import CscPlan, FusionPlan, RestorePlan
 
 _FUSION_MODULES = ("torch", "onnx", "skimage")
 
 
-def _check_train_extra() -> None:
-    """Raise an error if a module that the fusion trainer needs is not installed."""
-    missing = [name for name in _FUSION_MODULES if not find_spec(name)]
+def _check_train_extra(model: str, modules: Sequence[str]) -> None:
+    """Raise an error if a module that a model's trainer needs is not installed."""
+    missing = [name for name in modules if not find_spec(name)]
     if missing:
         raise VsrError(
-            f"training fusion needs {', '.join(missing)}: install vsr with its extra, as in pip install '.[train]'"
+            f"training {model} needs {', '.join(missing)}: install vsr with its extra, as in pip install '.[train]'"
         )
 
 
@@ -81,7 +82,7 @@ def fusion(folder: Path | None, output: Path, overwrite: bool, quiet: bool, verb
     The same command resumes an interrupted run. It needs the extra 'train'.
     """
     with Console(quiet, verbose) as console:
-        _check_train_extra()
+        _check_train_extra("fusion", _FUSION_MODULES)
         from vsr_cli.training.fusion.trainer import train_fusion
 
         gains = train_fusion(folder, output, FusionPlan(**plan), overwrite, console.progress, console.warn)
@@ -89,3 +90,36 @@ def fusion(folder: Path | None, output: Path, overwrite: bool, quiet: bool, verb
         return
     for part, (before, after) in gains.items():
         click.echo(f"{output}: on held-out clips, {part} gains {after:.2f} dB, and gained {before:.2f} at the start")
+
+
+@train.command(
+    short_help="Train a model that restores worn footage.",
+    context_settings={"show_default": True, "default_map": asdict(RestorePlan())},
+)
+@click.argument("folders", type=click.Path(path_type=Path), nargs=-1, required=True)
+@click.option("-o", "--output", required=True, type=click.Path(path_type=Path), metavar="MODEL")
+@click.option("--drawings", type=click.Path(path_type=Path), metavar="FOLDER", help="Drawn art, to learn cartoons.")
+@click.option("--examples", type=click.IntRange(8), metavar="N", help="Damaged clips, of 0.7 MB each on disk.")
+@click.option("--gauge-steps", type=click.IntRange(1), metavar="N", help="For the network that finds the kind.")
+@click.option("--small-steps", type=click.IntRange(1), metavar="N", help="For the network of -p fast.")
+@click.option("--steps", type=click.IntRange(1), metavar="N", help="For the main network.")
+@click.option("--seed", type=click.IntRange(0), metavar="N")
+@options.overwrite_option
+@options.console_options
+def restore(
+    folders: Sequence[Path], drawings: Path | None, output: Path, overwrite: bool, quiet: bool, verbose: bool, **plan: Any
+) -> None:
+    """Train a restoring model on the sharp videos and stills in FOLDERS, which it damages as tape, film and codecs do.
+
+    Use it with 'vsr upscale --restore-model PATH'. The same command resumes an interrupted run. It needs the extra
+    'train'.
+    """
+    with Console(quiet, verbose) as console:
+        _check_train_extra("a restoring model", ["torch"])
+        from vsr_cli.training.restoring.trainer import train_restoring
+
+        scores = train_restoring(folders, drawings, output, RestorePlan(**plan), overwrite, console.progress)
+    if quiet:
+        return
+    for score in scores:
+        click.echo(f"{output}: on held-out clips, {score}")

@@ -36,3 +36,14 @@ class FusionPlan:
     seed: int = 0
     start: str | None = None
     parts: str = "frames,fields,colour"
+
+
+@dataclass(frozen=True)
+class RestorePlan:
+    """The options of `vsr train restore`. The work folder stores these fields by name."""
+
+    examples: int = 12_000
+    gauge_steps: int = 3_500
+    small_steps: int = 6_000
+    steps: int = 34_000
+    seed: int = 0

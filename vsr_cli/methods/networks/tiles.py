@@ -1,9 +1,9 @@
-"""Winograd's transforms along one axis of an array. The trainer builds its convolution from them."""
+"""Winograd's transforms for one row of tiles. The trainer builds its convolution from them."""
 
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float
-from vsr_cli.compiled import kernel
+from vsr_cli.compiled import inlined_kernel, kernel
 from vsr_cli.methods.networks.winograd import INPUT_TILE, TILE
 
 INPUT_TRANSFORM = as_float(
@@ -19,41 +19,60 @@ INPUT_TRANSFORM = as_float(
 OUTPUT_TRANSFORM = as_float([[1, 1, 1, 1, 1, 0], [0, 1, -1, 2, -2, 0], [0, 1, 1, 4, 4, 0], [0, 1, -1, 8, -8, 1]])
 
 
-@kernel
-def split_tiles(transform: Array, values: Array) -> Array:
-    """Cut the middle axis of (lines, length, depth) into overlapping tiles of six, and transform each.
+@inlined_kernel
+def _mix(weights: Array, lines: tuple[Array, Array, Array, Array, Array, Array], target: Array) -> None:
+    """Write the weighted sum of six lines."""
+    w0, w1, w2, w3, w4, w5 = weights
+    v0, v1, v2, v3, v4, v5 = lines
+    for k in range(len(target)):
+        target[k] = w0 * v0[k] + w1 * v1[k] + w2 * v2[k] + w3 * v3[k] + w4 * v4[k] + w5 * v5[k]
 
-    The result is shaped (6, lines, tiles, depth). Values past the ends count as zero.
+
+@inlined_kernel
+def _take_six(lines: Array, start: int, zeros: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """Return the four lines of a tile, between the one before and the one after. Those past the ends are zeros."""
+    before = lines[start - 1] if start > 0 else zeros
+    after = lines[start + TILE] if start + TILE < len(lines) else zeros
+    return before, lines[start], lines[start + 1], lines[start + 2], lines[start + 3], after
+
+
+@kernel
+def split_tiles(transform: Array, values: Array, top: int) -> Array:
+    """Transform the row of tiles that starts at row `top` of values shaped (rows, columns, depth).
+
+    The terms are shaped (6, 6, tiles, depth).
     """
-    lines, length, depth = values.shape
-    out = np.empty((INPUT_TILE, lines, length // TILE, depth), np.float32)
-    zeros = np.zeros(depth, np.float32)
-    for line in range(lines):
-        for tile in range(length // TILE):
-            start = TILE * tile
-            v0 = values[line, start - 1] if start > 0 else zeros
-            v1, v2, v3, v4 = values[line, start], values[line, start + 1], values[line, start + 2], values[line, start + 3]
-            v5 = values[line, start + TILE] if start + TILE < length else zeros
-            for term in range(INPUT_TILE):
-                w0, w1, w2, w3, w4, w5 = transform[term]
-                target = out[term, line, tile]
-                for k in range(depth):
-                    target[k] = w0 * v0[k] + w1 * v1[k] + w2 * v2[k] + w3 * v3[k] + w4 * v4[k] + w5 * v5[k]
-    return out
+    rows, columns, depth = values.shape
+    zeros = np.zeros(columns * depth, np.float32)
+    down = np.empty((columns, depth), np.float32)
+    terms = np.empty((INPUT_TILE, INPUT_TILE, columns // TILE, depth), np.float32)
+    six_rows = _take_six(values.reshape(rows, columns * depth), top, zeros)
+    for row in range(INPUT_TILE):
+        _mix(transform[row], six_rows, down.reshape(columns * depth))
+        for tile in range(columns // TILE):
+            six_columns = _take_six(down, TILE * tile, zeros[:depth])
+            for column in range(INPUT_TILE):
+                _mix(transform[column], six_columns, terms[row, column, tile])
+    return terms
 
 
 @kernel
-def join_tiles(transform: Array, terms: Array) -> Array:
-    """Transform terms shaped (6, lines, tiles, depth) into tiles of four, which are joined as (lines, length, depth)."""
-    _, lines, tiles, depth = terms.shape
-    out = np.empty((lines, TILE * tiles, depth), np.float32)
-    for line in range(lines):
-        for tile in range(tiles):
-            v0, v1, v2 = terms[0, line, tile], terms[1, line, tile], terms[2, line, tile]
-            v3, v4, v5 = terms[3, line, tile], terms[4, line, tile], terms[5, line, tile]
-            for place in range(TILE):
-                w0, w1, w2, w3, w4, w5 = transform[place]
-                target = out[line, TILE * tile + place]
-                for k in range(depth):
-                    target[k] = w0 * v0[k] + w1 * v1[k] + w2 * v2[k] + w3 * v3[k] + w4 * v4[k] + w5 * v5[k]
-    return out
+def join_tiles(transform: Array, terms: Array, out: Array) -> None:
+    """Transform terms shaped (6, 6, tiles, depth) into four rows of `out`, shaped (4, columns, depth)."""
+    _, _, tiles, depth = terms.shape
+    down = np.empty((INPUT_TILE, depth), np.float32)
+    six_columns = down[0], down[1], down[2], down[3], down[4], down[5]
+    for tile in range(tiles):
+        for row in range(TILE):
+            for column in range(INPUT_TILE):
+                six_rows = (
+                    terms[0, column, tile],
+                    terms[1, column, tile],
+                    terms[2, column, tile],
+                    terms[3, column, tile],
+                    terms[4, column, tile],
+                    terms[5, column, tile],
+                )
+                _mix(transform[row], six_rows, down[column])
+            for column in range(TILE):
+                _mix(transform[column], six_columns, out[row, TILE * tile + column])

@@ -12,60 +12,70 @@ from vsr_cli.arrays import Array, as_float
 from vsr_cli.methods.networks.tiles import INPUT_TRANSFORM, OUTPUT_TRANSFORM, join_tiles, split_tiles
 from vsr_cli.methods.networks.winograd import INPUT_TILE, KERNEL_TRANSFORM, TERMS, TILE
 
-_TAPS_TO_TERMS = torch.from_numpy(as_float(np.kron(KERNEL_TRANSFORM, KERNEL_TRANSFORM)))
+_TAPS_TO_TERMS = as_float(np.kron(KERNEL_TRANSFORM, KERNEL_TRANSFORM))
 _OUTPUT_ADJOINT = as_float(np.pad(OUTPUT_TRANSFORM.T, [(0, 0), (1, 1)]))
 
 
-def _to_terms(batch: torch.Tensor, transform: Array) -> torch.Tensor:
-    """Transform each tile of a batch. The result is shaped (terms, tiles times examples, channels)."""
+def _to_terms(batch: Array, top: int, transform: Array) -> Array:
+    """Transform one row of a batch's tiles. The result is shaped (terms, tiles times examples, channels)."""
     rows, columns, _, channels = batch.shape
-    values = batch.detach().contiguous().numpy()
-    down = split_tiles(transform, values.reshape(1, rows, -1))
-    both = split_tiles(transform, down.reshape(INPUT_TILE * rows // TILE, columns, -1))
-    return torch.from_numpy(both).view(TERMS, -1, channels)
+    return split_tiles(transform, batch.reshape(rows, columns, -1), top).reshape(TERMS, -1, channels)
 
 
-def _from_terms(terms: torch.Tensor, shape: torch.Size) -> torch.Tensor:
-    """Transform products back into a batch with the rows, columns and examples of `shape`."""
-    rows, columns, examples, _ = shape
-    values = terms.numpy().reshape(INPUT_TILE, INPUT_TILE * rows // TILE, columns // TILE, -1)
-    across = join_tiles(OUTPUT_TRANSFORM, values)
-    both = join_tiles(OUTPUT_TRANSFORM, across.reshape(INPUT_TILE, 1, rows // TILE, -1))
-    return torch.from_numpy(both).view(rows, columns, examples, -1)
+def _from_terms(products: Array, top: int, batch: Array) -> None:
+    """Transform products back into one row of a batch's tiles."""
+    columns = batch.shape[1]
+    terms = products.reshape(INPUT_TILE, INPUT_TILE, columns // TILE, -1)
+    join_tiles(OUTPUT_TRANSFORM, terms, batch[top : top + TILE].reshape(TILE, columns, -1))
 
 
-def _multiply(left: torch.Tensor, right: torch.Tensor) -> torch.Tensor:
-    """Multiply two stacks of matrices with NumPy, which is up to twice as fast as PyTorch on AMD's processors."""
-    return torch.from_numpy(left.detach().numpy() @ right.detach().numpy())
-
-
-def _transform_taps(taps: torch.Tensor) -> torch.Tensor:
+def _transform_taps(taps: Array) -> Array:
     """Transform taps shaped (outputs, inputs, 3, 3) into (terms, inputs, outputs)."""
     outputs, inputs, _, _ = taps.shape
-    return (_TAPS_TO_TERMS @ taps.permute(3, 2, 1, 0).reshape(9, -1)).view(TERMS, inputs, outputs)
+    return (_TAPS_TO_TERMS @ taps.transpose(2, 3, 1, 0).reshape(9, -1)).reshape(TERMS, inputs, outputs)
+
+
+def _to_array(tensor: torch.Tensor) -> Array:
+    """Return a tensor's values in one block of memory, shared with it where possible."""
+    return as_float(tensor.detach().numpy())
 
 
 class _Convolution(torch.autograd.Function):
-    """The convolution and its gradients."""
+    """The convolution and its gradients. A row of tiles at a time, so that the terms stay in the cache.
+
+    NumPy multiplies the matrices, as it is up to twice as fast as PyTorch on AMD's processors.
+    """
 
     @staticmethod
     def forward(context: Any, batch: torch.Tensor, taps: torch.Tensor) -> torch.Tensor:
-        """Convolve a batch, and keep its terms for the gradient of the taps."""
-        terms = _to_terms(batch, INPUT_TRANSFORM)
-        context.save_for_backward(terms, taps)
-        return _from_terms(_multiply(terms, _transform_taps(taps)), batch.shape)
+        """Convolve a batch."""
+        context.save_for_backward(batch, taps)
+        values = _to_array(batch)
+        weights = _transform_taps(_to_array(taps))
+        result = np.empty((*values.shape[:3], len(taps)), np.float32)
+        for top in range(0, len(values), TILE):
+            _from_terms(_to_terms(values, top, INPUT_TRANSFORM) @ weights, top, result)
+        return torch.from_numpy(result)
 
     @staticmethod
     def backward(context: Any, *gradients: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        """Return the gradients of the batch and of the taps."""
-        (gradient,) = gradients
-        terms, taps = context.saved_tensors
+        """Return the gradients of the batch and of the taps.
+
+        The first is a convolution by the adjoint taps. The second comes from the same terms, as the adjoint's gradient.
+        """
+        gradient = _to_array(gradients[0])
+        values, taps = map(_to_array, context.saved_tensors)
         outputs, inputs, _, _ = taps.shape
-        adjoint_taps = _transform_taps(taps.flip(2, 3).transpose(0, 1))
-        batch_gradient = _from_terms(_multiply(_to_terms(gradient, INPUT_TRANSFORM), adjoint_taps), gradient.shape)
-        term_gradient = _multiply(terms.transpose(1, 2), _to_terms(gradient, _OUTPUT_ADJOINT))
-        tap_gradient = (_TAPS_TO_TERMS.T @ term_gradient.view(TERMS, -1)).view(3, 3, inputs, outputs)
-        return batch_gradient, tap_gradient.permute(3, 2, 1, 0)
+        weights = _transform_taps(taps[:, :, ::-1, ::-1].swapaxes(0, 1))
+        batch_gradient = np.empty_like(values)
+        weight_gradient = np.zeros_like(weights)
+        for top in range(0, len(values), TILE):
+            terms = _to_terms(gradient, top, INPUT_TRANSFORM)
+            _from_terms(terms @ weights, top, batch_gradient)
+            weight_gradient += terms.swapaxes(1, 2) @ _to_terms(values, top, _OUTPUT_ADJOINT)
+        adjoint_gradient = (_TAPS_TO_TERMS.T @ weight_gradient.reshape(TERMS, -1)).reshape(3, 3, outputs, inputs)
+        tap_gradient = as_float(adjoint_gradient[::-1, ::-1].transpose(2, 3, 0, 1))
+        return torch.from_numpy(batch_gradient), torch.from_numpy(tap_gradient)
 
 
 def convolve(batch: torch.Tensor, taps: torch.Tensor) -> torch.Tensor:

@@ -8,12 +8,13 @@ from vsr_cli.methods.restoring.gauge import CHANCES, PROFILE
 from vsr_cli.methods.restoring.wear import CLASSES, KINDS, Wear
 from vsr_cli.parallel import parallel_map
 from vsr_cli.training.restoring.batches import Batch, draw_batch, read_batch
-from vsr_cli.training.restoring.examples import COLUMNS, FEATURES, ROWS
+from vsr_cli.training.restoring.examples import FEATURES
 from vsr_cli.training.restoring.losses import compute_gauge_loss, compute_restoring_loss, measure_errors
 from vsr_cli.training.restoring.network import Gauge, Restorer
 
 _SHARE_SIZE = 8  # examples
 _CROP = (32, 32)
+_GAUGE_CROP = (32, 48)
 _CLEAN = CLASSES.index("clean")
 _CLEAN_WEIGHT = 0.5  # the restoring network meets clean footage only when the user asks for that
 _WRONG_KIND_SHARE = 0.12
@@ -35,7 +36,7 @@ def _run_gauge(gauge: Gauge, pool: AnyArray, batch: Batch) -> torch.Tensor:
 def draw_gauge_loss(gauge: Gauge, pool: AnyArray, rng: np.random.Generator) -> torch.Tensor:
     """Return the gauge's loss on some random examples."""
     numbers = rng.integers(len(pool), size=_SHARE_SIZE)
-    readings = _run_gauge(gauge, pool, draw_batch(rng, pool, numbers, (ROWS, COLUMNS)))
+    readings = _run_gauge(gauge, pool, draw_batch(rng, pool, numbers, _GAUGE_CROP))
     classes = torch.from_numpy(np.array(pool["class"][numbers], np.int64))
     return compute_gauge_loss(readings, classes, torch.from_numpy(as_float(pool["profile"][numbers])))
 
