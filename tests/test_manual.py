@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from tests.methods.onnx.networks import network
 from tests.support import ROOT, SAMPLES, X264, make, moving, read_images, run
 from vsr_cli.cli.main import vsr
+from vsr_cli.options.manual import insert_table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TEXTS = [page.read_text(encoding="utf-8") for page in PAGES] + [c.help for c in vsr.commands.values()]
@@ -66,8 +67,16 @@ def test_links_lead_somewhere(page):
 
 def test_every_option_of_upscale_is_in_the_manual():
     manual = (ROOT / "docs/command-line.md").read_text(encoding="utf-8")
-    options = [option for parameter in vsr.commands["upscale"].params[2:] for option in parameter.opts]
-    assert [option for option in options if option not in manual] == []
+    first_cells = " ".join(re.findall(r"^\| (`-.*?`) \|", manual, re.M))
+    listed = set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", first_cells))
+    flags = {flag for parameter in vsr.commands["upscale"].params[2:] for flag in parameter.opts}
+    assert flags - listed == set()
+
+
+def test_the_table_of_options_is_current():
+    manual = (ROOT / "docs/command-line.md").read_text(encoding="utf-8")
+    assert "<!-- options -->" in manual
+    assert insert_table(manual) == manual, "run: python -m vsr_cli.options.manual docs/command-line.md"
 
 
 def test_the_shell_completes_a_method():

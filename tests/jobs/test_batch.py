@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.support import make, moving, run, size_of, tone
-from vsr_cli.jobs.batch_tree import output_names
+from vsr_cli.jobs.batch_tree import choose_output_names
 
 QUICK = "-m", "lanczos"
 
@@ -66,7 +66,7 @@ def test_two_inputs_never_share_an_output(tree):
         make(tree / name, moving())
     run("batch", tree, "out", *QUICK)
     assert files("out") == ["a.flv (2).mkv", "a.flv.mkv", "a.mp4", "a.wmv.mkv"]
-    assert output_names([Path("A.mp4"), Path("a.mp4")], folds_case=True)[Path("a.mp4")] == Path("a (2).mp4")
+    assert choose_output_names([Path("A.mp4"), Path("a.mp4")], folds_case=True)[Path("a.mp4")] == Path("a (2).mp4")
 
 
 def test_names_stay_text_in_a_spreadsheet(clip, monkeypatch):

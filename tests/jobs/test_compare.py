@@ -73,7 +73,7 @@ def test_a_compressed_clip_is_promised_less(tmp_path):
 def test_a_long_clip_is_sought_for_its_detail_and_not_read_through(tmp_path, monkeypatch, suffix):
     blank_first = "-vf drawbox=c=gray:t=fill:enable='lt(t,20)',noise=alls=9:allf=t -g 12"
     source = open_input(make(tmp_path / f"in.{suffix}", moving(seconds=40), blank_first, X264))
-    monkeypatch.setattr(stretches, "_read_through", lambda *_: iter(()))
+    monkeypatch.setattr(stretches, "_read_runs_from_start", lambda *_: iter(()))
     found = stretches.pick_stretches(Job(), source, None, 2)
     assert [len(stretch.frames) for stretch in found] == [9, 9, 9]
     assert min(stretch.frames[0].luma().std() for stretch in found) > 25

@@ -57,7 +57,7 @@ def test_frames_do_not_depend_on_the_segments_or_the_cores(tmp_path):
 
 @pytest.mark.parametrize(("codec", "is_blocky"), [("mpeg2video", True), ("mjpeg", True), ("libx264", False)])
 def test_a_codec_without_a_deblocking_filter_is_known(tmp_path, codec, is_blocky):
-    frames = open_input(make(tmp_path / "in.mkv", moving(), "-c:v", codec)).clip(pytest.fail)
+    frames = open_input(make(tmp_path / "in.mkv", moving(), "-c:v", codec)).read(pytest.fail)
     assert {frame.is_blocky for frame in frames} == {is_blocky}
 
 

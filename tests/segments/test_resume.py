@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 import shutil
 import signal
@@ -11,11 +12,15 @@ import psutil
 import pytest
 
 import vsr_cli
-from tests.support import ROOT, X264, luma_of, make, moving, run, times_of
+from tests.support import ROOT, SAMPLES, X264, luma_of, make, moving, run, times_of
 from vsr_cli.media import stills
 from vsr_cli.media.ffmpeg import FfmpegError
+from vsr_cli.media.flo import read_flow, write_flow
 from vsr_cli.media.write import encoding, video_sink
-from vsr_cli.segments.stored import FORMAT, manifest_text, read_manifest
+from vsr_cli.methods import model_files
+from vsr_cli.options.options import DECLARED
+from vsr_cli.segments import resume, stored
+from vsr_cli.segments.stored import FORMAT, Manifest, Record
 from vsr_cli.upscaling import cameras
 
 OPTIONS = {"method": "lanczos", "segment_frames": 10}
@@ -188,13 +193,11 @@ def test_a_live_job_is_guarded_and_a_killed_one_leaves_no_worker(tmp_path, how):
     assert 10 <= finish(source, output)["resumed_frames"] < 600
 
 
-def test_format_1_is_written_as_it_was_released():
-    path = ROOT / "tests/stored/job_1/out.mkv.vsr-work/manifest.json"
-    assert manifest_text(read_manifest(path)) == path.read_text()
-
-
-@pytest.mark.parametrize("frame", [5, 50])
-def test_an_input_that_is_replaced_midway_fails_and_keeps_what_was_right(film, frame):
+@pytest.mark.parametrize(("finished", "frame", "kept"), [(0, 5, 50), (0, 50, 50), (10, 10, 10)])
+def test_an_input_that_is_replaced_midway_fails_and_keeps_what_was_right(film, finished, frame, kept):
+    """A decoder that is open goes on with the old file. One that is opened later finds other frames."""
+    if finished:
+        interrupt(film, film.with_name("out.mp4"), frame=finished + 5)
     original, other = film.read_bytes(), make(film.with_name("other.mp4"), moving(seconds=2), "-vf negate", X264)
 
     def swap(stage, done, expected):
@@ -205,7 +208,7 @@ def test_an_input_that_is_replaced_midway_fails_and_keeps_what_was_right(film, f
         vsr_cli.upscale_file(film, output := film.with_name("out.mp4"), **OPTIONS, on_progress=swap)
     assert not output.exists()
     film.write_bytes(original)
-    assert finish(film, output)["resumed_frames"] == max(frame, 10)
+    assert finish(film, output)["resumed_frames"] == kept
 
 
 def test_a_failure_at_the_end_that_no_track_explains_keeps_the_sound_and_the_work(film, monkeypatch):
@@ -246,3 +249,106 @@ def test_a_copied_input_keeps_its_segments_though_the_camera_is_now_estimated_ot
     monkeypatch.setattr(cameras, "estimate_window_noise", lambda *_: 1.234)
     report = vsr_cli.upscale_file(film, output, **OPTIONS | {"method": "sadmm", "preset": "fast"})
     assert report["resumed_frames"] >= 25 and not report["warnings"]
+
+
+CROPPED = {"crop": "auto", "lossless": True, "segment_frames": 4}
+
+
+def test_a_job_stored_in_format_2_finds_its_bars_again(tmp_path):
+    """`stored/cropped_2` was left by `vsr upscale in.mp4 -o out.mkv -m lanczos` with the options of `CROPPED`."""
+    folder = shutil.copytree(ROOT / "tests/stored/cropped_2", tmp_path / "job")
+    report = finish(folder / "in.mp4", folder / "out.mkv", **CROPPED)
+    assert (report["resumed_frames"], report["warnings"]) == (8, [])
+    assert luma_of(folder / "out.mkv").shape == (16, 64, 64)
+
+
+@pytest.mark.parametrize("is_copied", [False, True])
+def test_a_job_stored_in_format_3_carries_on_with_its_own_plan(tmp_path, monkeypatch, is_copied):
+    """`stored/job_3` was left by `vsr upscale in.mp4 -o out.mkv` with the options of `CROPPED`. Never make it again."""
+    folder = shutil.copytree(ROOT / "tests/stored/job_3", tmp_path / "job")
+    if not is_copied:
+        os.utime(folder / "in.mp4", ns=(0, 10**18))
+    vsr_cli.upscale_file(folder / "in.mp4", folder / "fresh.mkv", **CROPPED)
+    monkeypatch.setattr("vsr_cli.pipeline.input.find_area_within_bars", lambda *_: pytest.fail("bars were sought"))
+    report = vsr_cli.upscale_file(folder / "in.mp4", folder / "out.mkv", **CROPPED)
+    assert report["resumed_frames"] == 8
+    assert [warning for warning in report["warnings"] if not warning.startswith("the model")] == []
+    assert times_of(folder / "out.mkv") == times_of(folder / "fresh.mkv")
+    assert np.square(luma_of(folder / "out.mkv") - luma_of(folder / "fresh.mkv")).mean(axis=(1, 2)).max() < 32
+
+
+def assert_holds(written, released):
+    """Check that a JSON value has all that another has. It may have gained fields."""
+    if isinstance(released, dict):
+        for key, value in released.items():
+            assert_holds(written[key], value)
+    else:
+        assert written == released
+
+
+@pytest.mark.parametrize(("name", "kind"), [("manifest.json", Manifest), ("done/000001.json", Record)])
+def test_format_3_is_written_as_it_was_released(name, kind):
+    path = ROOT / "tests/stored/job_3/out.mkv.vsr-work" / name
+    written = stored.encode(stored.load(path, kind))
+    assert_holds(json.loads(written)["content"], json.loads(path.read_bytes())["content"])
+
+
+def test_a_migrated_job_can_be_interrupted_again(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/cropped_2", tmp_path / "job")
+    interrupt(folder / "in.mp4", folder / "out.mkv", frame=14, **CROPPED)
+    report = finish(folder / "in.mp4", folder / "out.mkv", **CROPPED)
+    assert (report["resumed_frames"], report["warnings"]) == (12, [])
+
+
+def test_a_job_whose_shipped_weights_have_changed_warns_and_carries_on(clip, tmp_path, monkeypatch):
+    options = {"method": "fusion", "segment_frames": 3}
+    output = clip.with_name("out.mp4")
+    interrupt(clip, output, frame=8, **options)
+    models = tmp_path / "models"
+    models.mkdir()
+    shutil.copyfile(model_files.SHIPPED / "fusion_x2_small.onnx", models / "fusion_x2.onnx")
+    monkeypatch.setattr(model_files, "SHIPPED", models)
+    monkeypatch.setattr(resume, "SHIPPED", models)
+    report = vsr_cli.upscale_file(clip, output, **options)
+    assert (report["resumed_frames"], len(report["frames"])) == (6, 10)
+    (warning,) = report["warnings"]
+    assert f"fusion_x2.onnx has changed since vsr {vsr_cli.__version__} began" in warning
+
+
+@pytest.mark.parametrize(
+    ("name", "later"), [("strength", 0.5), ("scale", 3), ("preset", "fast"), ("method", "nearest")]
+)
+def test_a_job_keeps_its_own_value_when_an_options_default_changes(clip, name, later):
+    output = clip.with_name("out.mkv")
+    options = {"lossless": True, "segment_frames": 3}
+    vsr_cli.upscale_file(clip, clip.with_name("unbroken.mkv"), **options)
+    interrupt(clip, output, frame=8, method="auto", **options)
+    option = DECLARED[name]
+    released = option.default
+    object.__setattr__(option, "default", later)  # the declaration is frozen
+    try:
+        report = vsr_cli.upscale_file(clip, output, **options)
+        vsr_cli.upscale_file(clip, clip.with_name("later.mkv"), **options)
+    finally:
+        object.__setattr__(option, "default", released)
+    assert (report["resumed_frames"], report["warnings"]) == (6, [])
+    np.testing.assert_array_equal(luma_of(output), luma_of(clip.with_name("unbroken.mkv")))
+    assert not np.array_equal(luma_of(output), luma_of(clip.with_name("later.mkv")))
+
+
+def test_a_job_that_carries_on_with_other_true_motion_has_current_scores(tmp_path):
+    true_flow = shutil.copytree(SAMPLES / "tiny/flow", tmp_path / "flow")
+    source = SAMPLES / "tiny/low"
+    options = OPTIONS | {"segment_frames": 2, "reference_flow": true_flow}
+    before = vsr_cli.upscale_file(source, tmp_path / "before.mkv", **options)
+    interrupt(source, tmp_path / "out.mkv", frame=5, **options)
+
+    options["reference_flow"] = tmp_path / "other"
+    options["reference_flow"].mkdir()
+    for path in true_flow.iterdir():
+        write_flow(options["reference_flow"] / path.name, read_flow(path) + 3)
+    report = vsr_cli.upscale_file(source, tmp_path / "out.mkv", **options)
+    fresh = vsr_cli.upscale_file(source, tmp_path / "fresh.mkv", **options)
+    assert (report["resumed_frames"], report["warnings"]) == (4, [])
+    assert report["frames"] == fresh["frames"]
+    assert report["frames"][0]["epe"] > before["frames"][0]["epe"] + 1

@@ -1,5 +1,6 @@
 """However a job is divided, it gives the same frames at the same times."""
 
+from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
@@ -24,15 +25,17 @@ from tests.support import (
     write_grey_video,
 )
 from vsr_cli.media.read.video_source import VideoSource
-from vsr_cli.options import MethodOptions
+from vsr_cli.options.options import Options
 from vsr_cli.picture.format import Format, Layout
-from vsr_cli.picture.frame import Clip, Frame
+from vsr_cli.picture.frame import Clip, Frame, Moment
 from vsr_cli.pipeline.input import Input, open_input
+from vsr_cli.pipeline.plan import Plan
 from vsr_cli.progress import ignore
-from vsr_cli.segments import resume
-from vsr_cli.segments.index import IndexEntry, read_indexed
-from vsr_cli.segments.segment import divide
+from vsr_cli.segments import segmented_job
+from vsr_cli.segments.index import IndexedReader, IndexEntry
+from vsr_cli.segments.segment import Divider
 from vsr_cli.upscaling.sizing import Sizing
+from vsr_cli.upscaling.upscalers.choose import choose_upscaler
 
 UNEVEN = "-vf select=lt(mod(n*n\\,7)\\,3) -fps_mode vfr"
 OPEN_GOP = "-c:v libx264 -bf 3 -x264-params open-gop=1:keyint=8:scenecut=0:b-adapt=0"
@@ -49,6 +52,12 @@ SOURCES = {
 }
 
 
+def find_again(source, first, frames):
+    """Index some decoded frames, whose numbers begin at `first`, and read them as a segment would."""
+    index = [IndexEntry.from_frame(frame) for frame in frames]
+    return IndexedReader(source, None).read(first, index, first + len(index))
+
+
 @pytest.mark.parametrize("name", SOURCES)
 def test_small_segments_change_no_frame_and_no_time(tmp_path, name):
     source = make(tmp_path / name, moving(seconds=2), SOURCES[name])
@@ -60,10 +69,10 @@ def test_small_segments_change_no_frame_and_no_time(tmp_path, name):
 @pytest.mark.parametrize("name", SOURCES)
 def test_a_late_segment_is_found_by_seeking(tmp_path, name, monkeypatch):
     source = open_input(make(tmp_path / name, moving("160x128", seconds=4), SOURCES[name]))
-    pictures = list(source.read(ignore))
+    pictures = list(source.decode(ignore))
     monkeypatch.setattr(VideoSource, "read", lambda *_: pytest.fail("read from the start"))
     for first in range(len(pictures) - 16, len(pictures) - 3):
-        found = read_indexed(source, first, [IndexEntry.of(picture) for picture in pictures[first : first + 3]], None)
+        found = find_again(source, first, pictures[first : first + 3])
         for picture, wanted in zip(found, pictures[first : first + 3], strict=True):
             assert picture.time == wanted.time
             np.testing.assert_array_equal(picture.planes[0], wanted.planes[0])
@@ -133,15 +142,21 @@ def test_frames_and_motion_cross_joins(tmp_path):
 
 def test_segments_cover_every_frame_once_and_end_at_cuts(rng):
     low, scenes = Format(60, 48, Layout("gray")), [footage().low[0], footage(seed=2).low[0, ::-1]]
-    options = MethodOptions.parse(
-        {"preset": "fast", "settings": {"window": 8, "overlap": 2}, "blur": "box", "noise": 1}
-    )
+    options = Options.parse({"preset": "fast", "settings": {"window": 8, "overlap": 2}, "blur": "box", "noise": 1})
+    plan = Plan(options, choose_upscaler(options), Sizing(low, 1, 1))
+
+    def make_frame(number, scene):
+        moment = Moment(Fraction(number), Fraction(1))
+        return Frame((scenes[scene % 2].astype(np.uint8),), low, moment.time, moment.duration, moments=(moment,))
+
     for _ in range(6):
         lengths, length = rng.integers(1, 30, 3), int(rng.integers(1, 30))
-        pictures = (Frame((scenes[label % 2].astype(np.uint8),), low) for label in np.repeat(range(3), lengths))
-        segments, cuts = list(divide(Clip(low, pictures), options, Sizing(low, 1, 1), length)), np.cumsum(lengths)[:-1]
-        assert [frame for segment in segments for frame in segment.frames] == list(range(lengths.sum()))
-        assert max(len(segment.frames) for segment in segments) <= length
+        pictures = (make_frame(number, scene) for number, scene in enumerate(np.repeat(range(3), lengths)))
+        divided = Divider(Clip(low, pictures, Fraction(1)), plan, length, fixed={}).divide(ignore)
+        segments = [range(segment.extent.start, segment.extent.start + segment.length) for segment in divided]
+        cuts = np.cumsum(lengths)[:-1]
+        assert [frame for segment in segments for frame in segment] == list(range(lengths.sum()))
+        assert max(map(len, segments)) <= length
         for segment, _ in pairwise(segments):
             assert segment.stop in cuts or not any(length / 2 < cut - segment.start <= length for cut in cuts)
 
@@ -156,15 +171,30 @@ def test_the_number_of_cores_does_not_change_what_an_encoder_keeps(tmp_path, out
 
 def test_a_frame_that_is_found_as_its_twin_keeps_its_own_quantiser(tmp_path):
     source = open_input(make(tmp_path / "in.mp4", "-f lavfi -i color=s=64x48:d=2", X264, "-g 12"))
-    frames = list(source.read(ignore))[30:40]
-    found = read_indexed(source, 30, [IndexEntry.of(frame) for frame in frames], None)
+    frames = list(source.decode(ignore))[30:40]
+    found = find_again(source, 30, frames)
     assert len({frame.quantiser_step for frame in frames}) > 1
     assert [frame.quantiser_step for frame in found] == [frame.quantiser_step for frame in frames]
 
 
 def counted_readings(monkeypatch):
-    readings, read = [], Input.read
-    monkeypatch.setattr(Input, "read", lambda *arguments: readings.append(1) or read(*arguments))
+    """Return a list that gains an item for each first reading that is begun, and for each reading of a segment."""
+    readings = []
+
+    def count(read):
+        def read_and_count(*arguments):
+            clip = read(*arguments)
+
+            def frames():
+                readings.append(1)
+                yield from clip
+
+            return clip.with_frames(frames(), margin=0)
+
+        return read_and_count
+
+    monkeypatch.setattr(Input, "decode", count(Input.decode))
+    monkeypatch.setattr(IndexedReader, "read", count(IndexedReader.read))
     return readings
 
 
@@ -173,7 +203,7 @@ def test_a_clip_of_one_segment_is_read_once_and_comes_out_as_if_planned_first(fi
     readings, options = counted_readings(monkeypatch), {"method": method, "preset": "fast", "jobs": 1}
     once = vsr_cli.upscale_file(film, film.with_name("once.mkv"), **options)
     assert len(readings) == 1
-    monkeypatch.setattr(resume, "_READ_ONCE_PIXELS", 0)
+    monkeypatch.setattr(segmented_job, "_READ_ONCE_PIXELS", 0)
     planned = vsr_cli.upscale_file(film, film.with_name("planned.mkv"), **options)
     assert len(readings) == 3
     assert once["frames"] == planned["frames"]

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 import vsr_cli
 from tests.support import VSR, X264, luma_of, make, moving, run
 from vsr_cli import machine, parallel
-from vsr_cli.segments import cluster, processes, resume
+from vsr_cli.segments import cluster, processes, segmented_job
 from vsr_cli.segments.executors import Workers
 from vsr_cli.segments.work_folder import WorkFolder
 
@@ -54,7 +54,7 @@ def test_little_memory_means_fewer_workers(film, workers_for_any_size, monkeypat
 
 def test_the_last_segments_share_out_the_idle_cores():
     with processes.Processes(8, 8) as pool:
-        assert [pool._cores_each(unfinished) for unfinished in (None, 20, 8, 4, 1)] == [1, 1, 1, 2, 8]
+        assert [pool._count_cores_each(unfinished) for unfinished in (None, 20, 8, 4, 1)] == [1, 1, 1, 2, 8]
 
 
 @pytest.mark.parametrize("cores", [1, 3])
@@ -172,16 +172,16 @@ def test_a_progress_file_that_windows_holds_stops_nothing(film, monkeypatch):
 
     class Threads(Workers):
         def _submit(self, task):
-            return pool.submit(task.run_elsewhere)
+            return pool.submit(task.run_in_worker)
 
-        def _check(self, finished):
+        def _raise_error(self, finished):
             finished.result()
 
-        def _cores_each(self, unfinished):
+        def _count_cores_each(self, unfinished):
             return 1
 
     monkeypatch.setattr(WorkFolder, "write", sometimes)
-    monkeypatch.setattr(resume, "local_executor", lambda *_: contextlib.nullcontext(Threads()))
+    monkeypatch.setattr(segmented_job, "open_local_executor", lambda *_: contextlib.nullcontext(Threads()))
     with ThreadPoolExecutor(1) as pool:
         assert vsr_cli.upscale_file(film, method="lanczos", segment_frames=20)["output"]["frames"] == 50
     assert len(refused) == 4

@@ -100,11 +100,11 @@ def test_tiles_fit_the_budget(shape, frames, scale):
 
 
 @pytest.mark.parametrize("solver", ["direct", "adjoint"])
-def test_the_number_of_cores_changes_nothing(monkeypatch, solver):
+def test_the_number_of_cores_changes_nothing(solver):
     results = []
     for cores in (1, 3):
-        monkeypatch.setattr(parallel, "core_count", lambda cores=cores: cores)
-        results.append(vsr_cli.upscale(footage().low, settings={"solver": solver, "rounds": 2, "steps": 5}))
+        with parallel.using_cores(cores):
+            results.append(vsr_cli.upscale(footage().low, settings={"solver": solver, "rounds": 2, "steps": 5}))
     np.testing.assert_array_equal(*results)
 
 

@@ -10,7 +10,6 @@ from vsr_cli.media.fingerprint import Fingerprint
 from vsr_cli.media.read.source import Source
 from vsr_cli.media.write.output import Destination
 from vsr_cli.methods.model_files import SHIPPED
-from vsr_cli.methods.registry import find_method
 from vsr_cli.options.options import DECLARED, Options
 from vsr_cli.pipeline.conversion import Conversion, plan_conversion
 from vsr_cli.pipeline.input import Input, examine_source, open_as_asked
@@ -21,6 +20,7 @@ from vsr_cli.segments.stored import Identity, Json, Manifest, StoredPlan, Stored
 from vsr_cli.segments.work_folder import MANIFEST, WorkFolder
 from vsr_cli.upscaling.sizing import Sizing
 from vsr_cli.upscaling.upscalers.base import Upscaler
+from vsr_cli.upscaling.upscalers.choose import choose_upscaler
 from vsr_cli.version import __version__
 
 
@@ -43,16 +43,6 @@ def _store_plan(conversion: Conversion) -> StoredPlan:
         size=StoredSize(result.width, result.height, result.pixel_aspect, float(sizing.scale), sizing.factor),
         weights=_digest_weights(conversion),
     )
-
-
-def _restore_upscaler(upscaler: Upscaler, options: Options, plan: StoredPlan) -> Upscaler:
-    """Return an upscaler with the method and the parameters that a job began with."""
-    asked = options.method
-    method = find_method(plan.method)
-    # A file may be named in another way now. A parameter that the job did not know keeps its preset's value.
-    parameters = replace(method.presets[asked.preset], **plan.parameters | upscaler.settings.files)
-    settings = replace(upscaler.settings, method=method, preset=asked.preset, parameters=parameters)
-    return replace(upscaler, settings=replace(settings, blur=asked.blur, noise=asked.noise, chroma=asked.chroma))
 
 
 def _restore_input(source: Source, options: Options, plan: StoredReading) -> Input:
@@ -156,6 +146,17 @@ class Resumer:
                 self.messages.warn(f"starting afresh, not from the unfinished job in {name}: its manifest is damaged")
         self.work.clear()
 
+    def _restore_upscaler(self, options: Options, plan: StoredPlan) -> Upscaler:
+        """Return an upscaler with the method and the parameters that a job began with."""
+        upscaler = self.upscaler
+        begun = replace(options.method, method=plan.method)
+        if begun != self.options.method:
+            upscaler = choose_upscaler(replace(options, method=begun))
+        settings = upscaler.settings
+        # A file may be named in another way now. A parameter that the job did not know keeps its preset's value.
+        parameters = replace(settings.parameters, **plan.parameters | settings.files)
+        return replace(upscaler, settings=replace(settings, parameters=parameters))
+
     def _carry_on(self, options: Options) -> tuple[Conversion, Manifest]:
         """Plan the job in hand as it was begun."""
         manifest = stored.load(self.work.manifest, Manifest)
@@ -167,7 +168,7 @@ class Resumer:
             source,
             self.destination,
             options,
-            _restore_upscaler(self.upscaler, options, plan),
+            self._restore_upscaler(options, plan),
             self.messages.warn,
             sizing=_restore_sizing(source, plan.size),
             encoding=plan.encoding,

@@ -55,14 +55,16 @@ def measure_peak_bytes(folder, name, frames, in_parts):
     output = plan(name)
     if in_parts:
         for start, stop in [(0, frames // 2), (frames // 2, frames)]:
-            with open_part(output, folder, start, SOURCE) as part:
+            part_folder = folder / f"{start:06d}"
+            part_folder.mkdir()
+            with open_part(output, part_folder, SOURCE) as part:
                 write_frames(part, start, stop)
     gc.collect()
     tracemalloc.start()
     try:
         with open_sink(output, folder / name, SOURCE, Span(), folder, ignore) as sink:
             if in_parts:
-                sink.adopt(iter(sorted(folder.glob("*.part"))), generate_timings(0, frames))
+                sink.adopt(iter(sorted(folder.glob("*/*.part"))), generate_timings(0, frames))
             else:
                 write_frames(sink, 0, frames)
         _, peak = tracemalloc.get_traced_memory()
@@ -91,7 +93,7 @@ def test_a_folder_is_adopted_and_published_without_an_object_for_each_file(tmp_p
     destination.mkdir()
     for number in range(count):
         (parts / f"{number}.png").write_bytes(b"new")
-        (destination / f"{number + count // 2}.png").write_bytes(b"old")
+        (destination / f"{number + count // 2:06d}.png").write_bytes(b"old")
     most_objects = 0
 
     def note_objects(_=None):
@@ -114,7 +116,7 @@ def test_a_folder_is_adopted_and_published_without_an_object_for_each_file(tmp_p
         staging.publish_folder(destination, is_own=note_objects, warn=pytest.fail)
     assert most_objects - objects_before < count / 2
     assert {path.name: path.read_bytes() for path in destination.iterdir()} == {
-        f"{number}.png": b"new" for number in range(count)
+        f"{number + 1:06d}.png": b"new" for number in range(count)
     }
 
 

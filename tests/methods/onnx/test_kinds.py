@@ -141,7 +141,7 @@ def test_a_video_is_shown_in_its_own_matrix_and_range_at_ten_bits(tmp_path, rng,
     raw = f"-f rawvideo -pix_fmt yuv444p10le -s 48x32 {tags} -i"
     source, path = make(tmp_path / "in.mkv", raw, tmp_path / "in.yuv", tags, "-c:v ffv1"), tmp_path / "m.onnx"
     vsr_cli.upscale_file(source, tmp_path / "out.mkv", model=network(path, detail=0.3), lossless=True)
-    (result,) = open_input(tmp_path / "out.mkv").clip(pytest.fail)
+    (result,) = open_input(tmp_path / "out.mkv").read(pytest.fail)
     expected = direct(path, (stored - zero) @ np.linalg.inv(coding).T) @ coding.T + zero
     assert result.format.layout == Layout("yuv", 10)
     assert np.abs(np.dstack(result.planes) - expected[0]).max() < 0.6
@@ -154,7 +154,7 @@ def test_a_model_that_changes_nothing_keeps_chroma_in_place_and_values_past_whit
     picture = f"-f lavfi -i color=s=64x48:d=0.04,format=yuv420p,{waves} -chroma_sample_location {siting} -c:v ffv1"
     source, path = make(tmp_path / "in.mkv", picture), network(tmp_path / "m.onnx", channels, 1, detail=0)
     vsr_cli.upscale_file(source, tmp_path / "out.mkv", model=path, lossless=True, chroma="resample", noise=0)
-    (before,), (after,) = (open_input(tmp_path / name).clip(pytest.fail) for name in ("in.mkv", "out.mkv"))
+    (before,), (after,) = (open_input(tmp_path / name).read(pytest.fail) for name in ("in.mkv", "out.mkv"))
     np.testing.assert_array_equal(after.planes[0], before.planes[0])
     for old, new in zip(*(frame.cropped(Area(8, 8, 48, 32)).planes for frame in (before, after)), strict=True):
         assert np.abs(new.astype(int) - old).max() <= 1

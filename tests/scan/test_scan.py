@@ -8,8 +8,6 @@ from itertools import cycle, product
 
 import numpy as np
 import pytest
-from vsr_cli.restore.restore import Restoring, restore
-from vsr_cli.restore.scan import FILM_PERIOD
 
 import vsr_cli
 from tests.support import (
@@ -27,13 +25,16 @@ from tests.support import (
     times_of,
     write_grey_video,
 )
+from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.operators.area import Area
 from vsr_cli.options.groups import ReadOptions
 from vsr_cli.picture.format import Format, Layout
 from vsr_cli.picture.frame import Clip, Frame
-from vsr_cli.pipeline.input import open_input
+from vsr_cli.pipeline.input import Input, open_input
 from vsr_cli.progress import ignore
-from vsr_cli.segments import index
+from vsr_cli.scan.decide import decide_scan
+from vsr_cli.scan.descan import ScanPlan, descan
+from vsr_cli.scan.moments import FILM_PERIOD
 from vsr_cli.training.scans import field_moments, stored_as
 from vsr_cli.training.scenes import save_frames
 from vsr_cli.training.textures import signboard
@@ -53,7 +54,18 @@ def stored(scan, frames, phase=0, order="tff"):
 def restored(planes, flagged=None, **options):
     grey, period = Format(planes.shape[2], planes.shape[1], Layout("gray")), Fraction(1001, 30000)
     frames = (Frame((plane,), grey, t * period, period, flagged=flagged) for t, plane in enumerate(planes))
-    return list(restore(Clip(grey, frames), Restoring(ReadOptions(**options), None, period, period)))
+    info = SourceInfo(
+        name="test",
+        path=None,
+        kind="video",
+        format=grey,
+        rate=1 / period,
+        time_base=period,
+        frames=None,
+        codec="rawvideo",
+    )
+    decided = decide_scan(Clip(grey, frames, info.rate), ReadOptions(**options), info)
+    return list(descan(decided, ScanPlan(info.rate, None)))
 
 
 def planes_of(frames):
@@ -73,7 +85,7 @@ def test_each_field_becomes_a_frame_that_knows_its_real_rows(scan, flagged):
     assert set(np.diff([frame.time for frame in frames])) == {Fraction(1001, 60000)}
     for frame, truth in zip(frames, film(), strict=True):
         for top in (0, 3):
-            part = frame.cropped(Area(0, top, 96, 40))
+            part = frame.crop(Area(0, top, 96, 40))
             np.testing.assert_array_equal(
                 part.planes[0][part.real_rows :: 2], truth[top : top + 40][part.real_rows :: 2]
             )
@@ -182,8 +194,15 @@ def test_a_mixed_disc_is_reported_and_is_the_same_in_any_segments(mixed, monkeyp
     assert "2:3 pulldown" in notes[0] and "though the file says interlaced" in notes[2]
     assert ["doubles its frame rate" in note for note in notes[:3]] == [False, True, False]
     assert "from 2.80 s" in run("inspect", mixed).stdout
-    monkeypatch.setattr(index, "_by_counting", lambda *_: pytest.fail("the verdicts were made again"))
+    decisions = []
+    decode = Input.decode
+
+    def count_decisions(*arguments):
+        return decode(*arguments).map(lambda frame: decisions.append(frame.time) or frame)
+
+    monkeypatch.setattr(Input, "decode", count_decisions)
     parts = vsr_cli.upscale_file(mixed, mixed.with_name("parts.mkv"), segment_frames=7, **options)
+    assert len(decisions) == len(frames_of(mixed)), "each verdict is made once"
     assert parts["frames"] == report["frames"]
     np.testing.assert_array_equal(luma_of(mixed.with_name("parts.mkv")), luma_of(mixed.with_name("whole.mkv")))
 
