@@ -15,7 +15,7 @@ else
 INSTALLED := $(VENV)/.installed
 endif
 
-.PHONY: demo test test-lowest test-page browser test-train test-torch lint typecheck bench sample-data clean
+.PHONY: demo test test-lowest test-page browser test-train test-torch lint typecheck bench manual sample-data clean
 
 demo: $(INSTALLED)
 	mkdir -p demo
@@ -58,6 +58,10 @@ typecheck: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(if $(SETS),--sets "$(SETS)") $(ARGS)
+
+# Writes the table of options from their declarations.
+manual: $(INSTALLED)
+	$(BIN)/python -m vsr_cli.options.manual docs/command-line.md
 
 sample-data: $(INSTALLED)
 	$(BIN)/python sample_data/generate.py
