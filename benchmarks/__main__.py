@@ -38,6 +38,7 @@ def _benchmarks(options: argparse.Namespace) -> dict[str, Callable[[], Table]]:
         "start_up": jobs.start_up,
         "cores": jobs.cores,
         "memory": jobs.memory,
+        "long_memory": jobs.long_memory,
         "large_memory": jobs.large_memory,
         "method_memory": jobs.method_memory,
         "onnx": onnx_models.overhead,

@@ -64,6 +64,24 @@ def memory() -> Table:
             yield 100 * loops, jobs, f"{10 * cost.seconds / loops:.0f}", f"{cost.gigabytes:.2f}"
 
 
+def long_memory() -> Table:
+    """Measure whether memory grows with a video's length. The target is 30 MB at most between the two rows.
+
+    Tiny frames and Lanczos leave only what a job keeps for each frame.
+    """
+    yield "Frames of 32x32", "Peak MB", "Over the shortest, MB"
+    with tempfile.TemporaryDirectory() as scratch:
+        output = Path(scratch, "out.mp4")
+        peaks: list[float] = []
+        for frames in (2_000, 200_000):
+            clip = write_video(Path(scratch, "in.mp4"), 32, 32, 100, crf=20, loops=frames // 100)
+            if not peaks:
+                upscale(clip, output, "--method", "lanczos", "--end", 1)  # fills the compile cache
+            cost = upscale(clip, output, "--method", "lanczos", "--jobs", 1)
+            peaks.append(1000 * cost.gigabytes)
+            yield f"{frames:,}", f"{peaks[-1]:.0f}", f"{peaks[-1] - peaks[0]:.0f}"
+
+
 def large_memory() -> Table:
     """From 1080p to 2160p, for long enough that the encoder has filled its buffers when a window is solved."""
     yield "Method", "Output", "Peak GB"
