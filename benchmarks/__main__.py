@@ -23,7 +23,7 @@ from benchmarks import (
     sources,
 )
 from benchmarks.footage import Table
-from vsr_cli.parallel import core_count
+from vsr_cli.parallel import get_core_count
 
 
 def _benchmarks(options: argparse.Namespace) -> dict[str, Callable[[], Table]]:
@@ -81,7 +81,7 @@ def main() -> None:
     benchmarks = _benchmarks(options)
     if unknown := set(options.names) - benchmarks.keys():
         parser.error(f"unknown benchmark {', '.join(unknown)}: choose from {', '.join(benchmarks)}")
-    print(f"{_processor()}, {core_count()} cores, {platform.system()}, Python {platform.python_version()}")
+    print(f"{_processor()}, {get_core_count()} cores, {platform.system()}, Python {platform.python_version()}")
     for name in options.names or benchmarks:
         print(f"\n## {name}\n")
         for number, row in enumerate(benchmarks[name]()):

@@ -11,7 +11,7 @@ from vsr_cli.arrays import Array, as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.jobs.batch_tree import VIDEO_SUFFIXES
 from vsr_cli.media.folders import list_files
-from vsr_cli.quality.metrics import psnr
+from vsr_cli.quality.metrics import compute_psnr
 from vsr_cli.training.fusion.video import read_videos
 
 _ROWS, _COLUMNS, _FRAMES, _CLIPS, _NOISES = 128, 160, 6, 5, (0, 5)
@@ -77,7 +77,7 @@ def _scores(clips: list[Array], command: str) -> Array:
 
     def score(truth: Array, noise: float) -> float:
         low = recorded(truth, Camera(2, Blur("bicubic"), noise))
-        return psnr(vsr_cli.upscale(low, method=method, settings=settings, blur="bicubic", noise=noise), truth)
+        return compute_psnr(vsr_cli.upscale(low, method=method, settings=settings, blur="bicubic", noise=noise), truth)
 
     return as_float([np.mean([score(truth, noise) for truth in clips]) for noise in _NOISES])
 

@@ -10,7 +10,7 @@ from vsr_cli.arrays import Array
 from vsr_cli.camera.back_projection import back_project
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.operators.separable import enlarge
-from vsr_cli.quality.metrics import psnr
+from vsr_cli.quality.metrics import compute_psnr
 
 
 def _scores(truth: Array, camera: Camera) -> list[float]:
@@ -21,7 +21,7 @@ def _scores(truth: Array, camera: Camera) -> list[float]:
         results += [
             *vsr_cli.upscale(low, camera.scale, method="csc", preset=preset, settings=settings, blur="bicubic", noise=0)
         ]
-    return [psnr(result.clip(0, 255), truth) for result in results]
+    return [compute_psnr(result.clip(0, 255), truth) for result in results]
 
 
 def stills(folder: Path | None) -> Table:

@@ -12,12 +12,12 @@ from benchmarks.footage import Table, grey_stills
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.methods.curvelet.parameters import CurveletParameters
-from vsr_cli.methods.curvelet.solve import SparseProblem, least_squares
+from vsr_cli.methods.curvelet.solve import SparseProblem, fit_least_squares
 from vsr_cli.methods.samples import DataTerm, Neighbour
 from vsr_cli.operators.differences import Gradient
 from vsr_cli.operators.separable import enlarge
-from vsr_cli.quality.metrics import psnr
-from vsr_cli.solvers.forward_backward import operator_norm
+from vsr_cli.quality.metrics import compute_psnr
+from vsr_cli.solvers.forward_backward import estimate_operator_norm
 
 _CAMERA = Camera(4, Blur("gaussian", 0.5), 5**0.5)
 _SHIFTS = (0, 0), (1, 2), (2, 1), (1, 3), (3, 1), (2, 2), (3, 3), (2, 4), (4, 2)
@@ -30,7 +30,7 @@ class _Experiment:
 
     def __init__(self, scene: Array) -> None:
         rows, columns = (side - 4 for side in scene.shape)
-        sampling, views, rng = _CAMERA.sampling((rows // 4, columns // 4)), [], np.random.default_rng(0)
+        sampling, views, rng = _CAMERA.make_sampling((rows // 4, columns // 4)), [], np.random.default_rng(0)
         for index, (x, y) in enumerate(_SHIFTS):
             low = sampling.forward(as_float(scene[y : y + rows, x : x + columns]))
             flow = np.ones((2, *low.shape)) * np.reshape([x, y], (2, 1, 1)) / 4
@@ -39,7 +39,7 @@ class _Experiment:
         self.lanczos = self.fit = enlarge(views[0].frame, 4)
         for _ in range(_FITS):
             self.data = DataTerm(views[0].frame, views[1:], self.fit, _CAMERA)
-            self.fit = least_squares(self.data, self.fit, _CAMERA)
+            self.fit = fit_least_squares(self.data, self.fit, _CAMERA)
 
     def curvelet(self, acceleration: bool) -> Iterator[Array]:
         parameters = CurveletParameters(iterations=20, tolerance=0, acceleration=acceleration)
@@ -49,7 +49,7 @@ class _Experiment:
     def tv_descent(self, fidelity: float, step: float | None, smoothing: float) -> Iterator[Array]:
         """Without a `step`, take the longest that is stable."""
         x, data = self.lanczos, self.data
-        step = step or 1.9 / (fidelity * operator_norm(data.multiply, np.ones_like(x)) + 8 / smoothing)
+        step = step or 1.9 / (fidelity * estimate_operator_norm(data.multiply, np.ones_like(x)) + 8 / smoothing)
         while True:
             slopes = Gradient().forward(x)
             curvature = Gradient().adjoint(slopes / np.sqrt(np.square(slopes).sum(axis=0) + smoothing**2))
@@ -71,11 +71,11 @@ def against_descent(stills: Path | None, plots: Path) -> Table:
     yield "Solver", "Iterations", "PSNR, dB", "Seconds"
     cases, figure = list(map(_Experiment, grey_stills(stills))), Figure((6.4, 3.6), layout="constrained")
     axes = figure.add_subplot(xscale="log", xlabel="Iteration", ylabel="PSNR, dB")
-    yield "Lanczos", "", f"{np.mean([psnr(case.lanczos, case.truth) for case in cases]):.2f}", ""
-    yield "The least-squares start", "", f"{np.mean([psnr(case.fit, case.truth) for case in cases]):.2f}", ""
+    yield "Lanczos", "", f"{np.mean([compute_psnr(case.lanczos, case.truth) for case in cases]):.2f}", ""
+    yield "The least-squares start", "", f"{np.mean([compute_psnr(case.fit, case.truth) for case in cases]):.2f}", ""
     for name, solve in _SOLVERS.items():
         began = time.perf_counter()
-        scores = np.mean([[psnr(x, case.truth) for x in solve(case)] for case in cases], axis=0)
+        scores = np.mean([[compute_psnr(x, case.truth) for x in solve(case)] for case in cases], axis=0)
         yield name, len(scores), f"{scores[-1]:.2f}", f"{(time.perf_counter() - began) / len(cases):.2f}"
         axes.plot(range(1, len(scores) + 1), scores, label=name)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)

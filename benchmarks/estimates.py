@@ -14,10 +14,10 @@ from vsr_cli.arrays import Array, as_bytes, as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.jobs.inspection import inspect_file
 from vsr_cli.jobs.job import Job
-from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
+from vsr_cli.media.ffmpeg import make_file_url, run_ffmpeg
 from vsr_cli.methods.registry import METHODS
 from vsr_cli.options.options import Options
-from vsr_cli.quality.metrics import psnr
+from vsr_cli.quality.metrics import compute_psnr
 from vsr_cli.training.scenes import save_frames
 from vsr_cli.training.soft_scenes import SOFT_SCENES
 
@@ -45,11 +45,13 @@ def _gains(truth: Array, options: Sequence[tuple[str, str]]) -> list[float]:
         raw, low, large = (Path(scratch, name) for name in ("low.yuv", "low.mp4", "large.y4m"))
         count, rows, columns = (frames := recorded(truth, Camera(2, Blur("bicubic")))).shape
         raw.write_bytes(as_bytes(np.concatenate([frames, np.full((count, rows // 2, columns), 128)], axis=1)).tobytes())
-        run_ffmpeg("-s", f"{columns}x{rows}", "-i", file_url(raw), "-crf", "23", "-threads", "1", file_url(low))
+        run_ffmpeg(
+            "-s", f"{columns}x{rows}", "-i", make_file_url(raw), "-crf", "23", "-threads", "1", make_file_url(low)
+        )
 
         def score(method: str, blur: str) -> float:
             upscale_file(low, large, method=method, blur=blur, overwrite=True)
-            return psnr(as_float(list(lumas(large))), truth)
+            return compute_psnr(as_float(list(lumas(large))), truth)
 
         lanczos = score("lanczos", "auto")
         return [score(*each) - lanczos for each in options]

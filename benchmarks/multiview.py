@@ -20,7 +20,7 @@ from vsr_cli.methods.multiview.view import View
 from vsr_cli.motion.transforms import shift
 from vsr_cli.operators.haar import Haar
 from vsr_cli.operators.separable import enlarge
-from vsr_cli.quality.metrics import psnr
+from vsr_cli.quality.metrics import compute_psnr
 from vsr_cli.solvers.forward_backward import Schedule, forward_backward
 from vsr_cli.solvers.proximal import shrink_groups
 from vsr_cli.solvers.sparse_priors import HaarPrior
@@ -41,7 +41,11 @@ def stack() -> Table:
             began = time.perf_counter()
             subprocess.run([sys.executable, "-m", "vsr_cli", "stack", source, "-qo", still], check=True)
             seconds, result = time.perf_counter() - began, as_float(read_still(still).planes[0])
-        yield seed, *(f"{psnr(x, truth.mean(axis=2)):.2f}" for x in (enlarge(low[0], 2), result)), f"{seconds:.1f}"
+        yield (
+            seed,
+            *(f"{compute_psnr(x, truth.mean(axis=2)):.2f}" for x in (enlarge(low[0], 2), result)),
+            f"{seconds:.1f}",
+        )
 
 
 class SpreadSpectrum:
@@ -88,7 +92,7 @@ def _multiview_recovery(measure: SpreadSpectrum, observed: list[Array]) -> Array
     images = [np.zeros(shape, np.float32) for shape in (canvas, *[_SHAPE] * _VIEWS)]
     solver = JointSolver(views, images, Model([HaarPrior(x + _WEIGHT, 2) for x in images], 1.1, 20))
     solver.solve((10 * 255 * 0.85 ** np.arange(60)).tolist(), 20)
-    return as_float([solver.view_image(j) for j in range(_VIEWS)])
+    return as_float([solver.render_view(j) for j in range(_VIEWS)])
 
 
 def compressed_sensing() -> Table:

@@ -12,7 +12,7 @@ from onnx import helper, numpy_helper
 from benchmarks.footage import Table, write_video
 from benchmarks.running import upscale
 from vsr_cli.arrays import as_float
-from vsr_cli.methods.onnx.session import runtime
+from vsr_cli.methods.networks.onnx_runtime import import_runtime
 
 _WIDTH = 64
 
@@ -39,10 +39,10 @@ def _compact(path: Path, scale: int, layers: int) -> int:
 
 
 def _direct_seconds(model: Path, width: int, height: int, count: int) -> float:
-    options = runtime().SessionOptions()
+    options = import_runtime().SessionOptions()
     options.intra_op_num_threads = 1
     frame, began = as_float(np.random.default_rng(0).random((1, 3, height, width))), time.perf_counter()
-    session = runtime().InferenceSession(model, options, ["CPUExecutionProvider"])
+    session = import_runtime().InferenceSession(model, options, ["CPUExecutionProvider"])
     for _ in range(count):
         session.run(None, {"x0": frame})
     return time.perf_counter() - began

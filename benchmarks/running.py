@@ -14,7 +14,7 @@ import psutil
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.pipeline.input import open_input
-from vsr_cli.quality.metrics import psnr
+from vsr_cli.quality.metrics import compute_psnr
 
 VSR = sys.executable, "-m", "vsr_cli"
 FFMPEG = imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-y", "-v", "error"
@@ -65,4 +65,4 @@ def lumas(path: Path) -> Iterator[Array]:
 def psnr_y(results: Iterable[Array], truth: Path) -> float:
     """The truth's last rows and columns are left out where the scale did not divide it."""
     pairs = zip(results, lumas(truth), strict=True)
-    return fmean(psnr(result, true[: len(result), : result.shape[1]]) for result, true in pairs)
+    return fmean(compute_psnr(result, true[: len(result), : result.shape[1]]) for result, true in pairs)

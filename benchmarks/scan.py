@@ -13,14 +13,14 @@ import numpy as np
 from benchmarks.footage import Table, write_video
 from vsr_cli.arrays import as_float
 from vsr_cli.jobs.batch_tree import VIDEO_SUFFIXES
-from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
+from vsr_cli.media.ffmpeg import make_file_url, run_ffmpeg
 from vsr_cli.media.folders import list_files
 from vsr_cli.options.groups import ReadOptions
 from vsr_cli.picture.format import Colour, Format, Layout
 from vsr_cli.picture.frame import FieldOrder, Frame, Scan
 from vsr_cli.pipeline.input import open_input
 from vsr_cli.progress import ignore
-from vsr_cli.training.scans import field_moments, stored_as
+from vsr_cli.training.scans import list_field_moments, weave_as_scan
 
 _SCANS: tuple[Scan, ...] = "progressive", "tff", "bff", "telecine", "shifted"
 _ENCODERS = "mpeg2video -q:v 2 -bf 2", "mpeg2video -q:v 8 -bf 2", "libx264 -crf 28 -preset veryfast"
@@ -47,9 +47,9 @@ def _moving_frames(path: Path) -> list[Frame]:
 def _store(frames: Sequence[Frame], scan: Scan, encoder: str, flags: str, path: Path) -> bool:
     """Write the file, and say whether the usual change between frames is more than the codec's error."""
     order: FieldOrder = "bff" if scan == "bff" else "tff"
-    moments = field_moments(scan, len(frames))
+    moments = list_field_moments(scan, len(frames))
     planes = [
-        stored_as(np.stack(plane), moments, order) for plane in zip(*(each.planes for each in frames), strict=True)
+        weave_as_scan(np.stack(plane), moments, order) for plane in zip(*(each.planes for each in frames), strict=True)
     ]
     (raw := path.with_suffix(".yuv")).write_bytes(
         np.hstack([plane.reshape(len(plane), -1) for plane in planes]).tobytes()
@@ -58,7 +58,7 @@ def _store(frames: Sequence[Frame], scan: Scan, encoder: str, flags: str, path: 
     stated = {"right": right, "wrong": wrong, "none": "prog"}[flags]
     given = f"-f rawvideo -s {frames[0].format.size} -r {'30000/1001' if scan == 'telecine' else 25} -i".split()
     coding = f"-vf setfield={stated} -c:v {encoder} {'-flags +ilme+ildct' * (stated != 'prog')}".split()
-    run_ffmpeg(*given, file_url(raw), *coding, file_url(path))
+    run_ffmpeg(*given, make_file_url(raw), *coding, make_file_url(path))
     decoded = as_float([frame.luma() for frame in open_input(path, ReadOptions(deinterlace="off")).read(ignore)])
     changes = np.square(np.diff([frame.luma() for frame in frames], axis=0)).mean(axis=(1, 2))
     return bool(np.median(changes) > np.square(decoded - planes[0]).mean())
@@ -66,7 +66,7 @@ def _store(frames: Sequence[Frame], scan: Scan, encoder: str, flags: str, path: 
 
 def _idet(path: Path) -> str:
     """Read idet's totals as its users do: a fifth of the fields repeated means pulldown."""
-    log = run_ffmpeg("-i", file_url(path), "-vf", "idet", "-f", "null", "-", log_level="info")
+    log = run_ffmpeg("-i", make_file_url(path), "-vf", "idet", "-f", "null", "-", log_level="info")
     neither, *repeated = map(int, re.findall(r"Neither: *(\d+) Top: *(\d+) Bottom: *(\d+)", log)[-1])
     counts = map(int, re.findall(r"Multi frame detection: TFF: *(\d+) BFF: *(\d+) Progressive: *(\d+)", log)[-1])
     return (

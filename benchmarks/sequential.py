@@ -14,9 +14,9 @@ from vsr_cli.methods.method import Window
 from vsr_cli.methods.sequential.adjoint import AdjointSolver
 from vsr_cli.methods.sequential.direct import DirectSolver
 from vsr_cli.methods.sequential.parameters import SequentialParameters
-from vsr_cli.motion.flow import consecutive_flows, resize_flow
-from vsr_cli.quality.flicker import flicker
-from vsr_cli.quality.metrics import psnr
+from vsr_cli.motion.flow import estimate_consecutive_flows, resize_flow
+from vsr_cli.quality.flicker import measure_flicker
+from vsr_cli.quality.metrics import compute_psnr
 from vsr_cli.training.scenes import generate_scene
 
 _CAMERA = Camera(2, Blur("bicubic"), 0.5)
@@ -25,7 +25,7 @@ _STEPS = 30
 
 def _window(shape: Shape, count: int, seed: int = SEEDS[0]) -> Window:
     low = recorded(grey_clip(seed, shape, count), _CAMERA)
-    return Window(low, consecutive_flows(low), _CAMERA)
+    return Window(low, estimate_consecutive_flows(low), _CAMERA)
 
 
 def _seconds_per_iteration(window: Window) -> tuple[float, float]:
@@ -33,7 +33,7 @@ def _seconds_per_iteration(window: Window) -> tuple[float, float]:
     parameters = SequentialParameters(steps=_STEPS, tolerance=0)
     direct, adjoint = DirectSolver(window, parameters), AdjointSolver(window, parameters)
     rounds = repeat(direct.improve_frames, number=1, repeat=2)
-    gradients = repeat(lambda: adjoint.model.gradient(adjoint.unknowns, adjoint.frame_cost), number=1, repeat=5)
+    gradients = repeat(lambda: adjoint.model.gradient(adjoint.unknowns, adjoint.compute_frame_cost), number=1, repeat=5)
     return min(rounds) / _STEPS, min(gradients)
 
 
@@ -69,15 +69,15 @@ def seams() -> Table:
             return as_float(vsr_cli.upscale(low, method="sequential", blur="bicubic", noise=noise, settings=settings))
 
         whole, windowed = solved(window=40), solved()
-        with mock.patch("vsr_cli.upscaling.reconstruct.tile_counts", return_value=(1, 2)):
+        with mock.patch("vsr_cli.upscaling.reconstruct.choose_tile_counts", return_value=(1, 2)):
             tiled = solved(window=40)
         for name, frames, area in (
             ("windows", windowed, slice(None)),
             ("tiles, at the border", tiled, slice(168, 216)),
         ):
             a, b, true = (as_float(clip[..., area]) for clip in (frames, whole, truth))
-            change = np.array(list(map(psnr, a, true))) - list(map(psnr, b, true))
-            ratio = np.array(list(map(flicker, a, a[1:]))) / np.array(list(map(flicker, b, b[1:])))
+            change = np.array(list(map(compute_psnr, a, true))) - list(map(compute_psnr, b, true))
+            ratio = np.array(list(map(measure_flicker, a, a[1:]))) / np.array(list(map(measure_flicker, b, b[1:])))
             yield (
                 noise,
                 name,

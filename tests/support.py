@@ -121,7 +121,7 @@ def footage(seed=1, shape=(96, 120), count=6, scale=2, blur="bicubic", noise=0.0
     """Return a generated grey clip, and what a camera records of it."""
     scene = generate_scene(seed, shape, count, speed)
     truth, camera = as_float(scene.frames().mean(axis=3)), Camera(scale, Blur.parse(blur), noise)
-    low = np.stack([camera.sampling((shape[0] // scale, shape[1] // scale)).forward(frame) for frame in truth])
+    low = np.stack([camera.make_sampling((shape[0] // scale, shape[1] // scale)).forward(frame) for frame in truth])
     low = as_float(np.rint(low + np.random.default_rng(seed).normal(0, noise, low.shape)).clip(0, 255))
     return Footage(truth, low, as_float([scene.flow(t) for t in range(count - 1)]), camera)
 

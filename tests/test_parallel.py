@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from vsr_cli.parallel import Backlog, core_count, parallel_map, parallel_stream, using_cores
+from vsr_cli.parallel import Backlog, get_core_count, parallel_map, parallel_stream, using_cores
 
 
 @pytest.mark.parametrize("length", [0, 1, 5])
@@ -40,7 +40,7 @@ def test_nested_streams_and_maps_keep_their_order_and_their_bounds(cores):
             yield number
 
     with using_cores(cores):
-        inner = parallel_stream(lambda number: (number, core_count()), numbers())
+        inner = parallel_stream(lambda number: (number, get_core_count()), numbers())
         chained = (sum(parallel_map(abs, [number, -share])) for number, share in inner)
         for done, result in enumerate(parallel_stream(str, chained), 1):
             assert result == str(done)

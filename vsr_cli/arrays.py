@@ -16,7 +16,7 @@ def as_float(values: Any) -> Array:
     return np.ascontiguousarray(values, dtype=np.float32)
 
 
-def plane_shape(values: AnyArray) -> Shape:
+def get_plane_shape(values: AnyArray) -> Shape:
     """Return the rows and columns of a plane or of a stack of planes."""
     return values.shape[-2], values.shape[-1]
 

@@ -15,7 +15,7 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 
-from vsr_cli.version import package_checksum
+from vsr_cli.version import compute_package_checksum
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,7 +44,7 @@ def _use_temporary_cache() -> None:
 def _checksum_kernel_sources() -> str:
     """Return a checksum of all the source files that a kernel may depend on."""
     patterns = [f"{package}/**/*.py" for package in _KERNEL_PACKAGES]
-    return package_checksum(*patterns, "arrays.py", "compiled.py")
+    return compute_package_checksum(*patterns, "arrays.py", "compiled.py")
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]

@@ -38,6 +38,6 @@ def is_disk_full(error: BaseException) -> bool:
     return os.strerror(errno.ENOSPC) in str(error)
 
 
-def cause(error: BaseException) -> str:
+def describe_cause(error: BaseException) -> str:
     """Return an error's message as the system or FFmpeg worded it, without its error number and path."""
     return str(getattr(error, "strerror", None) or error).rstrip(".")

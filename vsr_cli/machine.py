@@ -63,7 +63,7 @@ def _read_limits(*file_names: str) -> list[list[int]]:
 
 
 @cache
-def available_cores() -> int:
+def count_available_cores() -> int:
     """Return the number of cores that this process may use, within its affinity and any CPU quota."""
     cores = os.cpu_count() or 1
     if hasattr(os, "sched_getaffinity"):
@@ -73,7 +73,7 @@ def available_cores() -> int:
     return cores
 
 
-def total_memory() -> int:
+def read_total_memory() -> int:
     """Return the machine's memory in bytes, or the container's limit if that is lower."""
     import psutil  # few jobs ask
 
@@ -84,11 +84,11 @@ def total_memory() -> int:
     return total
 
 
-def available_memory() -> int:
+def read_available_memory() -> int:
     """Return the bytes of memory that the machine has free now, up to the container's limit."""
     import psutil
 
-    return min(psutil.virtual_memory().available, total_memory())
+    return min(psutil.virtual_memory().available, read_total_memory())
 
 
 def _call_glibc(name: str, *arguments: int) -> None:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import cv2
 
-from vsr_cli.machine import available_cores
+from vsr_cli.machine import count_available_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,12 +20,12 @@ Result = TypeVar("Result")
 _cores: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
-def core_count() -> int:
+def get_core_count() -> int:
     """Return the number of cores that this thread's work may use.
 
     Other modules import it by name, so patching it does not reach them. Change the count with `using_cores`.
     """
-    return _cores.get() or available_cores()
+    return _cores.get() or count_available_cores()
 
 
 def set_cores(count: int) -> None:
@@ -120,7 +120,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     A nested call runs on its caller's thread.
     """
     all_items = list(items)
-    cores = core_count()
+    cores = get_core_count()
     if cores < 2 or len(all_items) < 2:
         return [function(item) for item in all_items]
     pool = _get_pool(os.getpid(), cores)
@@ -175,7 +175,7 @@ def parallel_stream(function: Callable[[Item], Result], items: Iterable[Item], s
     ahead = _Prefetcher()
     try:
         while True:
-            cores = core_count()
+            cores = get_core_count()
             if cores > 1 and len(ahead) < cores:
                 ahead.submit(function, islice(remaining, cores + spare - len(ahead)), cores)
             if len(ahead) > 0:

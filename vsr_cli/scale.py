@@ -8,7 +8,7 @@ DEFAULT_SCALE = 2
 _TOLERANCE = 0.02  # a scale this little above a whole number is solved at that number
 
 
-def whole_factor(scale: float) -> int:
+def round_up_scale(scale: float) -> int:
     """Round a scale up to the whole factor at which it is solved.
 
     The result is then resampled to the size asked for.

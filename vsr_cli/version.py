@@ -7,7 +7,7 @@ from pathlib import Path
 __version__ = "0.2.0"
 
 
-def package_checksum(*patterns: str) -> str:
+def compute_package_checksum(*patterns: str) -> str:
     """Return a checksum of the package's files that match any of the glob patterns."""
     package = Path(__file__).parent
     checksum = 0

@@ -6,7 +6,7 @@ from vsr_cli.arrays import as_float
 from vsr_cli.camera.blur import SHARP_CAMERA, estimate_blur
 from vsr_cli.camera.chroma import precompensate
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.camera.noise import FramePair, moving_noise, still_noise
+from vsr_cli.camera.noise import FramePair, estimate_moving_noise, estimate_still_noise
 from vsr_cli.errors import OptionError
 from vsr_cli.motion.flow import estimate_flow
 from vsr_cli.operators.separable import enlarge
@@ -16,7 +16,7 @@ from vsr_cli.operators.separable import enlarge
 @pytest.mark.parametrize("scale", [2, 3, 4])
 def test_low_pixels_are_centred_on_their_blocks(blur, scale):
     ramp = as_float(np.tile(np.arange(12 * scale), (scale, 1)))
-    recorded = Camera(scale, Blur.parse(blur)).sampling((1, 12)).forward(ramp)
+    recorded = Camera(scale, Blur.parse(blur)).make_sampling((1, 12)).forward(ramp)
     np.testing.assert_allclose(recorded[0, 3:9], (np.arange(3, 9) + 0.5) * scale - 0.5, atol=1e-3)
 
 
@@ -41,11 +41,13 @@ def test_without_edges_the_camera_is_taken_to_be_sharp(rng):
 def test_noise_is_told_from_aliasing(noise, slack):
     low = footage(shape=(240, 320), count=3, noise=noise).low
     pairs = [FramePair(low[t], low[t + 1], estimate_flow(low[t], low[t + 1])) for t in (0, 1)]
-    assert moving_noise(pairs) == pytest.approx(noise, abs=slack)
+    assert estimate_moving_noise(pairs) == pytest.approx(noise, abs=slack)
 
 
 def test_noise_is_measured_in_a_still(rng):
-    assert still_noise(as_float(np.linspace(60, 180, 160) + rng.normal(0, 4, (120, 160)))) == pytest.approx(4, rel=0.15)
+    assert estimate_still_noise(as_float(np.linspace(60, 180, 160) + rng.normal(0, 4, (120, 160)))) == pytest.approx(
+        4, rel=0.15
+    )
 
 
 def test_precompensation_sharpens_interpolation():

@@ -11,7 +11,7 @@ import pytest
 import vsr_cli
 from tests.support import ROOT, SAMPLES, footage, psnr, read_images
 from vsr_cli.cli.upscale import upscale as command
-from vsr_cli.parallel import core_count
+from vsr_cli.parallel import get_core_count
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32, np.float64])
@@ -101,7 +101,7 @@ def test_an_endless_stream_is_read_only_a_window_ahead():
     taken = count()
     endless = (footage().low[next(taken) % 6] for _ in repeat(None))
     assert len(list(islice(vsr_cli.upscale_frames(endless, settings={"window": 4, "overlap": 1}), 40))) == 40
-    assert next(taken) < 40 + 8 + core_count()
+    assert next(taken) < 40 + 8 + get_core_count()
 
 
 def test_a_stream_is_refused_with_the_cause():

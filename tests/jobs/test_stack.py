@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.support import X264, make, moving, psnr, run
-from vsr_cli.motion.transforms import moved_corners, shift
+from vsr_cli.motion.transforms import move_corners, shift
 from vsr_cli.training.scenes import generate_burst, generate_scene, save_frames
 from vsr_cli.upscaling import burst
 
@@ -28,7 +28,7 @@ def stacked(tmp_path, frames, *options, status=0):
 
 def corner_error(report, truths, shape=SHAPE):
     pairs = zip(report["frames"], truths, strict=True)
-    return max(np.abs(moved_corners(np.array(r["transform"]), shape) - moved_corners(t, shape)).max() for r, t in pairs)
+    return max(np.abs(move_corners(np.array(r["transform"]), shape) - move_corners(t, shape)).max() for r, t in pairs)
 
 
 @pytest.mark.parametrize("prior", ["tv", "haar"])
@@ -43,7 +43,7 @@ def test_occluders_go_and_the_transforms_are_found(tmp_path, prior):
 
 def test_tiles_join_without_loss(tmp_path, monkeypatch):
     whole, _ = stacked(tmp_path / "whole", reduced(VIEWS))
-    monkeypatch.setattr(burst, "tile_counts", lambda *_: (1, 2))
+    monkeypatch.setattr(burst, "choose_tile_counts", lambda *_: (1, 2))
     tiled, report = stacked(tmp_path / "tiled", reduced(VIEWS))
     assert psnr([tiled], TRUTH[None]) > psnr([whole], TRUTH[None]) - 0.3
     assert corner_error(report, TRANSFORMS) < 0.4

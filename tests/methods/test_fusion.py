@@ -9,8 +9,8 @@ from scipy import ndimage
 import vsr_cli
 from tests.support import ROOT, footage, psnr, run
 from vsr_cli.arrays import as_float
-from vsr_cli.methods.fusion.evidence import Evidence, Radii, channel_count
-from vsr_cli.methods.fusion.model import FusionModel, metadata_for
+from vsr_cli.methods.fusion.evidence import Evidence, Radii, count_channels
+from vsr_cli.methods.fusion.model import FusionModel, make_metadata
 from vsr_cli.methods.fusion.sharing import share_detail
 from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Solved, Window
@@ -23,7 +23,7 @@ from vsr_cli.motion.lucas_kanade import match
 from vsr_cli.operators.blocks import add_channels, to_channels
 from vsr_cli.operators.filters import convolve
 from vsr_cli.operators.splat import splat
-from vsr_cli.training.fusion.examples import Example, varied
+from vsr_cli.training.fusion.examples import Example, augment
 
 KNOWN = {"method": "fusion", "blur": "bicubic", "noise": 0.3}
 
@@ -51,7 +51,7 @@ def test_folding_into_channels_is_undone(rng):
 def test_lucas_kanade_recovers_the_true_motion():
     clip = footage()
     true = resize_flow(clip.flows[0], (48, 60))
-    flow, blurred = true + np.float32(0.3), convolve(clip.truth[1], clip.camera.taps_before_bilinear())
+    flow, blurred = true + np.float32(0.3), convolve(clip.truth[1], clip.camera.fit_taps_before_bilinear())
     for _ in range(3):
         flow, error = match(clip.low[0], flow, blurred, 2, 0)
     assert np.median(np.hypot(*(flow - true))) < 0.06
@@ -64,7 +64,7 @@ def test_it_gains_from_the_neighbours_and_matches_the_input(scale, preset):
     clip = footage(scale=scale)
     frames, alone = (vsr_cli.upscale(low, scale, preset=preset, **KNOWN) for low in (clip.low, clip.low[2:3]))
     assert psnr(frames, clip.truth)[2] - 0.5 > psnr(alone, clip.truth[2:3])[0] > psnr(clip.lanczos, clip.truth)[2] + 0.5
-    again = np.array([clip.camera.sampling(clip.low.shape[1:]).forward(as_float(frame)) for frame in frames])
+    again = np.array([clip.camera.make_sampling(clip.low.shape[1:]).forward(as_float(frame)) for frame in frames])
     assert psnr(again, clip.low).min() > 45
     np.testing.assert_allclose(frames.mean(axis=(1, 2)), clip.low.mean(axis=(1, 2)), atol=0.1)
 
@@ -116,12 +116,12 @@ def test_a_varied_example_is_the_example_of_a_varied_clip():
     def example(low, truth):
         window = Window(as_float(low), np.zeros((2, 2, 32, 32), np.float32), clip.camera)
         evidence = Evidence(window, Neighbourhood(window), 1, Radii(1, 1), 2)
-        return Example(evidence.features(), to_channels(truth[1] - evidence.estimate, 2))
+        return Example(evidence.build_features(), to_channels(truth[1] - evidence.estimate, 2))
 
     class Always:
         random, choice, integers = (lambda _, n: np.zeros(n)), (lambda *_: 0), (lambda *_, size: np.zeros(size, int))
 
-    features, wanted = varied(example(clip.low, clip.truth), 2, "frames", Always())
+    features, wanted = augment(example(clip.low, clip.truth), 2, "frames", Always())
     expected = example(*(255 - frames[::-1, ::-1, ::-1].swapaxes(1, 2) for frames in (clip.low, clip.truth)))
     np.testing.assert_allclose(wanted, expected.wanted, atol=0.01)
     assert np.median(np.abs(features - expected.features), axis=(1, 2)).max() < 0.3
@@ -129,9 +129,11 @@ def test_a_varied_example_is_the_example_of_a_varied_clip():
 
 @pytest.mark.parametrize("view", VIEWS)
 def test_a_views_inverse_undoes_it(view, rng):
-    features = as_float(rng.normal(size=(channel_count(3), 4, 5)))
-    np.testing.assert_array_equal(view.inverse.of_features(view.of_features(features, 3), 3), features)
-    np.testing.assert_array_equal(view.inverse.of_correction(view.of_features(features, 3)[:9], 3), features[:9])
+    features = as_float(rng.normal(size=(count_channels(3), 4, 5)))
+    np.testing.assert_array_equal(view.inverse.apply_to_features(view.apply_to_features(features, 3), 3), features)
+    np.testing.assert_array_equal(
+        view.inverse.apply_to_correction(view.apply_to_features(features, 3)[:9], 3), features[:9]
+    )
 
 
 @pytest.mark.parametrize(
@@ -170,13 +172,13 @@ def test_a_model_stored_in_format_1_still_works():
 def test_flat_margins_are_skipped_and_change_nothing(busy, rng):
     model, features, sizes = (
         FusionModel(SHIPPED / "fusion_x2.onnx"),
-        np.zeros((channel_count(2), 90, 101), np.float32),
+        np.zeros((count_channels(2), 90, 101), np.float32),
         [],
     )
     features[busy] = rng.uniform(1, 5, features[busy].shape)
     whole, run_network = model.networks["frames"].run(features), model.networks["frames"].run
     model.networks["frames"].run = lambda given: sizes.append(given.size) or run_network(given)
-    np.testing.assert_allclose(model.correction(features), whole, atol=1e-3)
+    np.testing.assert_allclose(model.compute_correction(features), whole, atol=1e-3)
     assert sizes[0] < features.size / 3 or features.all()
 
 
@@ -195,7 +197,7 @@ def test_a_model_whose_weights_are_not_numbers_is_refused(tmp_path):
     graph, metadata = read_model(data)
     weights = read_graph(data).initialisers["frames.weight1"].values.tobytes()
     spoilt = graph.replace(weights, np.float32("nan").tobytes() + weights[4:])
-    checksums = (each["vsr_sha256"].encode() for each in (metadata, metadata_for(spoilt, 2)))
+    checksums = (each["vsr_sha256"].encode() for each in (metadata, make_metadata(spoilt, 2)))
     (tmp_path / "nan.onnx").write_bytes(data.replace(graph, spoilt).replace(*checksums))
     with pytest.raises(vsr_cli.VsrError, match="not numbers"):
         vsr_cli.upscale(footage().low, settings={"model": tmp_path / "nan.onnx"})

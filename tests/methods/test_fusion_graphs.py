@@ -8,7 +8,7 @@ from onnx import helper, numpy_helper
 import vsr_cli
 from tests.support import ROOT, footage
 from vsr_cli.arrays import as_float
-from vsr_cli.methods.fusion.model import PARTS, FusionModel, ends_of, metadata_for
+from vsr_cli.methods.fusion.model import PARTS, FusionModel, count_end_channels, make_metadata
 from vsr_cli.methods.model_files import SHIPPED
 from vsr_cli.methods.networks import general, onnx_runtime
 from vsr_cli.methods.networks.graphs import match_residual
@@ -33,7 +33,7 @@ def save_changed(original, change, folder):
     model = onnx.load(original)
     change(model.graph)
     metadata = {entry.key: entry.value for entry in model.metadata_props}
-    helper.set_model_props(model, metadata_for(model.graph.SerializeToString(), 2, int(metadata["vsr_format"])))
+    helper.set_model_props(model, make_metadata(model.graph.SerializeToString(), 2, int(metadata["vsr_format"])))
     path = folder / "changed.onnx"
     path.write_bytes(model.SerializeToString())
     return path
@@ -98,13 +98,13 @@ def normalise_in_a_branch(graph):
 
 
 def make_features(model, part, rng, shape=(45, 38)):
-    channels, _ = ends_of(part, model.scale, model.channel_version(part))
+    channels, _ = count_end_channels(part, model.scale, model.get_channel_version(part))
     return as_float(rng.normal(size=(channels, *shape)))
 
 
 def run_whole_file(path, features, index=0):
     """Return what ONNX Runtime gives for the file itself, at the output with this index."""
-    session = onnx_runtime.runtime().InferenceSession(path.read_bytes(), providers=["CPUExecutionProvider"])
+    session = onnx_runtime.import_runtime().InferenceSession(path.read_bytes(), providers=["CPUExecutionProvider"])
     inputs = {port.name: np.zeros((1, port.shape[1], 8, 8), np.float32) for port in session.get_inputs()}
     inputs[session.get_inputs()[index].name] = features[None]
     return session.run(None, inputs)[index][0]
@@ -179,7 +179,7 @@ def test_flat_margins_get_what_the_graph_gives_there(tmp_path, rng, name):
     path = save_changed(FORMAT_3, CHANGES[name], tmp_path)
     model = FusionModel(path)
     features = np.pad(np.abs(make_features(model, "frames", rng, (8, 8))) + 1, [(0, 0), (20, 20), (20, 20)])
-    np.testing.assert_allclose(model.correction(features), run_whole_file(path, features), atol=1e-3)
+    np.testing.assert_allclose(model.compute_correction(features), run_whole_file(path, features), atol=1e-3)
 
 
 def test_onnx_runtime_runs_what_opencv_cannot(tmp_path, monkeypatch, rng, capfd):

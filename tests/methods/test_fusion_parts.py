@@ -7,19 +7,19 @@ import vsr_cli
 from tests.support import ROOT, footage, frames_of, luma_of, make, psnr, run, write_grey_video
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.methods.fusion.colour import colour_features, corrected
+from vsr_cli.methods.fusion.colour import build_colour_features, corrected
 from vsr_cli.methods.fusion.evidence import Evidence, Radii
-from vsr_cli.methods.fusion.model import fusion_model
+from vsr_cli.methods.fusion.model import choose_fusion_model
 from vsr_cli.methods.method import FrameFacts, Window
 from vsr_cli.methods.samples import Neighbourhood
-from vsr_cli.training.scans import stored_as
+from vsr_cli.training.scans import weave_as_scan
 from vsr_cli.training.scenes import generate_scene, save_frames
 from vsr_cli.upscaling import reconstruct
 
 
 def rgb_clip():
     truth = generate_scene(1, (96, 120), 6).frames()
-    sampling = Camera(2, Blur("bicubic")).sampling((48, 60))
+    sampling = Camera(2, Blur("bicubic")).make_sampling((48, 60))
     return truth, as_float(
         [np.dstack([sampling.forward(as_float(plane)) for plane in frame.transpose(2, 0, 1)]) for frame in truth]
     )
@@ -48,9 +48,11 @@ def test_learned_colour_is_nearer_the_truth_than_resampled(tmp_path):
 def test_flat_colour_does_not_move_however_busy_the_luma(scale, level):
     luma = footage(scale=scale).truth[0, : 24 * scale, : 30 * scale]
     chroma = [np.full((24, 30), level, np.float32)] * 2
-    features = colour_features(chroma, as_float(luma), Camera(scale, Blur("bicubic"), 3), True)
+    features = build_colour_features(chroma, as_float(luma), Camera(scale, Blur("bicubic"), 3), True)
     np.testing.assert_allclose(
-        corrected(chroma, fusion_model("", scale).correction(features, "colour"), scale), level, atol=0.01
+        corrected(chroma, choose_fusion_model("", scale).compute_correction(features, "colour"), scale),
+        level,
+        atol=0.01,
     )
 
 
@@ -74,7 +76,7 @@ def test_a_format_1_model_keeps_its_resampled_colour():
 @pytest.mark.parametrize("scale", [1, 2, 3, 4])
 def test_knowing_the_real_rows_beats_fusing_deinterlaced_frames(tmp_path, monkeypatch, scale):
     clip = footage(shape=(48 * scale, 64 * scale), count=12, scale=scale, speed=0.8 * scale)
-    source = write_grey_video(tmp_path / "in.y4m", stored_as(clip.low, range(12)), "")
+    source = write_grey_video(tmp_path / "in.y4m", weave_as_scan(clip.low, range(12)), "")
 
     def score():
         vsr_cli.upscale_file(source, tmp_path / "out.y4m", scale=scale, deinterlace="tff", overwrite=True)
@@ -87,7 +89,7 @@ def test_knowing_the_real_rows_beats_fusing_deinterlaced_frames(tmp_path, monkey
 
 def evidence_of(frames, facts):
     window = Window(frames, np.zeros((2, 2, *frames.shape[1:]), np.float32), footage().camera, facts=facts)
-    return Evidence(window, Neighbourhood(window), 1, Radii(1, 1)).features()
+    return Evidence(window, Neighbourhood(window), 1, Radii(1, 1)).build_features()
 
 
 def test_only_a_neighbours_real_rows_are_samples():
@@ -102,4 +104,4 @@ def test_a_finely_quantised_neighbour_counts_for_more():
 
 def test_a_tile_knows_which_of_its_own_rows_are_real():
     window = Window(footage().low[:1], footage().flows[:0], footage().camera, facts=[FrameFacts(0)])
-    assert [window.part(slice(top, 20), slice(0, 20)).facts_of(0).real_rows for top in (4, 5)] == [0, 1]
+    assert [window.crop(slice(top, 20), slice(0, 20)).get_facts(0).real_rows for top in (4, 5)] == [0, 1]

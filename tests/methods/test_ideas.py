@@ -13,14 +13,14 @@ from tests.support import footage, psnr
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.methods.curvelet.parameters import CurveletParameters
-from vsr_cli.methods.curvelet.solve import SparseProblem, least_squares
+from vsr_cli.methods.curvelet.solve import SparseProblem, fit_least_squares
 from vsr_cli.methods.method import FrameFacts, Window
 from vsr_cli.methods.registry import METHODS
 from vsr_cli.methods.restraint import limit_artefact_sharpening
 from vsr_cli.methods.samples import DataTerm, Neighbourhood
 from vsr_cli.methods.sequential.adjoint import AdjointSolver
 from vsr_cli.methods.sequential.parameters import SequentialParameters
-from vsr_cli.motion.flow import consecutive_flows, resize_flow
+from vsr_cli.motion.flow import estimate_consecutive_flows, resize_flow
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.training.scenes import generate_burst
@@ -28,7 +28,7 @@ from vsr_cli.training.scenes import generate_burst
 
 def filmed(truth, noise):
     low = recorded(as_float(truth), camera := Camera(2, Blur("bicubic"), noise))
-    return Window(low, consecutive_flows(low), camera), as_float(truth)
+    return Window(low, estimate_consecutive_flows(low), camera), as_float(truth)
 
 
 def pan(picture):
@@ -133,7 +133,7 @@ def sparse_problem(**settings):
     start = enlarge(window.frames[2], 2)
     term = DataTerm(window.frames[2], Neighbourhood(window).collect_both_sides(2, 2), start, window.camera)
     parameters = CurveletParameters(iterations=40, tolerance=0, **settings)
-    return SparseProblem(term, least_squares(term, start, window.camera), window.camera, parameters)
+    return SparseProblem(term, fit_least_squares(term, start, window.camera), window.camera, parameters)
 
 
 def test_the_curvelet_gradient_matches_finite_differences(rng):
@@ -152,7 +152,7 @@ def test_continuation_and_momentum_each_reach_a_cost_in_fewer_steps(removed):
 
 def test_a_codecs_flat_areas_are_left_to_lanczos_and_its_detail_is_not(rng):
     low = as_float(np.concatenate([np.full((40, 60), 90), rng.uniform(40, 200, (40, 60))], axis=1))[None]
-    window = Window(low, consecutive_flows(low), Camera(2, Blur("bicubic"), 2), facts=[FrameFacts(None, 12)])
+    window = Window(low, estimate_consecutive_flows(low), Camera(2, Blur("bicubic"), 2), facts=[FrameFacts(None, 12)])
     plain, change = enlarge(low[0], 2), as_float(rng.normal(0, 2, (80, 240)))
     kept = limit_artefact_sharpening(plain + change, window, 0) - plain
     assert kept[:, :60].std() < 0.1 < 1.8 < kept[:, -60:].std()

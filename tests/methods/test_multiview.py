@@ -10,13 +10,13 @@ from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.methods.multiview.algorithm import JointSolver, Model
 from vsr_cli.methods.multiview.view import View, compute_slopes
-from vsr_cli.motion.transforms import moved_corners, shift, transform_warp
+from vsr_cli.motion.transforms import move_corners, shift, transform_warp
 from vsr_cli.operators.filters import smooth
 from vsr_cli.solvers.sparse_priors import HaarPrior, VariationPrior
 from vsr_cli.training.scenes import generate_burst
 
 SHAPE, CANVAS = (48, 64), (64, 80)
-CAMERA = Camera(2, Blur("box")).sampling((24, 32))
+CAMERA = Camera(2, Blur("box")).make_sampling((24, 32))
 TILTED = np.array([[1.02, 0.03, 7], [-0.02, 0.99, 8], [2e-4, -1e-4, 1]])
 
 
@@ -50,7 +50,7 @@ def test_a_falling_cost_to_move_recovers_views_from_few_measurements(rng):
         for move_cost in first_cost * 0.7 ** np.arange(24):
             solver.improve_images(move_cost, 10)
             solver.improve_transforms()
-        return psnr(np.stack([solver.view_image(j) for j in range(4)]), truth).mean()
+        return psnr(np.stack([solver.render_view(j) for j in range(4)]), truth).mean()
 
     assert score(2500) > max(score(0) + 10, 22)
 
@@ -86,7 +86,7 @@ def test_alignment_recovers_a_known_homography_and_keeps_its_bounds(background):
     for _ in range(8):
         free.align(background, compute_slopes(background), 0, 5)
         bounded.align(background, compute_slopes(background), 0, 0.1)
-    np.testing.assert_allclose(moved_corners(free.transform, SHAPE), moved_corners(TILTED, SHAPE), atol=0.02)
+    np.testing.assert_allclose(move_corners(free.transform, SHAPE), move_corners(TILTED, SHAPE), atol=0.02)
     assert np.abs(bounded.parameters).max() == pytest.approx(0.1)
 
 

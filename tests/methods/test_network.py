@@ -32,7 +32,7 @@ def test_the_fast_network_agrees_with_plain_convolutions_in_strips(monkeypatch, 
 def test_opencv_runs_a_format_1_model_in_bands_as_the_fast_network_does(monkeypatch, rng):
     model, features = FusionModel(path := ROOT / "tests/stored/fusion_1.onnx"), as_float(rng.normal(size=(29, 101, 96)))
     monkeypatch.setattr(general, "_BAND_PIXELS", 700)
-    monkeypatch.setattr(general, "runtime", pytest.fail)
+    monkeypatch.setattr(general, "import_runtime", pytest.fail)
     network = general.GeneralNetwork(read_graph(path.read_bytes()), 29, 4, "it")
     assert network.reach == 4
     np.testing.assert_allclose(model.networks["frames"].run(features), network.run(features), atol=2e-3)

@@ -11,7 +11,7 @@ from vsr_cli.methods.sequential.adjoint import AdjointSolver
 from vsr_cli.methods.sequential.direct import DirectSolver
 from vsr_cli.methods.sequential.parameters import SequentialParameters
 from vsr_cli.methods.sequential.recursion import StateModel
-from vsr_cli.motion.flow import consecutive_flows, resize_flow
+from vsr_cli.motion.flow import estimate_consecutive_flows, resize_flow
 from vsr_cli.operators.curvelet import Curvelets
 from vsr_cli.operators.filters import smooth
 
@@ -19,7 +19,7 @@ SOLVERS = [DirectSolver, AdjointSolver]
 
 
 def window_of(clip):
-    return Window(clip.low, consecutive_flows(clip.low), clip.camera)
+    return Window(clip.low, estimate_consecutive_flows(clip.low), clip.camera)
 
 
 @pytest.fixture(scope="module")
@@ -32,22 +32,24 @@ def solver():
 @pytest.mark.parametrize("unknown", ["errors", "coefficients"])
 def test_the_adjoint_gradient_matches_finite_differences(solver, unknown, rng):
     model, slot = solver.model, getattr(solver.model, unknown)
-    gradient = model.gradient(solver.unknowns, solver.frame_cost)[1]
+    gradient = model.gradient(solver.unknowns, solver.compute_frame_cost)[1]
     for _ in range(3):
         direction = slot.adjoint(as_float(rng.normal(0, 0.1, slot.shape)))
-        ahead, behind = (model.gradient(solver.unknowns + sign * direction, solver.frame_cost)[0] for sign in (1, -1))
+        ahead, behind = (
+            model.gradient(solver.unknowns + sign * direction, solver.compute_frame_cost)[0] for sign in (1, -1)
+        )
         assert (ahead - behind) / 2 == pytest.approx(np.vdot(gradient, direction), rel=0.01, abs=0.05)
 
 
 def test_the_motion_gradient_matches_finite_differences(solver, rng):
     flows, shape = solver.model.flows, solver.model.flows.shape[2:]
-    gradient = solver.model.compute_motion_gradient(solver.unknowns, solver.frame_cost)[1]
+    gradient = solver.model.compute_motion_gradient(solver.unknowns, solver.compute_frame_cost)[1]
     for t, axis in np.ndindex(flows.shape[:2]):
         direction = np.zeros_like(flows)
         # Along the gradient's signs, so that the slope stands clear of rounding.
         direction[t, axis] = np.sign(smooth(gradient[t, axis], 1)) * rng.uniform(0.01, 0.03, shape)
         models = (StateModel(flows + sign * direction, Curvelets(shape), shape) for sign in (1, -1))
-        ahead, behind = (model.gradient(solver.unknowns, solver.frame_cost)[0] for model in models)
+        ahead, behind = (model.gradient(solver.unknowns, solver.compute_frame_cost)[0] for model in models)
         assert (ahead - behind) / 2 == pytest.approx(np.vdot(gradient, direction), rel=0.02)
 
 
@@ -115,5 +117,9 @@ def test_a_fade_keeps_each_frames_brightness():
 @pytest.mark.parametrize("shape", [(1, 1, 1), (1, 9, 7), (3, 2, 5)])
 def test_a_flat_picture_stays_flat_at_any_size(kind, shape):
     low = np.full(shape, 77, np.float32)
-    frames = kind(Window(low, consecutive_flows(low), footage().camera), SequentialParameters(rounds=2)).solve().frames
+    frames = (
+        kind(Window(low, estimate_consecutive_flows(low), footage().camera), SequentialParameters(rounds=2))
+        .solve()
+        .frames
+    )
     np.testing.assert_allclose(frames, 77, atol=0.2)

@@ -8,7 +8,7 @@ from tests.support import footage, psnr, run
 from vsr_cli.arrays import as_float
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.samples import DataTerm, Neighbourhood
-from vsr_cli.motion.flow import consecutive_flows
+from vsr_cli.motion.flow import estimate_consecutive_flows
 
 
 def gain(method, scale=2, **settings):
@@ -36,7 +36,9 @@ def test_curvelet_converges_without_acceleration_at_a_long_step():
 
 def test_the_data_term_is_symmetric_and_positive(rng):
     clip = footage()
-    neighbours = Neighbourhood(Window(clip.low, consecutive_flows(clip.low), clip.camera)).collect_both_sides(2, 3)
+    neighbours = Neighbourhood(Window(clip.low, estimate_consecutive_flows(clip.low), clip.camera)).collect_both_sides(
+        2, 3
+    )
     data = DataTerm(clip.low[2], neighbours, clip.lanczos[2], clip.camera)
     x, y = as_float(rng.normal(size=(2, 96, 120)))
     assert [other.index for other in neighbours] == [1, 0, 3, 4, 5]

@@ -5,9 +5,9 @@ import pytest
 
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.motion.flow import consecutive_flows, estimate_flow
+from vsr_cli.motion.flow import estimate_consecutive_flows, estimate_flow
 from vsr_cli.motion.periods import correct_period_slips
-from vsr_cli.training.textures import dead_leaves
+from vsr_cli.training.textures import draw_dead_leaves
 
 SHAPE, SCALE = (192, 240), 4
 BUILDING, ITS_PIXELS, ITS_MIDDLE = np.s_[248:512, 368:560], np.s_[:, 62:128, 92:140], np.s_[:, 70:120, 100:132]
@@ -16,11 +16,11 @@ MOTION = np.array([2.5, 1.25])[:, None, None]
 
 @cache
 def street():
-    return dead_leaves(np.random.default_rng(0), (SCALE * SHAPE[0], SCALE * SHAPE[1])).mean(axis=2)
+    return draw_dead_leaves(np.random.default_rng(0), (SCALE * SHAPE[0], SCALE * SHAPE[1])).mean(axis=2)
 
 
 def filmed(*scenes):
-    return as_float([Camera(SCALE, Blur("box")).sampling(SHAPE).forward(as_float(scene)) for scene in scenes])
+    return as_float([Camera(SCALE, Blur("box")).make_sampling(SHAPE).forward(as_float(scene)) for scene in scenes])
 
 
 def passing_windows(period):
@@ -36,7 +36,7 @@ def share_slipped(flow):
 def test_fine_windows_that_mislead_the_search_move_with_the_street():
     frames = passing_windows(10)
     assert share_slipped(estimate_flow(*frames)) > 0.3
-    assert share_slipped(consecutive_flows(frames)[0]) < 0.15
+    assert share_slipped(estimate_consecutive_flows(frames)[0]) < 0.15
 
 
 @pytest.mark.parametrize("period", [13, 18, 27])

@@ -12,23 +12,25 @@ from vsr_cli.operators.differences import Gradient, NeighbourDifferences, add_we
 from vsr_cli.operators.filter_bank import FilterBank
 from vsr_cli.operators.filters import convolve
 from vsr_cli.operators.haar import Haar
-from vsr_cli.operators.separable import centred_grid, resampling
+from vsr_cli.operators.separable import make_centred_grid, make_resampling
 from vsr_cli.operators.spectral import build_folding, from_spectrum, to_spectrum
 from vsr_cli.operators.warp import Warp
 
 
 def blurred(plane):
-    return convolve(plane, Camera(3, Blur("bicubic")).taps_before_bilinear())
+    return convolve(plane, Camera(3, Blur("bicubic")).fit_taps_before_bilinear())
 
 
 SHAPES = [(3, 3), (6, 21), (39, 30)]
 OPERATORS = {
-    "bicubic camera": lambda shape, rng: Camera(3, Blur("bicubic")).sampling((shape[0] // 3, shape[1] // 3)),
-    "box camera": lambda shape, rng: Camera(3, Blur("box")).sampling((shape[0] // 3, shape[1] // 3)),
-    "wide camera": lambda shape, rng: Camera(1, Blur("gaussian", 5)).sampling(shape),
-    "resampling": lambda shape, rng: resampling(centred_grid(shape), centred_grid((50, 7))),
+    "bicubic camera": lambda shape, rng: Camera(3, Blur("bicubic")).make_sampling((shape[0] // 3, shape[1] // 3)),
+    "box camera": lambda shape, rng: Camera(3, Blur("box")).make_sampling((shape[0] // 3, shape[1] // 3)),
+    "wide camera": lambda shape, rng: Camera(1, Blur("gaussian", 5)).make_sampling(shape),
+    "resampling": lambda shape, rng: make_resampling(make_centred_grid(shape), make_centred_grid((50, 7))),
     "warp": lambda shape, rng: Warp(as_float(rng.normal(0, 4, (2, *shape)))),
-    "folding": lambda shape, rng: build_folding(Camera(3, Blur("bicubic")).sampling((shape[0] // 3, shape[1] // 3))),
+    "folding": lambda shape, rng: build_folding(
+        Camera(3, Blur("bicubic")).make_sampling((shape[0] // 3, shape[1] // 3))
+    ),
     "spectrum": lambda shape, rng: SimpleNamespace(forward=to_spectrum, adjoint=from_spectrum),
     "convolution": lambda shape, rng: SimpleNamespace(forward=blurred, adjoint=blurred),
     "reframing warp": lambda shape, rng: Warp(as_float(rng.normal(0, 4, (2, 8, 25))), shape),

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.operators.area import active_area
+from vsr_cli.operators.area import find_active_area
 from vsr_cli.operators.fused import FusedSamples
 from vsr_cli.operators.separable import BOX, enlarge
 from vsr_cli.operators.spectral import build_folding, from_spectrum, to_spectrum
@@ -40,16 +40,16 @@ def test_enlarging_agrees_with_opencv(scale, rng):
 
 def test_black_bars_are_found_and_darkness_is_not_one():
     frames = np.full((2, 60, 80), 16, np.float32)
-    assert active_area(frames) == (slice(None), slice(None))
+    assert find_active_area(frames) == (slice(None), slice(None))
     frames[:, 10:50] = 90
-    assert active_area(frames, inset=2) == (slice(12, 48), slice(0, 80))
+    assert find_active_area(frames, inset=2) == (slice(12, 48), slice(0, 80))
 
 
 @pytest.mark.parametrize("blur", ["bicubic", "box", "gaussian:1.6"])
 @pytest.mark.parametrize("scale", [1, 2, 3, 4])
 def test_the_camera_folds_the_spectrum(blur, scale, rng):
     sampling, plane = (
-        Camera(scale, Blur.parse(blur)).sampling((7, 10)),
+        Camera(scale, Blur.parse(blur)).make_sampling((7, 10)),
         as_float(rng.normal(size=(7 * scale, 10 * scale))),
     )
     folded = from_spectrum(build_folding(sampling).forward(to_spectrum(plane)))

@@ -4,7 +4,7 @@ import pytest
 from PIL import Image, ImageCms
 
 from tests.support import X264, description, footage, frames_of, make, moving, played, psnr, quick, read_images, run
-from vsr_cli.media.av_frames import layout_of
+from vsr_cli.media.av_frames import find_layout
 from vsr_cli.picture.colour import convert, to_float, to_samples
 from vsr_cli.picture.format import Colour, Format
 
@@ -15,7 +15,7 @@ RAW = "-c:v rawvideo -pix_fmt"
 @pytest.mark.parametrize("full_range", [False, True])
 @pytest.mark.parametrize("name", ["gray16le", "gbrp", "gbrap16le", "yuv420p", "yuv422p10le", "yuva444p16le"])
 def test_float_planes_lose_nothing(name, full_range, rng):
-    described = Format(9, 7, layout_of(name), Colour(full_range=full_range))
+    described = Format(9, 7, find_layout(name), Colour(full_range=full_range))
     samples = [rng.integers(0, described.layout.peak + 1, (r.count, c.count)) for r, c in described.grids]
     again = to_samples(convert(to_float(samples, described), described, described), described)
     assert all(np.array_equal(a, b) for a, b in zip(again, samples, strict=True))

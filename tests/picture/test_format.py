@@ -12,4 +12,4 @@ def test_a_frame_is_large_above_four_million_pixels():
 def test_a_refined_grid_is_the_enlarged_pictures():
     small = Format(8, 4, Layout("gray"))
     plane = Plane(np.zeros((4, 8), np.float32), small.grids[0])
-    assert plane.refined_grid(2) == small.resized(16, 8).grids[0]
+    assert plane.refine_grid(2) == small.resize(16, 8).grids[0]

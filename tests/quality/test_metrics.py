@@ -4,19 +4,19 @@ import pytest
 from tests.support import footage
 from vsr_cli.arrays import as_float
 from vsr_cli.quality import metrics
-from vsr_cli.quality.flicker import flicker
+from vsr_cli.quality.flicker import measure_flicker
 
 
 def test_psnr_has_its_textbook_value_and_a_cap():
     plane = np.zeros((4, 4), np.float32)
-    assert metrics.psnr(plane + 2.55, plane) == pytest.approx(40)
-    assert metrics.psnr(plane, plane) == metrics.psnr(plane + 1e-5, plane) == 100
+    assert metrics.compute_psnr(plane + 2.55, plane) == pytest.approx(40)
+    assert metrics.compute_psnr(plane, plane) == metrics.compute_psnr(plane + 1e-5, plane) == 100
 
 
 def test_correlation_is_pearsons_and_defined_for_flat_pictures(rng):
     a, b, flat = as_float(rng.normal(size=99)), as_float(rng.normal(size=99)), np.full(99, 7, np.float32)
-    assert metrics.correlation(a, a + b) == pytest.approx(np.corrcoef(a, a + b)[0, 1], abs=1e-6)
-    assert (metrics.correlation(flat, flat), metrics.correlation(flat, a)) == (1, 0)
+    assert metrics.compute_correlation(a, a + b) == pytest.approx(np.corrcoef(a, a + b)[0, 1], abs=1e-6)
+    assert (metrics.compute_correlation(flat, flat), metrics.compute_correlation(flat, a)) == (1, 0)
 
 
 def test_ssim_of_one_window_follows_the_formula(rng):
@@ -27,17 +27,17 @@ def test_ssim_of_one_window_follows_the_formula(rng):
     m, n = (np.average(plane.ravel(), weights=weights) for plane in (a, b))
     (aa, ab), (_, bb) = np.cov(a.ravel(), b.ravel(), aweights=weights, bias=True)
     expected = (2 * m * n + 6.5025) * (2 * ab + 58.5225) / ((m * m + n * n + 6.5025) * (aa + bb + 58.5225))
-    assert metrics.ssim(a, b) == pytest.approx(expected, abs=1e-5)
+    assert metrics.compute_ssim(a, b) == pytest.approx(expected, abs=1e-5)
 
 
 def test_flow_errors_skip_unknown_flow():
     truth = as_float([[[1, 1e10, np.nan]], [[0, 0, 0]]])
-    assert metrics.flow_errors(np.zeros_like(truth), truth) == pytest.approx((1, 45))
-    assert metrics.flow_errors(truth, truth + 1e10) is None
+    assert metrics.compute_flow_errors(np.zeros_like(truth), truth) == pytest.approx((1, 45))
+    assert metrics.compute_flow_errors(truth, truth + 1e10) is None
 
 
 def test_flicker_counts_change_and_not_motion():
     frame = footage().truth[0]
     moved = np.roll(frame, 2, axis=1)
-    assert flicker(frame, moved) < 0.5
-    assert flicker(frame, moved + 3) == pytest.approx(3, abs=0.5)
+    assert measure_flicker(frame, moved) < 0.5
+    assert measure_flicker(frame, moved + 3) == pytest.approx(3, abs=0.5)

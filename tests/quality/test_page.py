@@ -7,10 +7,10 @@ import pytest
 from tests.support import footage, make, moving, quick, run, write_grey_video
 from vsr_cli.arrays import as_float
 from vsr_cli.jobs.evaluate import evaluate_file
-from vsr_cli.operators.area import Area, busiest_area
+from vsr_cli.operators.area import Area, find_busiest_area
 from vsr_cli.quality.page.charts import draw_charts, find_cut_times
 from vsr_cli.quality.page.images import draw_flow
-from vsr_cli.quality.report import new_row
+from vsr_cli.quality.report import make_row
 
 
 def test_motion_has_the_middlebury_colours():
@@ -22,8 +22,8 @@ def test_motion_has_the_middlebury_colours():
 def test_the_busiest_area_is_found_on_its_step(rng):
     details = as_float(rng.uniform(size=(40, 50)))
     details[12:22, 28:44] += 5
-    assert busiest_area(details, (10, 16), 4) == Area(28, 12, 16, 10)
-    assert busiest_area(details, (99, 99), 4) == Area(0, 0, 50, 40)
+    assert find_busiest_area(details, (10, 16), 4) == Area(28, 12, 16, 10)
+    assert find_busiest_area(details, (99, 99), 4) == Area(0, 0, 50, 40)
 
 
 def test_cuts_are_found_without_a_method(tmp_path):
@@ -32,7 +32,7 @@ def test_cuts_are_found_without_a_method(tmp_path):
 
 
 def test_a_films_plots_stay_small(rng):
-    rows = [new_row(n, n / 25) | {"psnr": 30 + value, "scene": n // 40} for n, value in enumerate(rng.random(100_000))]
+    rows = [make_row(n, n / 25) | {"psnr": 30 + value, "scene": n // 40} for n, value in enumerate(rng.random(100_000))]
     (chart,) = draw_charts({"frames": rows})
     assert len(chart.url) < 150_000
 

@@ -35,9 +35,9 @@ from vsr_cli.progress import ignore
 from vsr_cli.scan.decide import decide_scan
 from vsr_cli.scan.descan import ScanPlan, descan
 from vsr_cli.scan.moments import FILM_PERIOD
-from vsr_cli.training.scans import field_moments, stored_as
+from vsr_cli.training.scans import list_field_moments, weave_as_scan
 from vsr_cli.training.scenes import save_frames
-from vsr_cli.training.textures import signboard
+from vsr_cli.training.textures import draw_signboard
 
 NTSC = "30000/1001"
 LOSSLESS = "-c:v ffv1"
@@ -48,7 +48,7 @@ def film(seed=1, count=24):
 
 
 def stored(scan, frames, phase=0, order="tff"):
-    return stored_as(frames, field_moments(scan, len(frames), phase), "bff" if scan == "bff" else order)
+    return weave_as_scan(frames, list_field_moments(scan, len(frames), phase), "bff" if scan == "bff" else order)
 
 
 def restored(planes, flagged=None, **options):
@@ -102,9 +102,9 @@ def test_pulldown_gives_the_film_back_evenly_timed(order, phase, hold):
 
 @pytest.mark.parametrize(("end", "start"), list(product(range(20, 25), range(5))))
 def test_an_edit_at_any_phase_keeps_every_moment_once_and_combs_none(end, start):
-    truth, moments = np.concatenate([film(), film(2)]), field_moments("telecine", 24)
+    truth, moments = np.concatenate([film(), film(2)]), list_field_moments("telecine", 24)
     moments = moments[: 2 * end] + [24 + moment for moment in moments[2 * start :]]
-    frames, kept = restored(stored_as(truth, moments)), sorted(set(moments))
+    frames, kept = restored(weave_as_scan(truth, moments)), sorted(set(moments))
     assert len(frames) == len(kept)
     for frame, moment in zip(frames, kept, strict=True):
         rows = slice(None) if frame.real_rows is None else slice(frame.real_rows, None, 2)
@@ -130,7 +130,7 @@ def deceiving(kind, rng):
             "stripes": film() // 2 + 120 * (rows % 2),
             "rolling stripes": np.stack([60 + 130 * ((rows + t) % 2) for t in range(40)]),
             "rolling text": np.stack(
-                [np.roll(signboard(np.random.default_rng(0), (64, 96))[..., 0], t, 0) for t in range(40)]
+                [np.roll(draw_signboard(np.random.default_rng(0), (64, 96))[..., 0], t, 0) for t in range(40)]
             ),
             "doubled lines": np.stack([np.roll(film()[0, ::2].repeat(2, axis=0), 2 * t, 0) for t in range(40)]),
             "fade": still * np.linspace(1, 0, 40)[:, None, None],

@@ -100,8 +100,8 @@ def test_frames_that_a_later_release_reads_differently_are_done_again(film, monk
     (folder := film.with_name("frames")).mkdir()
     make(folder / "%02d.bmp", "-i", film)
     with monkeypatch.context() as earlier:
-        read = stills._pixels
-        earlier.setattr(stills, "_pixels", lambda *given: read(*given) // 2)
+        read = stills._decode_page
+        earlier.setattr(stills, "_decode_page", lambda *given: read(*given) // 2)
         interrupt(folder, output := film.with_name("out.mp4"))
     assert finish(folder, output)["resumed_frames"] == 0
 

@@ -47,7 +47,7 @@ def test_a_workers_error_reaches_the_user(film, workers_for_any_size):
 
 
 def test_little_memory_means_fewer_workers(film, workers_for_any_size, monkeypatch):
-    monkeypatch.setattr(processes, "available_memory", lambda: 500e6)
+    monkeypatch.setattr(processes, "read_available_memory", lambda: 500e6)
     monkeypatch.setattr(processes.Processes, "__init__", lambda *_: pytest.fail("workers were started"))
     assert vsr_cli.upscale_file(film, jobs=4, **OPTIONS)["output"]["frames"] == 50
 
@@ -88,7 +88,7 @@ def test_a_containers_limits_count(tmp_path, monkeypatch, files):
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(machine, "_CONTROL_GROUPS", tmp_path)
     monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
-    assert (machine.available_cores.__wrapped__(), machine.available_memory()) == (1, 1000)
+    assert (machine.count_available_cores.__wrapped__(), machine.read_available_memory()) == (1, 1000)
 
 
 @contextlib.contextmanager

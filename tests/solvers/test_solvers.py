@@ -4,8 +4,8 @@ from scipy import optimize
 
 from vsr_cli.arrays import as_float
 from vsr_cli.operators.haar import Haar
-from vsr_cli.solvers.admm import Split, admm
-from vsr_cli.solvers.conjugate_gradient import conjugate_gradient
+from vsr_cli.solvers.admm import Split, run_admm
+from vsr_cli.solvers.conjugate_gradient import solve_by_conjugate_gradients
 from vsr_cli.solvers.lbfgs import Lbfgs
 from vsr_cli.solvers.penalties import RootPenalty
 from vsr_cli.solvers.proximal import shrink_groups, soft_threshold
@@ -26,15 +26,15 @@ def system(rng):
 def test_conjugate_gradients_recover_a_known_answer(system):
     multiply, right_side, answer = system
     solution = np.zeros_like(answer)
-    conjugate_gradient(multiply, right_side, solution, steps=40)
+    solve_by_conjugate_gradients(multiply, right_side, solution, steps=40)
     np.testing.assert_allclose(solution, answer, atol=1e-4)
 
 
 def test_conjugate_gradients_stop_early_and_survive_an_exact_start(system):
     multiply, right_side, answer = system
     solution = np.zeros_like(answer)
-    assert conjugate_gradient(multiply, 0 * right_side, solution, steps=40) == 0
-    assert conjugate_gradient(multiply, right_side, solution, steps=40, tolerance=0.01) < 20
+    assert solve_by_conjugate_gradients(multiply, 0 * right_side, solution, steps=40) == 0
+    assert solve_by_conjugate_gradients(multiply, right_side, solution, steps=40, tolerance=0.01) < 20
     np.testing.assert_allclose(solution, answer, atol=0.1)
 
 
@@ -46,7 +46,7 @@ def test_lbfgs_finds_the_bottom_of_rosenbrocks_valley():
 def test_admm_recovers_wavelet_shrinkage(rng):
     noisy, haar = as_float(rng.normal(size=(9, 12))), Haar()
     split = Split(haar, lambda values, step: soft_threshold(values, 0.5 * step), 2, noisy)
-    found = admm(lambda _: (noisy + 2 * haar.adjoint(split.goal)) / 3, [split], noisy, 60)
+    found = run_admm(lambda _: (noisy + 2 * haar.adjoint(split.goal)) / 3, [split], noisy, 60)
     np.testing.assert_allclose(found, haar.adjoint(soft_threshold(haar.forward(noisy), 0.5)), atol=1e-4)
 
 

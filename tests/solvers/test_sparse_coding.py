@@ -5,9 +5,9 @@ from scipy import optimize
 from vsr_cli.arrays import as_float
 from vsr_cli.operators.filter_bank import FilterBank
 from vsr_cli.solvers.coding_sweep import RELAXATION, THRESHOLD
-from vsr_cli.solvers.convolutional_coding import sparse_code
+from vsr_cli.solvers.convolutional_coding import find_sparse_code
 from vsr_cli.solvers.proximal import project_balls, project_simplex, shrink_huber
-from vsr_cli.solvers.stochastic_admm import stochastic_admm
+from vsr_cli.solvers.stochastic_admm import run_stochastic_admm
 
 
 def test_the_simplex_projection_agrees_with_a_general_solver(rng):
@@ -41,7 +41,7 @@ def test_stochastic_admm_recovers_a_known_answer(project, rng):
     centre, offsets = as_float(rng.normal(size=(6, 3))), as_float(rng.normal(size=(5, 6, 3)))
     gradients = [lambda x, offset=offset: x - centre - offset for offset in offsets - offsets.mean(axis=0)]
     np.testing.assert_allclose(
-        stochastic_admm(gradients, project, 0 * centre, 2, 3000, rng), project(centre), atol=1e-3
+        run_stochastic_admm(gradients, project, 0 * centre, 2, 3000, rng), project(centre), atol=1e-3
     )
 
 
@@ -52,7 +52,7 @@ def test_sparse_coding_finds_a_planted_code_and_is_optimal(rng):
     )
     planted.flat[rng.choice(planted.size, 12, replace=False)] = rng.choice([-40, 40], 12)
     plane = bank.forward(planted)
-    codes = sparse_code(plane, bank, 1, 400)
+    codes = find_sparse_code(plane, bank, 1, 400)
     pull = bank.adjoint(plane - bank.forward(codes))
     np.testing.assert_allclose(codes, planted, atol=2.5)
     np.testing.assert_allclose(pull[codes != 0], np.sign(codes[codes != 0]), atol=0.01)
@@ -71,4 +71,4 @@ def test_each_step_is_that_of_plain_admm(count, shape, rng):
         state += RELAXATION * (bank.adjoint(as_float(np.fft.irfft2(gap, shape))) - dual)
         expected = state - np.clip(state, -THRESHOLD, THRESHOLD)
         assert expected.any()
-        np.testing.assert_allclose(sparse_code(plane, bank, weight, steps), expected, atol=2e-3)
+        np.testing.assert_allclose(find_sparse_code(plane, bank, weight, steps), expected, atol=2e-3)

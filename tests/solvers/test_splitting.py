@@ -7,12 +7,12 @@ from scipy import optimize
 from tests.support import footage
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.solvers.forward_backward import Schedule, forward_backward, operator_norm
+from vsr_cli.solvers.forward_backward import Schedule, estimate_operator_norm, forward_backward
 from vsr_cli.solvers.proximal import soft_threshold
 from vsr_cli.solvers.stopping import iterate_until
-from vsr_cli.solvers.tv_splitting import TvProblem, direct_admm, fsr_admm, fsr_sadmm
+from vsr_cli.solvers.tv_splitting import TvProblem, iterate_direct_admm, iterate_fsr_admm, iterate_fsr_sadmm
 
-SPLITTINGS = [lambda *given: fsr_sadmm(*given, 0.8, 1), fsr_admm, direct_admm]
+SPLITTINGS = [lambda *given: iterate_fsr_sadmm(*given, 0.8, 1), iterate_fsr_admm, iterate_direct_admm]
 
 
 def after(iterates, count):
@@ -25,7 +25,7 @@ def test_the_three_splittings_reach_the_same_minimum(isotropic, knee, scale, rng
     clip = footage(shape=(24, 36), count=1, scale=scale)
     start = clip.lanczos[0]
     problem = TvProblem(
-        clip.camera.sampling(clip.low.shape[1:]), clip.low[0], np.full_like(start, 0.5), isotropic, knee
+        clip.camera.make_sampling(clip.low.shape[1:]), clip.low[0], np.full_like(start, 0.5), isotropic, knee
     )
     answers = [after(splitting(problem, start, 0.03), 1500) for splitting in SPLITTINGS]
     costs = [problem.cost(answer) for answer in answers]
@@ -37,7 +37,7 @@ def test_the_three_splittings_reach_the_same_minimum(isotropic, knee, scale, rng
 def test_a_splitting_lowers_a_step_by_the_known_amount(splitting):
     step = np.zeros((6, 10), np.float32)
     step[:, 5:] = 4
-    problem = TvProblem(Camera(1, Blur("box")).sampling((6, 10)), step, np.full_like(step, 2))
+    problem = TvProblem(Camera(1, Blur("box")).make_sampling((6, 10)), step, np.full_like(step, 2))
     np.testing.assert_allclose(after(splitting(problem, step, 1), 600), np.where(step, 3.6, 0.4), atol=2e-3)
 
 
@@ -63,7 +63,7 @@ def lasso(rng):
 
 def test_the_operator_norm_is_found_from_above(lasso):
     matrix = lasso[0]
-    found = operator_norm(lambda v: np.abs(matrix.T @ matrix) @ v, np.ones(20, np.float32))
+    found = estimate_operator_norm(lambda v: np.abs(matrix.T @ matrix) @ v, np.ones(20, np.float32))
     assert 1 <= found / np.linalg.norm(np.abs(matrix.T @ matrix), 2) < 1.11
 
 

@@ -19,7 +19,7 @@ LOSSLESS = "-c:v ffv1"
 
 
 def filmed(truth):
-    sampling = Camera(2, Blur("bicubic")).sampling((truth.shape[1] // 2, truth.shape[2] // 2))
+    sampling = Camera(2, Blur("bicubic")).make_sampling((truth.shape[1] // 2, truth.shape[2] // 2))
     return as_float([sampling.forward(frame) for frame in truth])
 
 

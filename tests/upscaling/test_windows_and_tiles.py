@@ -9,7 +9,7 @@ from vsr_cli.methods.method import Reconstruction, Solved, Window
 from vsr_cli.methods.parameters import Parameters
 from vsr_cli.picture.format import Format, Layout
 from vsr_cli.picture.frame import Frame
-from vsr_cli.quality.flicker import flicker
+from vsr_cli.quality.flicker import measure_flicker
 from vsr_cli.upscaling import reconstruct, tiles
 from vsr_cli.upscaling.windows import Windowing, split_into_windows
 
@@ -45,7 +45,7 @@ def test_window_borders_show_in_neither_quality_nor_flicker():
     clip = footage(count=20)
     whole, windowed = (vsr_cli.upscale(clip.low, settings={"window": size}, **KNOWN) for size in (20, 10))
     assert (psnr(whole, clip.truth) - psnr(windowed, clip.truth)).max() < 0.8
-    steady, stitched = (np.array(list(map(flicker, frames, frames[1:]))) for frames in (whole, windowed))
+    steady, stitched = (np.array(list(map(measure_flicker, frames, frames[1:]))) for frames in (whole, windowed))
     assert (stitched / steady).max() < 1.25
 
 
@@ -84,7 +84,7 @@ def test_tiles_of_a_method_that_streams_solve_no_frame_before_it_is_asked_for(co
 def test_tile_borders_do_not_show(monkeypatch, method):
     clip, known = footage(shape=(96, 240)), KNOWN | {"method": method}
     whole = vsr_cli.upscale(clip.low, **known)
-    monkeypatch.setattr(reconstruct, "tile_counts", lambda *_: (1, 2))
+    monkeypatch.setattr(reconstruct, "choose_tile_counts", lambda *_: (1, 2))
     tiled = vsr_cli.upscale(clip.low, **known)
     assert not np.array_equal(whole, tiled)
     seam = (..., slice(104, 136))
@@ -95,7 +95,7 @@ def test_tile_borders_do_not_show(monkeypatch, method):
     ("shape", "frames", "scale"), [((1080, 1920), 8, 2), ((480, 720), 24, 4), ((4000, 6000), 1, 2)]
 )
 def test_tiles_fit_the_budget(shape, frames, scale):
-    rows, columns = tiles.tile_counts(shape, frames, scale, Parameters())
+    rows, columns = tiles.choose_tile_counts(shape, frames, scale, Parameters())
     assert (shape[0] / rows) * (shape[1] / columns) * scale**2 * frames * 64 <= 700e6
 
 

@@ -9,8 +9,8 @@ import torch
 import vsr_cli
 from tests.support import ROOT, X264, footage, make, moving, psnr, run
 from vsr_cli.arrays import as_float
-from vsr_cli.methods.fusion.evidence import channel_count
-from vsr_cli.methods.fusion.model import PARTS, FusionModel, ends_of
+from vsr_cli.methods.fusion.evidence import count_channels
+from vsr_cli.methods.fusion.model import PARTS, FusionModel, count_end_channels
 from vsr_cli.methods.model_files import SHIPPED
 from vsr_cli.training.fusion import trainer
 from vsr_cli.training.fusion.export import save_onnx
@@ -30,13 +30,13 @@ def gains(done):
 
 
 def test_the_package_runs_each_exported_network_as_pytorch_does(tmp_path, rng):
-    networks = {part: Network.with_random_weights(*ends_of(part, 3), channels=8, blocks=2) for part in PARTS}
+    networks = {part: Network.with_random_weights(*count_end_channels(part, 3), channels=8, blocks=2) for part in PARTS}
     save_onnx(networks, 3, tmp_path / "m.onnx")
     onnx.checker.check_model(tmp_path / "m.onnx", full_check=True)
     model = FusionModel(tmp_path / "m.onnx")
     for part, network in networks.items():
         features = as_float(rng.normal(size=(network.inputs, 11, 17)))
-        for each in (network, Network.from_kernels(model.kernels[part], *ends_of(part, 3))):
+        for each in (network, Network.from_kernels(model.kernels[part], *count_end_channels(part, 3))):
             np.testing.assert_allclose(
                 model.networks[part].run(features), each(torch.tensor(features)).detach(), atol=1e-4
             )
@@ -87,7 +87,7 @@ def test_a_checkpoint_stored_in_format_1_carries_on(tmp_path):
     options = "--channels", 4, "--blocks", 1, "--radius", 2, "--clips", 2, "--rounds", 2
     run("train", "fusion", "-o", tmp_path / "fusion_1.onnx", *options)
     first_layer = FusionModel(tmp_path / "fusion_1.onnx").kernels["frames"][0]
-    assert first_layer.shape == (4, channel_count(2, 2), 3, 3)  # the checkpoint's 3x3, where a new network has 1x1
+    assert first_layer.shape == (4, count_channels(2, 2), 3, 3)  # the checkpoint's 3x3, where a new network has 1x1
 
 
 def test_a_checkpoint_stored_in_format_2_carries_on_without_recurrence(tmp_path, monkeypatch):
@@ -99,4 +99,4 @@ def test_a_checkpoint_stored_in_format_2_carries_on_without_recurrence(tmp_path,
     options = "--channels", 4, "--blocks", 1, "--radius", 2, "--clips", 2, "--rounds", 2
     run("train", "fusion", "-o", tmp_path / "fusion_2.onnx", *options)
     assert rounds == [3, 4, 5]
-    assert {FusionModel(tmp_path / "fusion_2.onnx").channel_version(part) for part in ("frames", "fields")} == {2}
+    assert {FusionModel(tmp_path / "fusion_2.onnx").get_channel_version(part) for part in ("frames", "fields")} == {2}

@@ -49,7 +49,7 @@ class Blur:
             )
         return cls("gaussian", sigma)
 
-    def rescaled(self, old: float, new: float) -> "Blur":
+    def rescale(self, old: float, new: float) -> "Blur":
         """Return the same blur in the output pixels of another scale."""
         return Blur(self.kind, self.sigma * new / old)
 
@@ -69,11 +69,11 @@ class Camera:
     noise: float = 0
     blur_is_estimated: bool = False
 
-    def sampling(self, low_shape: Shape) -> SeparableMap:
+    def make_sampling(self, low_shape: Shape) -> SeparableMap:
         """Return the operator H, which blurs and reduces a large plane to a low-resolution one of this shape."""
         return _build_sampling(self.scale, self.blur, low_shape)
 
-    def taps_before_bilinear(self) -> Array:
+    def fit_taps_before_bilinear(self) -> Array:
         """Return the filter on the output grid that, followed by bilinear sampling, comes nearest to the blur."""
         return _design_taps_before_bilinear(self.scale, self.blur)
 

@@ -82,7 +82,7 @@ def _measure_unexplained_change(pair: FramePair) -> Array:
     return as_float(_average_blocks(change * change) - explained)
 
 
-def still_noise(frame: Array) -> float:
+def estimate_still_noise(frame: Array) -> float:
     """Estimate the noise of a frame that has no neighbours."""
     fine = _estimate_spatial_noise([frame])
     # White noise reads the same after every other pixel is dropped; texture reads higher.
@@ -92,7 +92,7 @@ def still_noise(frame: Array) -> float:
     return fine * _STILL_DISCOUNT
 
 
-def moving_noise(pairs: Sequence[FramePair]) -> float:
+def estimate_moving_noise(pairs: Sequence[FramePair]) -> float:
     """Estimate the noise from what changes between consecutive frames."""
     frames = [pair.frame for pair in pairs]
     spatial = _estimate_spatial_noise(frames)
@@ -102,7 +102,7 @@ def moving_noise(pairs: Sequence[FramePair]) -> float:
     return min(without_aliasing, _CORRELATION_ALLOWANCE * spatial)
 
 
-def compression_noise(quantiser_step: float) -> float:
+def estimate_compression_noise(quantiser_step: float) -> float:
     """Estimate the noise that a codec's quantiser amounts to.
 
     It grows more slowly than the step, because a coarse quantiser mostly removes detail and adds little.

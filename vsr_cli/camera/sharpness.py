@@ -65,10 +65,10 @@ class Sharpness:
             return True
         return None
 
-    def safe_blur(self, scale: int) -> Blur:
+    def choose_safe_blur(self, scale: int) -> Blur:
         """Choose the blur for `--blur auto`, which is always a sharp one. At a scale of 1, `box` is no blur at all."""
         return Blur("box" if self.is_aliased or scale == 1 else "bicubic")
 
-    def soft_blur(self, scale: int) -> Blur:
+    def choose_soft_blur(self, scale: int) -> Blur:
         """Choose the blur for `--blur soft`, which assumes that the camera caused all the softness."""
         return Blur("gaussian", round(self.sigma * scale, 2))

@@ -15,7 +15,7 @@ from vsr_cli.cli.console import Console
 from vsr_cli.cli.grouped import GroupedCommand
 from vsr_cli.options.groups import MethodOptions, ReadOptions, SizeOptions
 from vsr_cli.options.options import DECLARED, Options
-from vsr_cli.quality.figures import caveats, ranking
+from vsr_cli.quality.figures import format_ranking, list_caveats
 from vsr_cli.scale import DEFAULT_SCALE
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _NOT_CARRIED_OVER = ("reference", "reports")
 
 
-def _word_command(source: str, keywords: Mapping[str, Any], upscaler: "Upscaler", scale: float) -> str:
+def _format_command(source: str, keywords: Mapping[str, Any], upscaler: "Upscaler", scale: float) -> str:
     """Return the `vsr upscale` command that runs a candidate with the user's options, quoted for the shell."""
     context = click.get_current_context()
     given = {
@@ -50,11 +50,11 @@ def _word_command(source: str, keywords: Mapping[str, Any], upscaler: "Upscaler"
 
 def _format_comparison(report: Mapping[str, Any]) -> Iterator[str]:
     """Yield the lines of the table, the caveats and the command to run."""
-    table = ranking(report)
+    table = format_ranking(report)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for name, *cells in table:
         yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-    yield "\n" + click.wrap_text(" ".join(caveats(report)))
+    yield "\n" + click.wrap_text(" ".join(list_caveats(report)))
     yield f"\nRun:  {report['command']}"
 
 
@@ -101,7 +101,7 @@ def compare(
 
         job = console.open_job(overwrite)
         candidates = choose_candidates(keywords, methods, models)
-        word_command = partial(_word_command, source, keywords)
+        word_command = partial(_format_command, source, keywords)
         report = compare_file(job, source, Options.parse(keywords), candidates, word_command)
     if not quiet:
         click.echo("\n".join(_format_comparison(report)))

@@ -7,14 +7,14 @@ from typing import Any
 import click
 
 from vsr_cli.cli.console import GATE_NOT_MET
-from vsr_cli.quality.figures import scores
+from vsr_cli.quality.figures import format_scores
 
 
 def format_score_lines(report: Mapping[str, Any]) -> Iterator[str]:
     """Yield the measured figures, with Lanczos's beside them where there are any."""
     if report["baseline"]:
         yield f"{'':16}{report['method']:12}{'Lanczos':12}gain"
-    for score in scores(report):
+    for score in format_scores(report):
         yield f"  {score.label:14}{score.value:12}{score.baseline:12}{score.gain}".rstrip()
 
 

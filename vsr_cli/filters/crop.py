@@ -8,4 +8,4 @@ def crop(clip: Clip, area: Area | None) -> Clip:
     """Keep only an area of each frame. With no area, keep it all."""
     if area is None:
         return clip
-    return clip.map(lambda frame: frame.crop(area), clip.format.cropped(area))
+    return clip.map(lambda frame: frame.crop(area), clip.format.crop(area))

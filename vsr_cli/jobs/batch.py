@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from vsr_cli.errors import OptionError, VsrError, Warn, cause
+from vsr_cli.errors import OptionError, VsrError, Warn, describe_cause
 from vsr_cli.jobs.batch_tree import choose_output_names, find_files, ignores_case, is_photo, is_video
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.upscale_file import run_upscale
@@ -15,7 +15,13 @@ from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.write.staging import Staging
 from vsr_cli.options.groups import EncodingOptions, ReadOptions, WorkOptions
 from vsr_cli.options.options import Options
-from vsr_cli.quality.batch_report import batch_report, check_kind, is_batch_report, new_file_row, write_batch_report
+from vsr_cli.quality.batch_report import (
+    build_batch_report,
+    check_kind,
+    is_batch_report,
+    make_file_row,
+    write_batch_report,
+)
 from vsr_cli.quality.report import Report, Row
 from vsr_cli.segments.cluster import connect_to_cluster
 from vsr_cli.upscaling.upscalers.base import Upscaler
@@ -67,16 +73,16 @@ class _Batch:
 
     def add_unreadable_folder(self, error: OSError) -> None:
         """Add a failed row for a folder that cannot be listed."""
-        row = new_file_row(error.filename, None)
+        row = make_file_row(error.filename, None)
         self.rows.append(row)
-        self._fail(row, f"{error.filename} cannot be listed ({cause(error)}): check its permissions")
+        self._fail(row, f"{error.filename} cannot be listed ({describe_cause(error)}): check its permissions")
 
     def add_files(self, outputs: dict[Path, Path]) -> list[Row]:
         """Add a row for each input with its output, and return the rows of those that are still to be done."""
         inputs = {video.resolve() for video in outputs}
         todo = []
         for video, output in outputs.items():
-            row = new_file_row(str(video), str(output))
+            row = make_file_row(str(video), str(output))
             self.rows.append(row)
             if output.resolve() in inputs:
                 self._fail(row, f"its output {output} is an input of this batch: name another target")
@@ -191,7 +197,7 @@ def run_batch(
         _reserve_reports(staging, report_paths, overwrite)
         batch.enlarge_all(batch.add_files({source / video: target / names[video] for video in videos}))
         passed_over = [str(source / name) for name in files if name not in names]
-        report = batch_report(source, target, batch.rows, passed_over, time.perf_counter() - began)
+        report = build_batch_report(source, target, batch.rows, passed_over, time.perf_counter() - began)
         for path in report_paths:
             with writing(path):
                 write_batch_report(report, staging.stage(path))

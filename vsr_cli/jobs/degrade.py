@@ -26,8 +26,8 @@ def simulate_camera(frame: Frame, low: Format, camera: Camera, rng: np.random.Ge
     recorded = []
     planes = zip(frame.planes, frame.format.grids, low.grids, strict=True)
     for index, (samples, grid, (rows, columns)) in enumerate(planes):
-        sharp = Plane(as_float(samples), grid).on((rows.refined(camera.scale), columns.refined(camera.scale)))
-        values = camera.sampling((rows.count, columns.count)).forward(sharp)
+        sharp = Plane(as_float(samples), grid).resample((rows.refine(camera.scale), columns.refine(camera.scale)))
+        values = camera.make_sampling((rows.count, columns.count)).forward(sharp)
         if camera.noise and index < low.layout.colour_planes:
             values += rng.normal(0, camera.noise * low.layout.peak / 255, values.shape)
         recorded.append(values)
@@ -42,7 +42,7 @@ def _reduce_format(name: str, high: Format, scale: int, warn: Warn) -> Format:
         raise OptionError(f"{name} is {high.size}, too small to reduce by {scale}")
     if high.width % scale or high.height % scale:
         warn(f"{name} is {high.size}: only its top left {width * scale}x{height * scale} is reduced")
-    return high.resized(width, height)
+    return high.resize(width, height)
 
 
 def _plan_output(destination: Destination, high: Format, low: Format, crf: float | None, warn: Warn) -> Output:

@@ -13,8 +13,8 @@ from vsr_cli.progress import Progress
 from vsr_cli.quality.flicker import FlickerMeter
 from vsr_cli.quality.page.exhibit import REFERENCE
 from vsr_cli.quality.page.gallery import Gallery
-from vsr_cli.quality.report import Report, Row, new_row
-from vsr_cli.quality.scoring import picture_scores
+from vsr_cli.quality.report import Report, Row, make_row
+from vsr_cli.quality.scoring import score_picture
 
 
 def _pair_with_truth(source: Input, reference: Input, warn: Warn) -> Iterator[tuple[Frame, Frame]]:
@@ -56,11 +56,11 @@ def evaluate_file(
         rows: list[Row] = []
         for frame, true_frame in _pair_with_truth(source, truth, job.warn):
             flicker = meter.measure(frame)
-            row = new_row(len(rows), float(frame.time))
-            rows.append(row | picture_scores(frame, true_frame) | {"flicker": flicker})
+            row = make_row(len(rows), float(frame.time))
+            rows.append(row | score_picture(frame, true_frame) | {"flicker": flicker})
             if job.wants_page:
                 gallery.offer(frame, {"result": frame, REFERENCE: true_frame}, flicker is not None)
             job.progress("scoring", len(rows), info.frames)
-        job.exhibits = gallery.exhibits()
+        job.exhibits = gallery.build_exhibits()
         facts = {"input": describe_file(info.name, info.format, len(rows), info.codec), "reference": truth.info.name}
         return job.finish_report(facts, rows)

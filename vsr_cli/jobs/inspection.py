@@ -15,7 +15,7 @@ from vsr_cli.options.values import StrPath
 from vsr_cli.picture.frame import Frame
 from vsr_cli.pipeline.conversion import Conversion, choose_destination, plan_conversion
 from vsr_cli.pipeline.input import open_input
-from vsr_cli.scale import whole_factor
+from vsr_cli.scale import round_up_scale
 from vsr_cli.scan.findings import ScanSummary
 from vsr_cli.upscaling.upscalers.choose import choose_upscaler
 from vsr_cli.upscaling.windows import WindowPlan
@@ -58,7 +58,7 @@ def _find_scenes(job: Job, conversion: Conversion, scans: ScanSummary) -> list[d
             yield window, frames
 
     by_scene = groupby(find_windows(), lambda window: window[0].scene)
-    return [_describe_scene(windows, whole_factor(plan.sizing.scale)) for _, windows in by_scene]
+    return [_describe_scene(windows, round_up_scale(plan.sizing.scale)) for _, windows in by_scene]
 
 
 def _describe_contents(info: SourceInfo, end: Fraction | None) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from vsr_cli.errors import OptionError, Warn
-from vsr_cli.media.av_frames import planar_name
+from vsr_cli.media.av_frames import name_planar_format
 from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.write.output import Output
 from vsr_cli.media.write.sinks import is_own_frame, open_sink, write
@@ -32,7 +32,7 @@ def describe_file(name: str, picture_format: Format, frames: int | None, codec: 
         "height": picture_format.height,
         "frames": frames,
         "codec": codec,
-        "pixel_format": planar_name(picture_format.layout),
+        "pixel_format": name_planar_format(picture_format.layout),
     }
 
 
@@ -79,7 +79,7 @@ class Job(Staging, Messages):
 
     def write_output(self, clip: Clip, output: Output, staged: Path | None, source: Input, stage: str) -> None:
         """Write a clip under its staged name, with the source's other tracks. `stage` names it in the progress."""
-        scratch = staged.parent if staged else self.scratch()
+        scratch = staged.parent if staged else self.make_scratch()
         info = source.describe_at_rate(clip.rate)
         with open_sink(output, staged, info, source.reading.span, scratch, self.warn) as sink:
             self.progress(stage, 0, clip.length)

@@ -18,7 +18,7 @@ from vsr_cli.pipeline.input import Input, open_input
 from vsr_cli.quality.frame_log import FrameLog
 from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE
 from vsr_cli.quality.report import PICTURE_METRICS, Report, average_rows
-from vsr_cli.quality.scoring import consistency, picture_scores
+from vsr_cli.quality.scoring import measure_consistency, score_picture
 from vsr_cli.streams import pair_with_next
 
 
@@ -46,7 +46,7 @@ def read_back(conversion: Conversion, staged: Path, log: FrameLog, warn: Warn) -
     pacer = Pacer(written.info.rate)
     shown: list[Frame] = []
     for source in sources:
-        copies = list(islice(results, pacer.copies((source.time, source.duration))))
+        copies = list(islice(results, pacer.count_copies((source.time, source.duration))))
         shown = copies or shown  # a frame that was dropped is judged by what is shown in its place
         yield shown[-1], source
 
@@ -75,12 +75,15 @@ def score_pictures(
             # Interpolation knows no camera, so it is judged by the stated blur or the usual one.
             blur = Blur.parse(entry.cells["blur"]) if entry.cells.get("blur") else settings.stated_blur
             flicker = meter.measure(result)
-            cells = {"consistency_psnr": consistency(result, source, Camera(sizing.factor, blur)), "flicker": flicker}
+            cells = {
+                "consistency_psnr": measure_consistency(result, source, Camera(sizing.factor, blur)),
+                "flicker": flicker,
+            }
             views = {INPUT: source, LANCZOS: source, method: result}
             if true_frame:
                 views[REFERENCE] = true_frame
-                cells |= picture_scores(result, true_frame)
-                yield picture_scores(source.convert_to(sizing.format), true_frame)
+                cells |= score_picture(result, true_frame)
+                yield score_picture(source.convert_to(sizing.format), true_frame)
             if job.wants_page:
                 gallery.offer(source, views, flicker is not None)
             scored.append(entry.add_cells(cells))
@@ -89,5 +92,5 @@ def score_pictures(
     baseline = average_rows(score_frames(), PICTURE_METRICS)
     if len(scored) < len(log):
         raise conversion.source.make_changed_error()
-    job.exhibits = gallery.exhibits()
+    job.exhibits = gallery.build_exhibits()
     return {"method": "lanczos", **baseline} if truth else None

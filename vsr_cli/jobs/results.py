@@ -66,7 +66,7 @@ class Results:
     @cached_property
     def scratch(self) -> Path:
         """A folder for temporary files, beside the output if that has a path."""
-        return self.work.scratch if self.work else self._job.scratch()
+        return self.work.scratch if self.work else self._job.make_scratch()
 
     def open_log(self) -> FrameLog:
         """Return an empty log of frames, which lasts as long as the job."""
@@ -115,7 +115,7 @@ class Results:
         if (
             self._fingerprint
             and info.path
-            and Fingerprint.of(info.path, info.members).content != self._fingerprint.content
+            and Fingerprint.compute(info.path, info.members).content != self._fingerprint.content
         ):
             raise conversion.source.make_changed_error()
         job.publish_output(conversion.output)

@@ -55,7 +55,7 @@ class SideBySide:
     def write(self, conversion: Conversion, results_and_sources: Iterable[tuple[Frame, Frame]]) -> None:
         """Write each source frame, enlarged by Lanczos, to the left of its result."""
         whole = self.output.format
-        half = whole.resized(whole.width // 2, whole.height)
+        half = whole.resize(whole.width // 2, whole.height)
         method = conversion.plan.upscaler.settings.method.name
 
         def join_halves(result: Frame, source: Frame) -> Frame:

@@ -26,9 +26,9 @@ from vsr_cli.picture.frame import Frame
 from vsr_cli.pipeline.input import Input, open_input
 from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE, Exhibit
 from vsr_cli.quality.page.gallery import Surroundings, exhibit
-from vsr_cli.quality.report import Report, Row, new_row
-from vsr_cli.quality.scoring import picture_scores
-from vsr_cli.upscaling.cameras import word_softness_note
+from vsr_cli.quality.report import Report, Row, make_row
+from vsr_cli.quality.scoring import score_picture
+from vsr_cli.upscaling.cameras import describe_softness
 from vsr_cli.upscaling.settings import MethodSettings
 from vsr_cli.upscaling.sizing import resolve_size
 from vsr_cli.upscaling.stacking import Stack
@@ -102,8 +102,8 @@ def _write_planes(path: Path, planes: Sequence[Plane], source: Format, target: F
 def _write_layers(folder: Path, stack: Stack, source: Format, target: Format) -> None:
     """Write each frame as it is aligned with the still, and its foreground."""
     for number in stack.found:
-        _write_planes(folder / f"aligned_{number:06d}.png", stack.aligned(number), source, target)
-        _write_planes(folder / f"foreground_{number:06d}.png", stack.foreground(number), source, target)
+        _write_planes(folder / f"aligned_{number:06d}.png", stack.render_aligned(number), source, target)
+        _write_planes(folder / f"foreground_{number:06d}.png", stack.render_foreground(number), source, target)
 
 
 def _is_own_layer(path: Path) -> bool:
@@ -113,7 +113,7 @@ def _is_own_layer(path: Path) -> bool:
 
 def _make_rows(stack: Stack, burst: Sequence[Frame], to_still: Transform) -> list[Row]:
     """Return the report's row for each frame, with its transform in the still's pixels."""
-    rows = [new_row(number, float(frame.time)) | {"transform": None} for number, frame in enumerate(burst)]
+    rows = [make_row(number, float(frame.time)) | {"transform": None} for number, frame in enumerate(burst)]
     for number in stack.found:
         matrix = to_still @ stack.transform(number) @ np.linalg.inv(to_still)
         rows[number] |= {"blur": str(stack.camera.blur), "noise": stack.camera.noise}
@@ -125,10 +125,10 @@ def _collect_views(
     job: Job, stack: Stack, source: Format, area: Area, still: Input, truth: Input | None
 ) -> dict[str, Frame]:
     """Return the pictures that are scored and shown: the anchor, its Lanczos enlargement, the still and any truth."""
-    anchor = stack.anchor_area()
+    anchor = stack.crop_anchor()
     large = still.info.format
     views = {
-        INPUT: _make_frame(anchor, source, large.resized(area.width, area.height)),
+        INPUT: _make_frame(anchor, source, large.resize(area.width, area.height)),
         LANCZOS: _make_frame(anchor, source, large),
         _STACKED: next(iter(still.read(job.warn))),
     }
@@ -139,7 +139,7 @@ def _collect_views(
 
 def _exhibit_still(views: Mapping[str, Frame], frames: Sequence[Frame], anchor: int, area: Area) -> Exhibit:
     """Make the page's pictures. The first frame has none before it, so it is shown with the motion that follows."""
-    around = Surroundings.of(frames[anchor], frames[max(anchor - 1, 0) : max(anchor, 1) + 1])
+    around = Surroundings.sample(frames[anchor], frames[max(anchor - 1, 0) : max(anchor, 1) + 1])
     return exhibit(views, _STACKED, around, area)
 
 
@@ -170,11 +170,11 @@ def stack_file(job: Job, name: str, output: str, options: Options, stacking: Sta
         burst = _read_burst(job, source, anchor)
         stack = Stack(burst, anchor, area, settings, sizing, job.progress)
         if settings.blur == "auto" and stack.window.looks_soft:
-            job.note(word_softness_note(stack.window.edge_sigma, sizing))
+            job.note(describe_softness(stack.window.edge_sigma, sizing))
         _check_alignment(job, info.name, stack, len(burst), anchor)
         stack.solve(keep_layers=layers is not None)
         with writing(output):
-            _write_planes(staged, stack.still(), info.format, target.format)
+            _write_planes(staged, stack.render_still(), info.format, target.format)
         if layers and staged_layers:
             with writing(layers):
                 _write_layers(staged_layers, stack, info.format, target.format)
@@ -184,8 +184,8 @@ def stack_file(job: Job, name: str, output: str, options: Options, stacking: Sta
         if truth or job.wants_page:
             views = _collect_views(job, stack, info.format, area, open_input(staged), truth)
             if truth:
-                rows[anchor] |= picture_scores(views[_STACKED], views[REFERENCE])
-                baseline = {"method": "lanczos", **picture_scores(views[LANCZOS], views[REFERENCE])}
+                rows[anchor] |= score_picture(views[_STACKED], views[REFERENCE])
+                baseline = {"method": "lanczos", **score_picture(views[LANCZOS], views[REFERENCE])}
             if job.wants_page:
                 job.exhibits = [_exhibit_still(views, burst, anchor, area)]
         facts = settings.describe() | {

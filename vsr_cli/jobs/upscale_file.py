@@ -8,7 +8,7 @@ from vsr_cli.errors import OptionError, Warn
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.results import Results
 from vsr_cli.media.fingerprint import Fingerprint
-from vsr_cli.media.read.dvd import part_warning
+from vsr_cli.media.read.dvd import explain_title_part
 from vsr_cli.media.read.inputs import PIPE_NAME
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.write.sinks import open_sink
@@ -54,11 +54,11 @@ def upscale_file(
 def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: Options, upscaler: Upscaler) -> Report:
     """Run the main job with options that have been parsed, and return the report."""
     with job, using_cores(options.work.cores):
-        source = open_as_asked(name, options.reading, job.scratch if options.scoring.reads_input_twice else None)
+        source = open_as_asked(name, options.reading, job.make_scratch if options.scoring.reads_input_twice else None)
         info = source.info
         destination = choose_destination(info, output_name, options, upscaler)
         _warn_of_input(job, info, options)
-        fingerprint = Fingerprint.of(info.path, info.members) if info.path else None
+        fingerprint = Fingerprint.compute(info.path, info.members) if info.path else None
         results = Results(job, info, fingerprint, destination, options.scoring)
 
         if results.work and fingerprint and info.name != PIPE_NAME and not destination.is_still:
@@ -72,7 +72,7 @@ def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: O
 
 def _warn_of_input(job: Job, info: SourceInfo, options: Options) -> None:
     """Warn of an input that is only a part of a disc, or that does not need --fps."""
-    warning = part_warning(info.path, info.name) if info.path else None
+    warning = explain_title_part(info.path, info.name) if info.path else None
     if warning:
         job.warn(warning)
     if options.reading.fps and info.has_own_timing:

@@ -19,7 +19,7 @@ _MIN_BITS = 8
 _MAX_BITS = 16
 
 
-def layout_of(pixel_format: str) -> Layout:
+def find_layout(pixel_format: str) -> Layout:
     """Return the planar layout that holds an FFmpeg pixel format without loss."""
     descriptor = av.VideoFormat(pixel_format, _PROBE_SIDE, _PROBE_SIDE)
     components = descriptor.components
@@ -35,7 +35,7 @@ def layout_of(pixel_format: str) -> Layout:
     return Layout("yuv", bits, subsampling, alpha=has_alpha)
 
 
-def planar_name(layout: Layout) -> str:
+def name_planar_format(layout: Layout) -> str:
     """Return the name of FFmpeg's planar pixel format for a layout, such as `yuv420p10le`."""
     alpha = "a" if layout.alpha else ""
     depth = f"{layout.bits}le" if layout.bits > 8 else ""
@@ -66,9 +66,9 @@ def _view_planes(frame: av.VideoFrame, layout: Layout) -> list[AnyArray]:
     return [_view_plane(frame.planes[index], layout) for index in indices]
 
 
-def conformed(frame: av.VideoFrame, picture_format: Format) -> av.VideoFrame:
+def conform_frame(frame: av.VideoFrame, picture_format: Format) -> av.VideoFrame:
     """Convert a frame to the format's size and planar layout. A frame that has them already is returned as it is."""
-    pixel_format = planar_name(picture_format.layout)
+    pixel_format = name_planar_format(picture_format.layout)
     size = (picture_format.width, picture_format.height)
     if frame.format.name.replace("yuvj", "yuv") == pixel_format and (frame.width, frame.height) == size:
         return frame
@@ -92,7 +92,7 @@ def read_planes(frame: av.VideoFrame, layout: Layout) -> tuple[AnyArray, ...]:
 
 def build_frame(planes: Sequence[AnyArray], picture_format: Format) -> av.VideoFrame:
     """Copy arrays into a new planar PyAV frame, and set its colour tags."""
-    frame = av.VideoFrame(picture_format.width, picture_format.height, planar_name(picture_format.layout))
+    frame = av.VideoFrame(picture_format.width, picture_format.height, name_planar_format(picture_format.layout))
     for view, samples in zip(_view_planes(frame, picture_format.layout), planes, strict=True):
         view[:] = samples
     set_colour_tags(frame, picture_format)

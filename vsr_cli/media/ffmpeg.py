@@ -12,7 +12,7 @@ import av
 import imageio_ffmpeg
 from av.container import InputContainer
 
-from vsr_cli.errors import VsrError, cause, is_disk_full
+from vsr_cli.errors import VsrError, describe_cause, is_disk_full
 from vsr_cli.progress import ignore
 
 _LOG_PREFIX = re.compile(r"^(\[.*?\] )+")  # such as "[mp4 @ 0x55d0] "
@@ -30,7 +30,7 @@ class FfmpegError(Exception):
         self.was_stopped = was_stopped
 
 
-def file_url(path: Path) -> str:
+def make_file_url(path: Path) -> str:
     """Return a path as a `file:` URL, so that FFmpeg cannot take the name for a protocol or an option."""
     return f"file:{path.absolute()}"
 
@@ -43,14 +43,14 @@ def open_container(path: Path, probing: Mapping[str, str] | None = None) -> Inpu
         **(probing or {}),
     }
     # Old files carry tags in legacy code pages.
-    container = av.open(file_url(path), "r", container_options=options, metadata_errors="replace")
+    container = av.open(make_file_url(path), "r", container_options=options, metadata_errors="replace")
     if probing:  # the packets that were probed have not been kept, so go back to the start
         with suppress(av.FFmpegError):
             container.seek(0, unsupported_byte_offset=True)
     return container
 
 
-def packets_of(container: InputContainer, on_error: Callable[[str], None] = ignore) -> Iterator["av.Packet[Any]"]:
+def read_packets(container: InputContainer, on_error: Callable[[str], None] = ignore) -> Iterator["av.Packet[Any]"]:
     """Yield the packets of all streams, as far as the file can be read. `on_error` is told why reading broke off."""
     try:
         for packet in container.demux():
@@ -59,7 +59,7 @@ def packets_of(container: InputContainer, on_error: Callable[[str], None] = igno
     except IndexError:
         return  # at the very end, PyAV fails on a stream that was not in the header
     except av.FFmpegError as error:
-        on_error(cause(error))
+        on_error(describe_cause(error))
 
 
 def run_ffmpeg(*arguments: str, log_level: str = "error") -> str:
@@ -95,4 +95,4 @@ def writing(name: object) -> Iterator[None]:
         raise VsrError(f"{name} was closed before the end: check the program that reads it") from error
     except (OSError, av.FFmpegError, FfmpegError) as error:
         advice = "free some space" if is_disk_full(error) else "check the folder, or choose another"
-        raise VsrError(f"{name} cannot be written ({cause(error)}): {advice}") from error
+        raise VsrError(f"{name} cannot be written ({describe_cause(error)}): {advice}") from error

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from vsr_cli.errors import VsrError, cause
+from vsr_cli.errors import VsrError, describe_cause
 from vsr_cli.media.folders import list_files
 from vsr_cli.media.stills import FRAME_SUFFIXES
 
@@ -24,7 +24,7 @@ class Fingerprint:
     modified: str
 
     @classmethod
-    def of(cls, path: Path, members: Sequence[Path] = ()) -> "Fingerprint":
+    def compute(cls, path: Path, members: Sequence[Path] = ()) -> "Fingerprint":
         """Compute the fingerprint of a file or a folder.
 
         A file counts by its size, its date and samples of its bytes. A folder's files and a playlist's `members` count
@@ -38,7 +38,9 @@ class Fingerprint:
                 for sample in _read_samples(path, sizes[0]):
                     content.update(sample)
         except OSError as error:
-            raise VsrError(f"{path} cannot be opened ({cause(error)}): check its name and permissions") from error
+            raise VsrError(
+                f"{path} cannot be opened ({describe_cause(error)}): check its name and permissions"
+            ) from error
         modified = hashlib.sha256(repr(dates).encode())
         return cls(content.hexdigest(), modified.hexdigest())
 

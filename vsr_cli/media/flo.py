@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float
-from vsr_cli.errors import VsrError, cause
+from vsr_cli.errors import VsrError, describe_cause
 
 _HEADER = struct.Struct("<4sii")  # magic, width, height
 _MAGIC = b"PIEH"
@@ -21,7 +21,7 @@ def read_flow(path: Path) -> Array:
     try:
         data = path.read_bytes()
     except OSError as error:
-        raise VsrError(f"{path} cannot be read ({cause(error)}): check its permissions") from error
+        raise VsrError(f"{path} cannot be read ({describe_cause(error)}): check its permissions") from error
     header = data[: _HEADER.size].ljust(_HEADER.size)
     magic, width, height = _HEADER.unpack(header)
     expected_size = _HEADER.size + _BYTES_PER_VECTOR * width * height

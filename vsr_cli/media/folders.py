@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from vsr_cli.errors import VsrError, cause
+from vsr_cli.errors import VsrError, describe_cause
 
 _LITTER_NAMES = ("thumbs.db", "desktop.ini")
 
@@ -29,7 +29,7 @@ def scan_files(folder: Path, suffixes: Collection[str]) -> Iterator[Path]:
             if path.suffix.lower() in suffixes and not is_litter(path) and not path.is_dir():
                 yield path
     except OSError as error:
-        raise VsrError(f"{folder} cannot be listed ({cause(error)}): check the name") from error
+        raise VsrError(f"{folder} cannot be listed ({describe_cause(error)}): check the name") from error
 
 
 def list_files(folder: Path, suffixes: Collection[str]) -> list[Path]:

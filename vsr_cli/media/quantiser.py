@@ -33,7 +33,7 @@ _DEAD_ZONE_STEPS = 0.65  # a coefficient smaller than this many steps is quantis
 _MIN_DROPPED_SHARE = 0.2
 
 
-def declared_step(frame: av.VideoFrame) -> float | None:
+def read_declared_step(frame: av.VideoFrame) -> float | None:
     """Return the mean quantiser step that an H.264 or MPEG decoder exported with a frame, or None if there is none."""
     parameters = frame.side_data.get("VIDEO_ENC_PARAMS")
     if not isinstance(parameters, VideoEncParams) or not parameters.nb_blocks:
@@ -50,7 +50,7 @@ def declared_step(frame: av.VideoFrame) -> float | None:
     return None
 
 
-def inferred_step(luma: AnyArray, coded_bytes: int) -> float:
+def infer_step(luma: AnyArray, coded_bytes: int) -> float:
     """Estimate the quantiser step of an intra-coded frame from its 8-bit luma and its coded size.
 
     The size says what share of the largest DCT coefficients was kept. The smallest of those gives the step.

@@ -17,7 +17,7 @@ import numpy as np
 from PIL import ExifTags, Image, UnidentifiedImageError
 
 from vsr_cli.arrays import AnyArray
-from vsr_cli.errors import VsrError, cause
+from vsr_cli.errors import VsrError, describe_cause
 from vsr_cli.media.still_depth import PEAK_8_BIT, PEAK_16_BIT, read_peak
 from vsr_cli.picture.format import MATRIX_RGB, Colour, Format, Layout
 from vsr_cli.picture.frame import Frame
@@ -93,7 +93,9 @@ def _open_image(path: Path) -> Iterator[Image.Image]:
     except Image.DecompressionBombError as error:
         raise VsrError(f"{path} is too large: it is past the limit on an image's pixels") from error
     except (OSError, ValueError, SyntaxError, EOFError) as error:
-        reason = "not an image that vsr can read" if isinstance(error, UnidentifiedImageError) else cause(error)
+        reason = (
+            "not an image that vsr can read" if isinstance(error, UnidentifiedImageError) else describe_cause(error)
+        )
         raise VsrError(f"{path} cannot be read ({reason}): replace it, or save it again as PNG") from error
 
 
@@ -140,7 +142,7 @@ def _stretch_to_16_bits(pixels: AnyArray, peak: int) -> AnyArray:
     return stretched
 
 
-def _pixels(image: Image.Image, path: Path, page: int) -> AnyArray:
+def _decode_page(image: Image.Image, path: Path, page: int) -> AnyArray:
     """Decode one page as grey, RGB or RGBA, with 8 or 16 bits."""
     if image.mode == "F":
         raise VsrError(f"{path} holds floating-point samples: save it with 8 or 16 bits")
@@ -175,7 +177,7 @@ def read_still(path: Path, page: int = 0) -> Frame:
         if page:
             image.seek(page)
         orientation = _read_orientation(image)
-        pixels = orientation.upright(_pixels(image, path, page))
+        pixels = orientation.turn_upright(_decode_page(image, path, page))
         # These two modes are converted to RGB, which their profiles do not describe.
         profile = None if image.mode in ("CMYK", "LA") else image.info.get("icc_profile")
         milliseconds = image.info.get("duration") or 0

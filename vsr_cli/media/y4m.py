@@ -4,7 +4,7 @@ from fractions import Fraction
 from typing import BinaryIO
 
 from vsr_cli.errors import VsrError
-from vsr_cli.media.av_frames import planar_name
+from vsr_cli.media.av_frames import name_planar_format
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Frame
 
@@ -25,7 +25,7 @@ PIXEL_FORMATS = (
 """The pixel formats that vsr writes as Y4M."""
 
 
-def header_siting(start: bytes, name: str) -> str:
+def read_header_siting(start: bytes, name: str) -> str:
     """Return the chroma siting that a Y4M stream declares, given its first bytes. Refuse a stream that is not Y4M."""
     if not start or not _MAGIC.startswith(start[: len(_MAGIC)]):
         remedy = "name the file, or to do without its sound, pipe it through 'ffmpeg -i FILE -f yuv4mpegpipe -'"
@@ -40,7 +40,7 @@ def header_siting(start: bytes, name: str) -> str:
 
 def _choose_colour_space_tag(picture_format: Format) -> str:
     """Return the value of the header's C field, such as `420mpeg2`, `422p10` or `mono`."""
-    pixel_format = planar_name(picture_format.layout)
+    pixel_format = name_planar_format(picture_format.layout)
     if pixel_format == "yuv420p":
         return _TAGS_BY_SITING[picture_format.colour.chroma_location]
     if pixel_format == "yuva444p":

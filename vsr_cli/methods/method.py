@@ -41,11 +41,11 @@ class Window:
         """The indices of the frames whose result is used."""
         return [t for t in range(len(self.frames)) if t not in self.context]
 
-    def facts_of(self, index: int) -> FrameFacts:
+    def get_facts(self, index: int) -> FrameFacts:
         """Return one frame's facts, or blank ones if the window has none."""
         return self.facts[index] if self.facts else FrameFacts()
 
-    def part(self, rows: slice, columns: slice) -> "Window":
+    def crop(self, rows: slice, columns: slice) -> "Window":
         """Return the window cropped to some rows and columns. Its arrays are views, and are not contiguous."""
         cropped_facts = []
         for facts in self.facts:
@@ -54,7 +54,7 @@ class Window:
         area = (..., rows, columns)
         return replace(self, frames=self.frames[area], flows=self.flows[area], facts=cropped_facts)
 
-    def contiguous(self) -> "Window":
+    def make_contiguous(self) -> "Window":
         """Return the window with contiguous arrays, as kernels need them."""
         return replace(self, frames=as_float(self.frames), flows=as_float(self.flows))
 

@@ -11,7 +11,7 @@ from typing import Protocol, TypeVar, cast
 import numpy as np
 
 from vsr_cli.arrays import AnyArray
-from vsr_cli.errors import OptionError, VsrError, cause
+from vsr_cli.errors import OptionError, VsrError, describe_cause
 
 SHIPPED = Path(__file__).parent / "models"
 """The folder of the models that come with the package."""
@@ -35,7 +35,7 @@ def reading_model(path: Path, kind: str) -> Iterator[None]:
     try:
         yield
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-        raise VsrError(f"{path} cannot be opened ({cause(error)}): check its name and permissions") from error
+        raise VsrError(f"{path} cannot be opened ({describe_cause(error)}): check its name and permissions") from error
     except _DAMAGE_ERRORS as error:
         raise VsrError(f"{path} is damaged, or is not a {kind} model: make it again with 'vsr train {kind}'") from error
 

@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float
-from vsr_cli.camera.noise import compression_noise
+from vsr_cli.camera.noise import estimate_compression_noise
 from vsr_cli.methods.method import Window
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.separable import enlarge
@@ -30,7 +30,7 @@ def estimate_codec_share(window: Window) -> float:
     quantiser_steps = [facts.quantiser_step for facts in window.facts if facts.quantiser_step]
     if not quantiser_steps or not window.camera.noise:
         return 0
-    ratio = compression_noise(median(quantiser_steps)) / window.camera.noise
+    ratio = estimate_compression_noise(median(quantiser_steps)) / window.camera.noise
     return float(np.interp(ratio, (_SENSOR_ONLY_RATIO, _CODEC_ONLY_RATIO), (0, 1)))
 
 

@@ -7,15 +7,15 @@ from functools import cache, lru_cache
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.weights import compute_motion_smoothness
 from vsr_cli.motion.chain import compose, invert
 from vsr_cli.motion.confidence import sample_confidence
-from vsr_cli.motion.light import LIGHT_REACH, contrast_ratio
+from vsr_cli.motion.light import LIGHT_REACH, measure_contrast_ratio
 from vsr_cli.motion.refine import refine_flow
-from vsr_cli.operators.filters import convolve, trend
+from vsr_cli.operators.filters import convolve, estimate_trend
 from vsr_cli.operators.fused import FusedSamples
 
 
@@ -35,7 +35,7 @@ class Neighbour:
 
         `strength` multiplies the default smoothness of the flow.
         """
-        sampling = camera.sampling(plane_shape(self.frame))
+        sampling = camera.make_sampling(get_plane_shape(self.frame))
         smoothness = compute_motion_smoothness(camera, strength)
         return replace(self, flow=refine_flow(self.flow, self.frame, estimate, sampling, smoothness))
 
@@ -57,9 +57,9 @@ class Neighbourhood:
         self._flows = flows
         # These functions must not refer to `self`: a reference cycle would delay freeing the frames.
         self._invert_flow = lru_cache(kept)(lambda t: invert(flows[t]))
-        self._measure_contrast_ratio = cache(lambda t: contrast_ratio(frames[t], frames[t + 1], flows[t]))
+        self._measure_contrast_ratio = cache(lambda t: measure_contrast_ratio(frames[t], frames[t + 1], flows[t]))
 
-    def along(self, reference: int, step: int, count: int, refine: Refine | None = None) -> list[Neighbour]:
+    def list_along(self, reference: int, step: int, count: int, refine: Refine | None = None) -> list[Neighbour]:
         """Return up to `count` neighbours on one side of the reference frame, nearest first.
 
         `step` is -1 for earlier frames and 1 for later ones. `refine` is applied to each neighbour before the next
@@ -91,8 +91,8 @@ class Neighbourhood:
 
     def collect_both_sides(self, reference: int, radius: int, refine: Refine | None = None) -> list[Neighbour]:
         """Return the neighbours within `radius` frames of the reference: the earlier ones, then the later ones."""
-        earlier = self.along(reference, -1, radius, refine)
-        later = self.along(reference, 1, radius, refine)
+        earlier = self.list_along(reference, -1, radius, refine)
+        later = self.list_along(reference, 1, radius, refine)
         return earlier + later
 
 
@@ -104,9 +104,9 @@ class DataTerm:
     """
 
     def __init__(self, observed: Array, neighbours: Sequence[Neighbour], estimate: Array, camera: Camera) -> None:
-        self._sampling = camera.sampling(plane_shape(observed))
-        self._blur_taps = camera.taps_before_bilinear()
-        self._samples = FusedSamples(plane_shape(estimate))
+        self._sampling = camera.make_sampling(get_plane_shape(observed))
+        self._blur_taps = camera.fit_taps_before_bilinear()
+        self._samples = FusedSamples(get_plane_shape(estimate))
 
         blurred = convolve(estimate, self._blur_taps)
         grid = np.indices(observed.shape, np.float32)[::-1]  # x, then y, like a flow
@@ -120,7 +120,7 @@ class DataTerm:
         x, y = positions
         predicted = cv2.remap(blurred, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
         residual = as_float(frame - predicted)
-        light_change = trend(residual, LIGHT_REACH)
+        light_change = estimate_trend(residual, LIGHT_REACH)
         confidence = sample_confidence(frame, residual - light_change, noise)
         self._samples.add(positions, frame - light_change, confidence)
 

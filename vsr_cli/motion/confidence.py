@@ -2,7 +2,7 @@
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.motion.light import LIGHT_REACH
-from vsr_cli.operators.filters import smooth, trend
+from vsr_cli.operators.filters import estimate_trend, smooth
 from vsr_cli.operators.warp import Warp
 
 _ALIASING_SIGMA = 0.7  # finer detail may be aliased
@@ -18,13 +18,13 @@ def _estimate_aliasing_error(frame: Array) -> Array:
     return as_float(smooth(fine_energy, _NEIGHBOURHOOD_SIGMA) + _TOLERATED_LEVELS**2)
 
 
-def confidence(frame: Array, next_frame: Array, flow: Array, noise: float) -> Array:
+def estimate_confidence(frame: Array, next_frame: Array, flow: Array, noise: float) -> Array:
     """Estimate, from 0 to 1 at each pixel, how well a flow aligns two frames.
 
     These should be the input frames, which no solver has bent to agree with the flow.
     """
     error = frame - Warp(flow).forward(next_frame)
-    error -= trend(error, LIGHT_REACH)
+    error -= estimate_trend(error, LIGHT_REACH)
     unexplained = smooth(smooth(error, _ALIASING_SIGMA) ** 2, _NEIGHBOURHOOD_SIGMA)
     tolerated = _estimate_aliasing_error(frame) + (_TOLERATED_NOISE * noise) ** 2
     return as_float((tolerated / (tolerated + unexplained)) ** 2)

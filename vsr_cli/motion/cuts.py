@@ -5,7 +5,7 @@ import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.motion.flow import estimate_flow
-from vsr_cli.operators.area import active_area
+from vsr_cli.operators.area import find_active_area
 from vsr_cli.operators.filters import band_pass
 
 _THUMBNAIL_PIXELS = 128 * 96
@@ -15,7 +15,7 @@ _DETAIL_BAND = (0.7, 3)  # Gaussian widths
 _DETAIL_FLOOR = 1.0  # levels; keeps noise on a blank picture from looking like change
 
 
-def thumbnail(frame: Array) -> Array:
+def make_thumbnail(frame: Array) -> Array:
     """Make the small copy of a frame that `is_cut` compares."""
     rows, columns = frame.shape
     factor = min(1, (_THUMBNAIL_PIXELS / frame.size) ** 0.5)
@@ -42,7 +42,7 @@ def _measure_mismatch_after_motion(before: Array, after: Array) -> float:
 
 def is_cut(before: Array, after: Array) -> bool:
     """Say whether a new scene begins between two thumbnails."""
-    rows, columns = active_area(np.stack([before, after]))
+    rows, columns = find_active_area(np.stack([before, after]))
     before = as_float(before[rows, columns])
     after = as_float(after[rows, columns])
     if abs(before.mean() - after.mean()) > _FLASH_LEVELS:

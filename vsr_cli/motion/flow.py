@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, Shape, as_bytes, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, Shape, as_bytes, as_float, get_plane_shape
 from vsr_cli.motion.periods import correct_period_slips
 from vsr_cli.parallel import parallel_map
 
@@ -67,9 +67,9 @@ def estimate_flow(frame: Array, next_frame: Array, search: Search = DENSE) -> Ar
     return flow if np.isfinite(flow).all() else np.nan_to_num(flow)
 
 
-def consecutive_flows(frames: Array, search: Search = DENSE, known: Sequence[Array | None] = ()) -> Array:
+def estimate_consecutive_flows(frames: Array, search: Search = DENSE, known: Sequence[Array | None] = ()) -> Array:
     """Estimate the flow from each frame to the next. Those in `known` are not searched for."""
-    flows = np.empty((len(frames) - 1, 2, *plane_shape(frames)), np.float32)
+    flows = np.empty((len(frames) - 1, 2, *get_plane_shape(frames)), np.float32)
 
     def fill_flow(index: int) -> None:
         """Write the flow from one frame to the next."""
@@ -85,7 +85,7 @@ def consecutive_flows(frames: Array, search: Search = DENSE, known: Sequence[Arr
 
 def resize_flow(flow: Array, shape: Shape) -> Array:
     """Return the same motion on a grid of another size, in that grid's pixels."""
-    rows, columns = plane_shape(flow)
+    rows, columns = get_plane_shape(flow)
     new_rows, new_columns = shape
     interpolation = cv2.INTER_AREA if new_columns < columns else cv2.INTER_LINEAR
     gains = (new_columns / columns, new_rows / rows)

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, Shape, plane_shape
+from vsr_cli.arrays import Array, Shape, get_plane_shape
 from vsr_cli.operators.filters import band_pass
 from vsr_cli.operators.warp import Warp
 
@@ -33,13 +33,13 @@ def _build_subsampled_warp(flow: Array, step: int, source: Shape) -> Warp:
     return Warp(subsampled + (step - 1) * positions, source)
 
 
-def contrast_ratio(frame: Array, next_frame: Array, flow: Array) -> float:
+def measure_contrast_ratio(frame: Array, next_frame: Array, flow: Array) -> float:
     """Measure a frame's contrast over the next one's, which differs from 1 in a fade."""
     deviation = _measure_central_deviation(frame)
     if abs(deviation - _measure_central_deviation(next_frame)) < _STEADY_DEVIATION * deviation:
         return 1
     step = max(int((frame.size / _ENOUGH_PIXELS) ** 0.5), 1)
-    warp = _build_subsampled_warp(flow, step, plane_shape(frame))
+    warp = _build_subsampled_warp(flow, step, get_plane_shape(frame))
     detail = band_pass(frame, *_BAND)[::step, ::step]
     next_detail = warp.forward(band_pass(next_frame, *_BAND))
     is_usable = warp.inside & (detail * next_detail > _LEAST_DETAIL**2)

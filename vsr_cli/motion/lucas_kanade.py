@@ -5,11 +5,11 @@ import math
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, Shape, as_float, get_plane_shape
 from vsr_cli.compiled import kernel
 from vsr_cli.motion.light import LIGHT_REACH
-from vsr_cli.operators.filters import smooth, trend
-from vsr_cli.operators.splat import locate_row, row_buffers
+from vsr_cli.operators.filters import estimate_trend, smooth
+from vsr_cli.operators.splat import allocate_row_buffers, locate_row
 
 _CELL = 2  # input pixels that share one estimate of the step
 _TERMS = 5  # of the normal equations: xx, xy, yy, x * error and y * error
@@ -109,11 +109,11 @@ def _take_step(flow: Array, step: Array, slope: Array, residual: Array, out: Arr
 
 def _linearise(frame: Array, flow: Array, blurred: Array, scale: int) -> tuple[Array, Array]:
     """Return the frame's residual against the estimate along the flow, and the estimate's two slopes there."""
-    rows, columns = plane_shape(frame)
+    rows, columns = get_plane_shape(frame)
     out = np.empty((3, rows, columns), np.float32)
     if min(blurred.shape) > 1:
-        buffers = (np.empty((4, columns), np.float32), *row_buffers(columns))
-        _sample_residual_and_slopes(frame, flow, blurred.ravel(), plane_shape(blurred), scale, out, buffers)
+        buffers = (np.empty((4, columns), np.float32), *allocate_row_buffers(columns))
+        _sample_residual_and_slopes(frame, flow, blurred.ravel(), get_plane_shape(blurred), scale, out, buffers)
     else:
         out[:] = 0
     return out[0], out[1:]
@@ -126,7 +126,7 @@ def _pool_cells(term: Array) -> Array:
 
 def _solve_steps(residual: Array, slopes: Array, noise: float) -> tuple[Array, Array]:
     """Solve the damped normal equations, and return each cell's step across and down."""
-    rows, columns = plane_shape(residual)
+    rows, columns = get_plane_shape(residual)
     terms = np.zeros((_TERMS, math.ceil(rows / _CELL), math.ceil(columns / _CELL)), np.float32)
     row_terms = np.zeros((_TERMS, columns + 1), np.float32)  # a column of zeros completes the last cell
     tolerance = np.float32(_TOLERATED_SQUARED_ERROR + 2 * noise**2)
@@ -146,9 +146,9 @@ def match(frame: Array, flow: Array, blurred: Array, scale: int, noise: float) -
 
     Return the new flow, and the frame's residual along it, less any change of light.
     """
-    rows, columns = plane_shape(frame)
+    rows, columns = get_plane_shape(frame)
     residual, slopes = _linearise(frame, flow, blurred, scale)
-    residual -= trend(residual, LIGHT_REACH)
+    residual -= estimate_trend(residual, LIGHT_REACH)
     refined = np.empty_like(flow)
     for axis, cell_steps in enumerate(_solve_steps(residual, slopes, noise)):
         step = as_float(cv2.resize(np.clip(cell_steps, -_LARGEST_STEP, _LARGEST_STEP), (columns, rows)))

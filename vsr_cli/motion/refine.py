@@ -3,12 +3,12 @@
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.compiled import kernel
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.light import LIGHT_REACH
 from vsr_cli.operators.differences import Gradient
-from vsr_cli.operators.filters import smooth, trend
+from vsr_cli.operators.filters import estimate_trend, smooth
 from vsr_cli.operators.linear import LinearOperator
 from vsr_cli.operators.warp import Warp
 
@@ -47,7 +47,7 @@ def _solve_by_relaxation(tensor: Array, right_side: Array, stiffness: Array, flo
                 v[y, x] += omega * ((xx * pull_v - xy * pull_u) * inverse - v[y, x])
 
 
-def smoothed_step(flow: Array, tensor: Array, pull: Array, smoothness: float | Array) -> Array:
+def take_smoothed_step(flow: Array, tensor: Array, pull: Array, smoothness: float | Array) -> Array:
     """Move a flow by one step that fits a linearised data term and keeps the flow smooth. Return the new flow.
 
     The step s lowers  s* tensor s / 2 - pull . s + smoothness TV(flow + s).  `tensor` holds xx, xy and yy.
@@ -76,10 +76,10 @@ def refine_flow(
     The flow is on the grid of `observed`.
     """
     scale = next_estimate.shape[0] // observed.shape[0]
-    warp = Warp(resize_flow(flow, plane_shape(next_estimate)))
+    warp = Warp(resize_flow(flow, get_plane_shape(next_estimate)))
     warped = warp.forward(next_estimate)
     residual = observed - sampling.forward(warped)
-    residual -= trend(residual, LIGHT_REACH)
+    residual -= estimate_trend(residual, LIGHT_REACH)
     slope_x = sampling.forward(_differentiate(warped, scale, dx=1, dy=0))
     slope_y = sampling.forward(_differentiate(warped, scale, dx=0, dy=1))
     is_inside = warp.inside[scale // 2 :: scale, scale // 2 :: scale]
@@ -93,5 +93,5 @@ def refine_flow(
         [average_product(slope_x, slope_x), average_product(slope_x, slope_y), average_product(slope_y, slope_y)]
     )
     pull = as_float([average_product(slope_x, residual), average_product(slope_y, residual)])
-    refined = smoothed_step(flow, tensor, pull, smoothness)
+    refined = take_smoothed_step(flow, tensor, pull, smoothness)
     return as_float(flow + np.clip(refined - flow, -_LARGEST_STEP, _LARGEST_STEP))

@@ -7,7 +7,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, as_bytes, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, as_bytes, as_float, get_plane_shape
 from vsr_cli.motion.cuts import measure_mismatch
 from vsr_cli.motion.flow import estimate_flow
 from vsr_cli.motion.transforms import Transform, fit_flow, fit_points, is_plausible, shift, transform_warp, zoom
@@ -73,11 +73,11 @@ class Registration:
 
         It stops at one that is not plausible, or that leaves too little of the area in view.
         """
-        shape = plane_shape(self._area)
+        shape = get_plane_shape(self._area)
         for refinements_done in range(_REFINEMENTS + 1):
             if not is_plausible(transform, shape):
                 return
-            warp = transform_warp(transform, shape, plane_shape(view))
+            warp = transform_warp(transform, shape, get_plane_shape(view))
             if warp.inside.mean() < _LEAST_OVERLAP:
                 return
             aligned = warp.forward(view)

@@ -23,7 +23,7 @@ def _is_repeat(original: Array, frame: Array, noise: float) -> bool:
     return bool(largest_change < max(_LOCAL_CHANGE, _LOCAL_DEVIATIONS * noise))
 
 
-def originals(frames: Array | Sequence[Array], noise: float = 0) -> list[int]:
+def find_originals(frames: Array | Sequence[Array], noise: float = 0) -> list[int]:
     """Return for each frame the index of the earlier frame that it repeats, or its own index if it is new."""
     original = 0
     indices = [original]

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, Shape, as_float, get_plane_shape
 from vsr_cli.operators.warp import Warp
 
 Transform = AnyArray
@@ -23,12 +23,12 @@ def zoom(across: float, down: float | None = None) -> Transform:
     return np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
 
 
-def at_scale(transform: Transform, factor: float) -> Transform:
+def rescale_transform(transform: Transform, factor: float) -> Transform:
     """Convert a transform between two pictures to the same motion between their enlargements by `factor`."""
     return np.asarray(zoom(factor) @ transform @ zoom(1 / factor))
 
 
-def moved_corners(transform: Transform, shape: Shape) -> AnyArray:
+def move_corners(transform: Transform, shape: Shape) -> AnyArray:
     """Return where a transform puts a picture's four outer corners, clockwise from the top left."""
     rows, columns = shape
     corners = np.array([[[0, 0], [columns, 0], [columns, rows], [0, rows]]], float) - 0.5
@@ -40,7 +40,7 @@ def is_plausible(transform: Transform, shape: Shape) -> bool:
     if not np.isfinite(transform).all():
         return False
     rows, columns = shape
-    corners = moved_corners(transform, shape)
+    corners = move_corners(transform, shape)
     sides = np.roll(corners, -1, axis=0) - corners
     next_sides = np.roll(sides, -1, axis=0)
     stretches = np.hypot(*sides.T) / (columns, rows, columns, rows)
@@ -88,7 +88,7 @@ def fit_flow(flow: Array, kind: str, where: AnyArray | None = None, tolerance: f
 
     `where` is a mask of the pixels to use.
     """
-    shape = plane_shape(flow)
+    shape = get_plane_shape(flow)
     step = max(int((flow[0].size / _FIT_POINTS) ** 0.5), 1)
     rows, columns = np.mgrid[step // 2 : shape[0] : step, step // 2 : shape[1] : step].reshape(2, -1)
     if where is not None:

@@ -30,16 +30,16 @@ class Area:
         """The rows and columns that the area covers."""
         return slice(self.top, self.top + self.height), slice(self.left, self.left + self.width)
 
-    def of(self, frame: AnyArray) -> AnyArray:
+    def crop(self, frame: AnyArray) -> AnyArray:
         """Crop a frame to this area, and return a contiguous array."""
         return np.ascontiguousarray(frame[self.slices])
 
-    def enlarged(self, factor: int) -> "Area":
+    def enlarge(self, factor: int) -> "Area":
         """Return the same area in a picture that is `factor` times as large."""
         return Area(self.left * factor, self.top * factor, self.width * factor, self.height * factor)
 
 
-def detail(plane: Array) -> Array:
+def measure_detail(plane: Array) -> Array:
     """Measure the amount of fine detail at each pixel.
 
     The square root keeps a caption's hard edges from outweighing texture.
@@ -47,7 +47,7 @@ def detail(plane: Array) -> Array:
     return as_float(np.sqrt(np.abs(cv2.Laplacian(plane, -1, ksize=3))))
 
 
-def busiest_area(details: Array, shape: Shape, step: int = 1) -> Area:
+def find_busiest_area(details: Array, shape: Shape, step: int = 1) -> Area:
     """Find the area of at most this shape that holds most detail. Its corner lies on a multiple of `step`."""
     rows = min(shape[0], details.shape[0])
     columns = min(shape[1], details.shape[1])
@@ -74,7 +74,7 @@ def _find_span_between_bars(brightness: Array, inset: int) -> slice:
     return slice(start, stop)
 
 
-def active_area(frames: Array, inset: int = 2) -> tuple[slice, slice]:
+def find_active_area(frames: Array, inset: int = 2) -> tuple[slice, slice]:
     """Find the rows and columns of the picture inside any black bars.
 
     `inset` pixels beside each bar are left out too. A dark frame is kept whole.

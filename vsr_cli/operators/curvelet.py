@@ -73,7 +73,7 @@ class Curvelets:
         self._unfolding = matrix.T.tocsr().astype(np.complex64)
         self.coarse_count = 2 * math.prod(self._band_shapes[0])
 
-    def bands(self, coefficients: AnyArray) -> Iterator[AnyArray]:
+    def split_bands(self, coefficients: AnyArray) -> Iterator[AnyArray]:
         """Split one value for each complex coefficient into bands: a view of each direction's wedges."""
         start = 0
         for shape in self._band_shapes:
@@ -84,7 +84,7 @@ class Curvelets:
     def _transform_padded(self, padded: Array) -> Array:
         """Return the coefficients of a plane that is already padded."""
         coefficients = self._folding @ fft.fft2(padded, norm="ortho").ravel()
-        for band in self.bands(coefficients):
+        for band in self.split_bands(coefficients):
             band[:] = fft.ifft2(band, norm="ortho", overwrite_x=True)
         return as_float(coefficients.view(np.float32))
 
@@ -92,7 +92,7 @@ class Curvelets:
         """Return the coefficients of a plane, padded with zeros."""
         return self._transform_padded(np.pad(plane, self._padding))
 
-    def mirrored(self, plane: Array) -> Array:
+    def analyse_mirrored(self, plane: Array) -> Array:
         """Return the coefficients of a plane, padded by mirroring.
 
         They stand for the same plane as `forward`'s, and are sparser, because they see no edge at its border.
@@ -102,7 +102,7 @@ class Curvelets:
     def adjoint(self, coefficients: Array) -> Array:
         """Return the plane that the coefficients stand for."""
         spectra = coefficients.astype(np.float32).view(np.complex64)
-        for band in self.bands(spectra):
+        for band in self.split_bands(spectra):
             band[:] = fft.fft2(band, norm="ortho", overwrite_x=True)
         spectrum = (self._unfolding @ spectra).reshape(self._padded_shape)
         return as_float(fft.ifft2(spectrum, norm="ortho", overwrite_x=True).real[self._inside])
@@ -112,7 +112,7 @@ _cached_curvelets = lru_cache(maxsize=4)(Curvelets)
 _build_lock = threading.Lock()
 
 
-def curvelets_for(shape: Shape, scales: int = 4) -> Curvelets:
+def get_curvelets(shape: Shape, scales: int = 4) -> Curvelets:
     """Return the shared curvelet transform for planes of this shape, and build it on first use.
 
     Building takes hundreds of bytes a pixel, so the cores wait for one copy.

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from vsr_cli.arrays import Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import Array, Shape, as_float, get_plane_shape
 from vsr_cli.compiled import inlined_kernel, kernel
 from vsr_cli.operators.simd import FLOAT_BYTES, Floats, Vector
 
@@ -113,11 +113,11 @@ class FilterBank:
     @property
     def margin(self) -> int:
         """The number of pixels by which a filter reaches past the plane's border."""
-        return (plane_shape(self.filters)[0] - self.scale) // 2
+        return (get_plane_shape(self.filters)[0] - self.scale) // 2
 
     def forward(self, codes: Array) -> Array:
         """Synthesise a plane from feature maps."""
-        synthesis = Synthesis(self, plane_shape(codes))
+        synthesis = Synthesis(self, get_plane_shape(codes))
         _add_filters(codes, synthesis.filters, self.scale, synthesis.canvas)
         return synthesis.finish()
 

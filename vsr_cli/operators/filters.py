@@ -17,7 +17,7 @@ def smooth(plane: Array, sigma: float) -> Array:
     return as_float(cv2.GaussianBlur(plane, (size, size), sigma, borderType=cv2.BORDER_REFLECT))
 
 
-def trend(plane: Array, reach: int) -> Array:
+def estimate_trend(plane: Array, reach: int) -> Array:
     """Estimate the part of a plane that varies slowly over `reach` pixels.
 
     It is a median of block means, so small objects do not move it.

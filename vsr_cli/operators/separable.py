@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from scipy import sparse
 
-from vsr_cli.arrays import AnyArray, Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, Shape, as_float, get_plane_shape
 
 _LANCZOS_LOBES = 4
 _SMALLEST_WEIGHT = 1e-7  # smaller taps are left out of a matrix
@@ -105,7 +105,7 @@ class Axis:
         """Return the axis whose samples lie at the centres of `count` equal pixels."""
         return cls(count, first=0.5 / count, step=1 / count)
 
-    def refined(self, scale: int) -> "Axis":
+    def refine(self, scale: int) -> "Axis":
         """Return the axis with each sample split into `scale` samples around its centre."""
         step = self.step / scale
         return Axis(self.count * scale, first=self.first - step * (scale - 1) / 2, step=step)
@@ -115,7 +115,7 @@ Grid = tuple[Axis, Axis]
 """Where a plane's rows and columns lie."""
 
 
-def centred_grid(shape: Shape) -> Grid:
+def make_centred_grid(shape: Shape) -> Grid:
     """Return the grid whose samples lie at the pixel centres of a plane of this shape."""
     return Axis.centred(shape[0]), Axis.centred(shape[1])
 
@@ -128,7 +128,7 @@ def _build_resampling_matrix(source: Axis, target: Axis, kernel: Kernel) -> spar
 
 
 @lru_cache(maxsize=32)
-def resampling(source: Grid, target: Grid, kernel: Kernel = LANCZOS) -> SeparableMap:
+def make_resampling(source: Grid, target: Grid, kernel: Kernel = LANCZOS) -> SeparableMap:
     """Return the operator that resamples a plane from one grid to another.
 
     It antialiases where the target is coarser.
@@ -142,13 +142,13 @@ def resampling(source: Grid, target: Grid, kernel: Kernel = LANCZOS) -> Separabl
 def enlarge(plane: Array, scale: int, kernel: Kernel = LANCZOS) -> Array:
     """Interpolate a plane to `scale` times its size."""
     rows, columns = plane.shape
-    source = centred_grid((rows, columns))
-    target = centred_grid((rows * scale, columns * scale))
-    return resampling(source, target, kernel).forward(plane)
+    source = make_centred_grid((rows, columns))
+    target = make_centred_grid((rows * scale, columns * scale))
+    return make_resampling(source, target, kernel).forward(plane)
 
 
 def resize(plane: Array, shape: Shape) -> Array:
     """Resample a plane to a shape by Lanczos, unless it has that shape already."""
     if plane.shape == shape:
         return plane
-    return resampling(centred_grid(plane_shape(plane)), centred_grid(shape)).forward(plane)
+    return make_resampling(make_centred_grid(get_plane_shape(plane)), make_centred_grid(shape)).forward(plane)

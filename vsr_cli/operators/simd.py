@@ -128,7 +128,7 @@ def _exchange_blocks(rows: Sequence[Vector], size: int) -> list[Vector]:
     return exchanged
 
 
-def transposed(rows: Sequence[Vector]) -> list[Vector]:
+def transpose_square(rows: Sequence[Vector]) -> list[Vector]:
     """Transpose a square of vectors, by exchanging ever larger blocks across its diagonal."""
     square = list(rows)
     size = 1

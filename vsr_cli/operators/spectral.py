@@ -24,7 +24,7 @@ def _compute_line_eigenvalues(length: int) -> AnyArray:
     return np.asarray(2 - 2 * np.cos(np.pi * np.arange(length) / length))
 
 
-def laplacian_spectrum(shape: Shape) -> Array:
+def compute_laplacian_spectrum(shape: Shape) -> Array:
     """Return the DCT spectrum of the negative Laplacian: the eigenvalues of G* G, where G is `Gradient`."""
     rows, columns = shape
     return as_float(_compute_line_eigenvalues(rows)[:, None] + _compute_line_eigenvalues(columns))

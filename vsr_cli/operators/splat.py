@@ -39,7 +39,7 @@ def locate_row(flow: Array, row: int, scale: int, shape: Shape, corners: AnyArra
         insides[i] = np.float32(is_inside)
 
 
-def row_buffers(count: int) -> tuple[AnyArray, Array]:
+def allocate_row_buffers(count: int) -> tuple[AnyArray, Array]:
     """Allocate the `corners` and `shares` that `locate_row` fills, for a row of `count` pixels.
 
     Allocating inside a kernel makes it much slower to compile.
@@ -78,5 +78,5 @@ def splat(values: Array, trust: Array, flow: Array, scale: int, out: Array) -> N
     `out` is shaped (rows, columns, 2), and trust * value and trust are added to it. What lands outside is dropped.
     """
     if min(out.shape[:2]) > 1:
-        corners, shares = row_buffers(values.shape[1])
+        corners, shares = allocate_row_buffers(values.shape[1])
         _splat_rows(values, trust, flow, scale, out, corners, shares)

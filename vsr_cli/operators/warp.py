@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, Shape, as_float, get_plane_shape
 from vsr_cli.compiled import kernel
 from vsr_cli.operators.filters import convolve
 from vsr_cli.operators.spline_taps import gather_taps, scatter_taps
@@ -105,7 +105,7 @@ class Warp:
     """
 
     def __init__(self, flow: Array, source: Shape | None = None) -> None:
-        shape = plane_shape(flow)
+        shape = get_plane_shape(flow)
         self._source_shape = source or shape
         rows, columns = self._source_shape
         self._padded_shape = (rows + 2 * _PAD, columns + 2 * _PAD)
@@ -126,7 +126,7 @@ class Warp:
 
     def adjoint(self, plane: Array) -> Array:
         """Spread each pixel back onto the source pixels that `forward` takes it from."""
-        _require_shape(plane, plane_shape(self._corners))
+        _require_shape(plane, get_plane_shape(self._corners))
         padded = np.zeros(self._padded_shape, np.float32)
         _scatter(as_float(plane), self._corners, self._phases, _WEIGHTS_BY_PHASE, padded)
         _fold_border(padded)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from vsr_cli.errors import OptionError
-from vsr_cli.machine import available_cores
+from vsr_cli.machine import count_available_cores
 from vsr_cli.methods.onnx.devices import Device
 from vsr_cli.options import values
 from vsr_cli.options.declaration import Option, declare
@@ -421,4 +421,4 @@ class WorkOptions:
     @property
     def cores(self) -> int:
         """The number of cores that the job may use."""
-        return self.jobs or available_cores()
+        return self.jobs or count_available_cores()

@@ -86,9 +86,9 @@ def _apply_model(options: MethodOptions) -> MethodOptions:
         return options
     if "model" in options.settings:
         raise OptionError("--model and --set model both name a model: give one or the other")
-    from vsr_cli.methods.onnx.source import method_of
+    from vsr_cli.methods.onnx.source import find_method_name
 
-    needed = method_of(Path(options.model).expanduser())
+    needed = find_method_name(Path(options.model).expanduser())
     if options.method not in ("auto", needed):
         raise OptionError(f"{options.model} is a model for the method {needed}, not {options.method}: drop --method")
     return replace(options, method=needed, settings={**options.settings, "model": options.model})

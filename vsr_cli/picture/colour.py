@@ -12,7 +12,7 @@ import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.errors import VsrError
-from vsr_cli.operators.separable import LANCZOS, Grid, Kernel, resampling
+from vsr_cli.operators.separable import LANCZOS, Grid, Kernel, make_resampling
 from vsr_cli.picture.format import MATRIX_BT601, Format
 
 STUDIO_BLACK = 16
@@ -42,16 +42,16 @@ class Plane:
     values: Array
     grid: Grid
 
-    def on(self, grid: Grid, kernel: Kernel = LANCZOS) -> Array:
+    def resample(self, grid: Grid, kernel: Kernel = LANCZOS) -> Array:
         """Return the values resampled onto another grid. On the plane's own grid, they are not copied."""
         if grid == self.grid:
             return self.values
-        return resampling(self.grid, grid, kernel).forward(self.values)
+        return make_resampling(self.grid, grid, kernel).forward(self.values)
 
-    def refined_grid(self, scale: int) -> Grid:
+    def refine_grid(self, scale: int) -> Grid:
         """Return the grid that this plane has once it is enlarged `scale` times."""
         rows, columns = self.grid
-        return rows.refined(scale), columns.refined(scale)
+        return rows.refine(scale), columns.refine(scale)
 
 
 class _Coding(NamedTuple):
@@ -109,7 +109,7 @@ def from_rgb_in_place(planes: Array, picture_format: Format) -> None:
         band[:] = _mix_planes(affine, list(band))
 
 
-def luma_range(picture_format: Format) -> tuple[int, int]:
+def get_luma_range(picture_format: Format) -> tuple[int, int]:
     """Return the values of black and of white in a format's float luma."""
     if _get_coding(picture_format).full_range:
         return 0, 255
@@ -139,7 +139,7 @@ def _scale_samples(samples: Sequence[AnyArray], picture_format: Format, index: i
     return values * np.float32(gain) + np.float32(offset)
 
 
-def float_plane(samples: Sequence[AnyArray], picture_format: Format, index: int) -> Plane:
+def convert_to_float_plane(samples: Sequence[AnyArray], picture_format: Format, index: int) -> Plane:
     """Convert a picture's stored samples to one of its float planes."""
     grid = picture_format.grids[index]
     if picture_format.layout.model != "rgb" or index >= picture_format.layout.colour_planes:
@@ -169,7 +169,7 @@ def _convert_colour(planes: Sequence[Plane], source: Format, target: Format, ker
     if target.layout.model != "rgb":
         affine = _build_rgb_to_yuv(target) @ affine
     grid = target.grids[0]
-    resampled = [plane.on(grid, kernel) for plane in planes]
+    resampled = [plane.resample(grid, kernel) for plane in planes]
     return [Plane(values, grid) for values in _mix_planes(affine, resampled)]
 
 
@@ -181,9 +181,9 @@ def convert(planes: Sequence[Plane], source: Format, target: Format, kernel: Ker
         colour += [_make_neutral_chroma(grids[0])] * 2
     if target.layout.model == "rgb" or _get_coding(source) != _get_coding(target):
         colour = _convert_colour(colour, source, target, kernel)
-    converted = [colour[index].on(grids[index], kernel) for index in range(target.layout.colour_planes)]
+    converted = [colour[index].resample(grids[index], kernel) for index in range(target.layout.colour_planes)]
     if target.layout.alpha and source.layout.alpha:
-        converted.append(planes[-1].on(grids[-1], kernel))
+        converted.append(planes[-1].resample(grids[-1], kernel))
     elif target.layout.alpha:
         converted.append(np.full_like(converted[0], _OPAQUE))
     return converted
@@ -209,6 +209,6 @@ def to_samples(planes: Sequence[Array], picture_format: Format) -> tuple[AnyArra
     return tuple(_round_plane(values, picture_format, index) for index, values in enumerate(planes))
 
 
-def luma(samples: Sequence[AnyArray], picture_format: Format) -> Array:
+def convert_to_luma(samples: Sequence[AnyArray], picture_format: Format) -> Array:
     """Convert a picture's stored samples to its float luma."""
-    return float_plane(samples, picture_format, 0).values
+    return convert_to_float_plane(samples, picture_format, 0).values

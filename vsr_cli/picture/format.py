@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Literal
 
 from vsr_cli.operators.area import Area
-from vsr_cli.operators.separable import Axis, Grid, centred_grid
+from vsr_cli.operators.separable import Axis, Grid, make_centred_grid
 from vsr_cli.picture.orientation import Orientation
 
 # Code points of ITU-T H.273, as FFmpeg uses them.
@@ -118,7 +118,7 @@ class Format:
     @property
     def grids(self) -> list[Grid]:
         """For each plane, the grid that says where its samples lie."""
-        luma_grid = centred_grid((self.height, self.width))
+        luma_grid = make_centred_grid((self.height, self.width))
         grids = [luma_grid] * self.layout.colour_planes
         if self.layout.model == "yuv":
             step_across, step_down = self.layout.subsampling
@@ -133,14 +133,14 @@ class Format:
         """Return the format tagged with another colour matrix."""
         return replace(self, colour=replace(self.colour, matrix=matrix))
 
-    def resized(self, width: int, height: int) -> "Format":
+    def resize(self, width: int, height: int) -> "Format":
         """Return the format at another size, with the same matrix even if that was only assumed."""
         colour = self.colour
         if self.layout.model == "yuv":
             colour = replace(colour, matrix=self.matrix)
         return replace(self, width=width, height=height, colour=colour)
 
-    def cropped(self, area: Area) -> "Format":
+    def crop(self, area: Area) -> "Format":
         """Return the format of a part of the picture. Its chroma begins with the sample that covers its corner."""
         step_across, step_down = self.layout.subsampling
         offset_across = area.left % step_across
@@ -149,9 +149,9 @@ class Format:
         origin = self.chroma_origin
         if offset_across or offset_down:
             origin = (x - offset_across, y - offset_down)
-        return replace(self.resized(area.width, area.height), chroma_origin=origin)
+        return replace(self.resize(area.width, area.height), chroma_origin=origin)
 
-    def turned(self, by: Orientation) -> "Format":
+    def turn(self, by: Orientation) -> "Format":
         """Return the format of the picture after it is rotated or flipped."""
         if by == Orientation():
             return self

@@ -12,7 +12,7 @@ from vsr_cli.arrays import AnyArray, Array
 from vsr_cli.camera.model import Camera
 from vsr_cli.operators.area import Area
 from vsr_cli.operators.separable import LANCZOS, Kernel
-from vsr_cli.picture.colour import Plane, convert, float_plane, to_float, to_samples
+from vsr_cli.picture.colour import Plane, convert, convert_to_float_plane, to_float, to_samples
 from vsr_cli.picture.format import Format
 from vsr_cli.streams import LazyMap
 
@@ -74,7 +74,7 @@ class Frame:
 
     def plane(self, index: int) -> Plane:
         """Return one plane as floats on 0-255: Y, U, V or alpha, also if the frame is stored as RGB."""
-        return float_plane(self.planes, self.format, index)
+        return convert_to_float_plane(self.planes, self.format, index)
 
     def luma(self) -> Array:
         """Return the luma as floats on 0-255."""
@@ -98,11 +98,11 @@ class Frame:
 
     def crop(self, area: Area) -> "Frame":
         """Return the part of the frame that lies in an area."""
-        cropped_format = self.format.cropped(area)
+        cropped_format = self.format.crop(area)
         planes = []
         for index, (plane, (rows, columns)) in enumerate(zip(self.planes, cropped_format.grids, strict=True)):
             across, down = cropped_format.layout.subsampling if index in (1, 2) else (1, 1)
-            planes.append(Area(area.left // across, area.top // down, columns.count, rows.count).of(plane))
+            planes.append(Area(area.left // across, area.top // down, columns.count, rows.count).crop(plane))
         real_rows = None if self.real_rows is None else (self.real_rows + area.top) % 2
         return replace(self, planes=tuple(planes), format=cropped_format, real_rows=real_rows)
 

@@ -39,7 +39,7 @@ class Orientation:
             return Orientation(transpose=True, flip_across=self.flip_down, flip_down=self.flip_across)
         return self
 
-    def upright(self, plane: AnyArray) -> AnyArray:
+    def turn_upright(self, plane: AnyArray) -> AnyArray:
         """Rotate and flip a stored plane, so that it is upright."""
         if self.transpose:
             plane = plane.swapaxes(0, 1)
@@ -49,7 +49,7 @@ class Orientation:
             plane = plane[:, ::-1]
         return np.ascontiguousarray(plane)
 
-    def upright_area(self, area: Area, width: int, height: int) -> Area:
+    def locate_upright(self, area: Area, width: int, height: int) -> Area:
         """Return where an area of the stored picture lies in the upright one, which has this size."""
         if self.transpose:
             area = Area(left=area.top, top=area.left, width=area.height, height=area.width)

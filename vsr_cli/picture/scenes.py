@@ -3,7 +3,7 @@
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.motion.cuts import is_cut, thumbnail
+from vsr_cli.motion.cuts import is_cut, make_thumbnail
 from vsr_cli.picture.frame import Frame
 from vsr_cli.picture.levels import Levels
 
@@ -21,7 +21,7 @@ class CutDetector:
     def luma_begins_scene(self, luma: Array, bits: int) -> bool:
         """Say whether a cut comes before a frame, given its float luma and the depth in which it is stored."""
         previous = self._previous_thumbnail
-        current = thumbnail(luma)
+        current = make_thumbnail(luma)
         self._previous_thumbnail = current
         if previous is None:
             return False

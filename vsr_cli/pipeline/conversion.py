@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from vsr_cli.errors import OptionError, Warn
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.write.encoding import Encoding
-from vsr_cli.media.write.output import Destination, Output, default_output, plan_output
+from vsr_cli.media.write.output import Destination, Output, name_default_output, plan_output
 from vsr_cli.options.options import Options
 from vsr_cli.options.values import StrPath
 from vsr_cli.picture.frame import Clip
@@ -48,7 +48,7 @@ class Conversion:
 def choose_destination(source: SourceInfo, name: StrPath | None, options: Options, upscaler: Upscaler) -> Destination:
     """Return the destination that was named, or else one beside the input."""
     if name is None:
-        name = default_output(source, options.size.default_to(upscaler.scale).label)
+        name = name_default_output(source, options.size.default_to(upscaler.scale).label)
     return Destination.parse(os.fspath(name))
 
 

@@ -60,7 +60,7 @@ class Input:
         ratio = self._frames_per_decoded_frame
         return replace(
             stored,
-            format=stored.format.cropped(self.area) if self.area else stored.format,
+            format=stored.format.crop(self.area) if self.area else stored.format,
             rate=self._rate,
             time_base=stored.time_base / ratio.numerator,
             frames=None if stored.frames is None else round(ratio * stored.frames),

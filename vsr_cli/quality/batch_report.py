@@ -15,12 +15,12 @@ _CSV_OPENING = ",".join(f'"{name}"' for name in _COLUMNS[:4]).encode("utf-8-sig"
 _OPENING_BYTES = 100
 
 
-def new_file_row(source: str, output: str | None) -> Row:
+def make_file_row(source: str, output: str | None) -> Row:
     """Return the row for one file of a batch, which counts as skipped until it is filled in."""
     return dict.fromkeys(_COLUMNS) | {"input": source, "output": output, "status": "skipped", "warnings": []}
 
 
-def batch_report(source: Path, target: Path, rows: list[Row], passed_over: list[str], seconds: float) -> Report:
+def build_batch_report(source: Path, target: Path, rows: list[Row], passed_over: list[str], seconds: float) -> Report:
     """Build a batch's report from the rows of its files."""
     statuses = [row["status"] for row in rows]
     return {

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from vsr_cli.scale import whole_factor
+from vsr_cli.scale import round_up_scale
 
 
 class MetricStyle(NamedTuple):
@@ -49,7 +49,7 @@ class Score(NamedTuple):
     gain: str = ""
 
 
-def scores(report: Mapping[str, Any]) -> list[Score]:
+def format_scores(report: Mapping[str, Any]) -> list[Score]:
     """Format each metric that was measured in a report's summary."""
     baseline = report["baseline"] or {}
     formatted: list[Score] = []
@@ -73,7 +73,7 @@ def blur_option(reported: str, scale: float) -> str:
     kind, _, sigma = reported.partition(":")
     if not sigma:
         return kind
-    scaled_sigma = float(sigma) * scale / whole_factor(scale)
+    scaled_sigma = float(sigma) * scale / round_up_scale(scale)
     return f"{kind}:{scaled_sigma:.2f}"
 
 
@@ -102,13 +102,13 @@ def _format_ranking_row(method: Mapping[str, Any]) -> tuple[str, ...]:
     )
 
 
-def ranking(comparison: Mapping[str, Any]) -> list[tuple[str, ...]]:
+def format_ranking(comparison: Mapping[str, Any]) -> list[tuple[str, ...]]:
     """Format a comparison as a table of text: a header, then a row for each method."""
     rows = [_format_ranking_row(method) for method in comparison["methods"]]
     return [_RANKING_HEADER, *rows]
 
 
-def caveats(comparison: Mapping[str, Any]) -> list[str]:
+def list_caveats(comparison: Mapping[str, Any]) -> list[str]:
     """Return sentences that say how far a comparison's scores and times can be trusted."""
     count = len(comparison["stretches"])
     stretches = "a short stretch" if count == 1 else f"{count} short stretches"

@@ -9,7 +9,7 @@ from vsr_cli.picture.frame import Frame
 from vsr_cli.picture.scenes import CutDetector
 
 
-def flicker(previous: Array, frame: Array) -> float | None:
+def measure_flicker(previous: Array, frame: Array) -> float | None:
     """Return the mean absolute change from the previous frame to this one, after motion compensation.
 
     Only the pixels that both frames show count. Where there are none, the result is None.
@@ -36,4 +36,4 @@ class FlickerMeter:
         follows_cut = self._cuts.luma_begins_scene(luma, frame.format.layout.bits)
         if follows_cut or previous_luma is None:
             return None
-        return flicker(previous_luma, luma)
+        return measure_flicker(previous_luma, luma)

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from vsr_cli.arrays import Shape, plane_shape
+from vsr_cli.arrays import Shape, get_plane_shape
 from vsr_cli.errors import VsrError
 from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.flo import read_flow, write_flow
 from vsr_cli.media.folders import list_files
 from vsr_cli.motion.flow import estimate_flow, resize_flow
 from vsr_cli.picture.frame import Frame
-from vsr_cli.quality.metrics import flow_errors
+from vsr_cli.quality.metrics import compute_flow_errors
 from vsr_cli.quality.report import Row
 
 
@@ -21,7 +21,7 @@ def list_true_flows(folder: Path, shape: Shape, frames: int) -> list[Path]:
             f"{folder} has {len(files)} .flo file(s), but {frames} frame(s) need {frames - 1}: one for each pair"
         )
     for file in files:
-        rows, columns = plane_shape(read_flow(file))
+        rows, columns = get_plane_shape(read_flow(file))
         if (rows, columns) != shape:
             raise VsrError(
                 f"{file} is {columns}x{rows}, but the output is {shape[1]}x{shape[0]}: give flow in output pixels"
@@ -46,7 +46,7 @@ def save_flow(frame: Frame, path: Path) -> bool:
 
 def score_flow(saved: Path, truth: Path) -> Row:
     """Return a row's cells for the errors of saved motion. There are none if the truth is unknown everywhere."""
-    errors = flow_errors(read_flow(saved), read_flow(truth))
+    errors = compute_flow_errors(read_flow(saved), read_flow(truth))
     if not errors:
         return {}
     return dict(zip(("epe", "angular_error"), errors, strict=True))

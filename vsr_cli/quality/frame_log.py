@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from vsr_cli.media.write.spool import Spool
 from vsr_cli.picture.frame import Frame, Timing
-from vsr_cli.quality.report import Row, new_row
+from vsr_cli.quality.report import Row, make_row
 
 
 class LogEntry(NamedTuple):
@@ -61,4 +61,4 @@ class LoggedRows:
 
     def __iter__(self) -> Iterator[Row]:
         for number, entry in enumerate(self._log):
-            yield new_row(number, float(entry.time)) | entry.cells
+            yield make_row(number, float(entry.time)) | entry.cells

@@ -19,7 +19,7 @@ def _mean(values: AnyArray) -> float:
     return float(values.mean(dtype=np.float64))
 
 
-def psnr(result: AnyArray, truth: AnyArray, peak: float = 255) -> float:
+def compute_psnr(result: AnyArray, truth: AnyArray, peak: float = 255) -> float:
     """Return the peak signal-to-noise ratio in decibels, at most `HIGHEST_PSNR`."""
     squared_error = _mean(np.square(result - truth))
     if not squared_error:
@@ -28,7 +28,7 @@ def psnr(result: AnyArray, truth: AnyArray, peak: float = 255) -> float:
     return min(decibels, HIGHEST_PSNR)
 
 
-def correlation(result: Array, truth: Array) -> float:
+def compute_correlation(result: Array, truth: Array) -> float:
     """Return Pearson's correlation coefficient.
 
     Two flat pictures agree fully; a flat one and any other, not at all.
@@ -54,7 +54,7 @@ def _average_windows(values: AnyArray) -> AnyArray:
     return means[edge:-edge, edge:-edge]
 
 
-def ssim(result: Array, truth: Array, peak: float = 255) -> float:
+def compute_ssim(result: Array, truth: Array, peak: float = 255) -> float:
     """Return the mean structural similarity (Wang et al., 2004) over the windows that fit inside the plane."""
     x = result.astype(np.float64)
     y = truth.astype(np.float64)
@@ -72,7 +72,7 @@ def ssim(result: Array, truth: Array, peak: float = 255) -> float:
     return float(similarity.mean())
 
 
-def flow_errors(flow: Array, truth: Array) -> tuple[float, float] | None:
+def compute_flow_errors(flow: Array, truth: Array) -> tuple[float, float] | None:
     """Return a flow's mean end-point error in pixels and its mean angular error (Barron's) in degrees.
 
     Pixels whose true flow is unknown are left out. If all are, the result is None.

@@ -20,7 +20,7 @@ _FORMULA_STARTS = tuple("=+-@\t\r\n\uff1d\uff0b\uff0d\uff20")  # the last four a
 _TERMS_HELD = 1024  # of a sum; more are added up early, so that memory stays flat
 
 
-def new_row(frame: int, time: float) -> Row:
+def make_row(frame: int, time: float) -> Row:
     """Return a frame's row, with every figure still empty."""
     return dict.fromkeys(COLUMNS) | {"frame": frame, "time": time}
 

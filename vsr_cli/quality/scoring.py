@@ -6,8 +6,8 @@ import numpy as np
 
 from vsr_cli.arrays import Array
 from vsr_cli.camera.model import Camera
-from vsr_cli.operators.separable import centred_grid
-from vsr_cli.picture.colour import STUDIO_BLACK, STUDIO_WHITE, Plane, luma
+from vsr_cli.operators.separable import make_centred_grid
+from vsr_cli.picture.colour import STUDIO_BLACK, STUDIO_WHITE, Plane, convert_to_luma
 from vsr_cli.picture.format import Format, Layout
 from vsr_cli.picture.frame import Frame
 from vsr_cli.quality import metrics
@@ -23,7 +23,7 @@ def _convert_to_rgb_and_y(frame: Frame, target: Format) -> tuple[Array, Array]:
     rgb_format = replace(target, layout=Layout("rgb"))
     rgb = np.clip(frame.convert_values(rgb_format), 0, 255)
     if target.layout.model == "rgb":
-        return rgb, luma(list(rgb), rgb_format) * _STUDIO_GAIN + STUDIO_BLACK
+        return rgb, convert_to_luma(list(rgb), rgb_format) * _STUDIO_GAIN + STUDIO_BLACK
     return rgb, frame.convert_values(target)[0]
 
 
@@ -35,16 +35,16 @@ def _get_luma_peak(picture_format: Format) -> float:
     return layout.peak / (1 << (layout.bits - 8))
 
 
-def picture_scores(result: Frame, truth: Frame) -> dict[str, float]:
+def score_picture(result: Frame, truth: Frame) -> dict[str, float]:
     """Score a frame against the true one: PSNR and correlation on RGB, and PSNR and SSIM on luma."""
     rgb, y = _convert_to_rgb_and_y(result, result.format)
     true_rgb, true_y = _convert_to_rgb_and_y(truth, result.format)
     peak = _get_luma_peak(result.format)
     return {
-        "psnr": metrics.psnr(rgb, true_rgb),
-        "psnr_y": metrics.psnr(y, true_y, peak),
-        "ssim_y": metrics.ssim(y, true_y, peak),
-        "cc": metrics.correlation(rgb, true_rgb),
+        "psnr": metrics.compute_psnr(rgb, true_rgb),
+        "psnr_y": metrics.compute_psnr(y, true_y, peak),
+        "ssim_y": metrics.compute_ssim(y, true_y, peak),
+        "cc": metrics.compute_correlation(rgb, true_rgb),
     }
 
 
@@ -54,14 +54,14 @@ def _convert_luma_like(result: Frame, source: Format) -> Plane:
     enlarged = enlarged.with_matrix(source.matrix)
     # Converted planes are on 0-255 already, so they are read as if they had 8 bits.
     eight_bit = replace(enlarged, layout=replace(source.layout, bits=8))
-    return Plane(luma(result.convert_values(enlarged), eight_bit), enlarged.grids[0])
+    return Plane(convert_to_luma(result.convert_values(enlarged), eight_bit), enlarged.grids[0])
 
 
-def consistency(result: Frame, source: Frame, camera: Camera) -> float:
+def measure_consistency(result: Frame, source: Frame, camera: Camera) -> float:
     """Measure how well a result agrees with its input: the luma PSNR after the camera has reduced it again."""
     rows = source.format.height
     columns = source.format.width
-    sharp_grid = centred_grid((rows * camera.scale, columns * camera.scale))
-    sharp = _convert_luma_like(result, source.format).on(sharp_grid)
-    reduced = camera.sampling((rows, columns)).forward(sharp)
-    return metrics.psnr(reduced, source.luma())
+    sharp_grid = make_centred_grid((rows * camera.scale, columns * camera.scale))
+    sharp = _convert_luma_like(result, source.format).resample(sharp_grid)
+    reduced = camera.make_sampling((rows, columns)).forward(sharp)
+    return metrics.compute_psnr(reduced, source.luma())

@@ -1,6 +1,6 @@
 """Find the black bars that last a whole clip, for `--crop auto`.
 
-What this finds is cut off for good, so one caption in one frame keeps its lines. `operators.area.active_area` has
+What this finds is cut off for good, so one caption in one frame keeps its lines. `operators.area.find_active_area` has
 another job: it only keeps bars out of an estimate, and goes by the mean frame.
 """
 
@@ -53,7 +53,7 @@ def find_area_within_bars(frames: Iterable[Frame], shown: Area) -> Area:
     lit_columns = np.zeros(shown.width, bool)
     for frame in frames:
         black = 0 if frame.format.colour.full_range else _STUDIO_BLACK
-        above_black = shown.of(frame.luma()) - black
+        above_black = shown.crop(frame.luma()) - black
         lit_rows |= _find_lit_lines(above_black, 1)
         lit_columns |= _find_lit_lines(above_black, 0)
         if lit_rows[0] and lit_rows[-1] and lit_columns[0] and lit_columns[-1]:

@@ -78,7 +78,7 @@ def _make_narrow_luma(frame: Frame) -> Array:
     """Return a frame's luma on 0-255, turned as it was stored, with all of its rows but few columns."""
     layout = frame.format.layout
     plane = frame.planes[1] if layout.model == "rgb" else frame.planes[0]  # green stands in for luma
-    stored = frame.format.orientation.inverse.upright(plane)
+    stored = frame.format.orientation.inverse.turn_upright(plane)
     rows, columns = stored.shape
     factor = max(round(columns / _THUMBNAIL_WIDTH), 2)
     width = max(columns // factor, 1)

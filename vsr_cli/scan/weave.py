@@ -9,7 +9,7 @@ import av
 from av.filter import Graph
 
 from vsr_cli.arrays import AnyArray
-from vsr_cli.media.av_frames import build_frame, conformed, filter_graph, read_planes
+from vsr_cli.media.av_frames import build_frame, conform_frame, filter_graph, read_planes
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Frame, Weave
 
@@ -29,7 +29,7 @@ class _Deinterlaced(NamedTuple):
 
 def _turn_as_stored(frame: Frame) -> list[AnyArray]:
     """Return a frame's planes turned back to the way that they were stored, in which fields are rows."""
-    return [frame.format.orientation.inverse.upright(plane) for plane in frame.planes]
+    return [frame.format.orientation.inverse.turn_upright(plane) for plane in frame.planes]
 
 
 class Weaver:
@@ -37,7 +37,7 @@ class Weaver:
 
     def __init__(self, upright: Format) -> None:
         self._orientation = upright.orientation
-        self._stored_format = upright.turned(upright.orientation.inverse)
+        self._stored_format = upright.turn(upright.orientation.inverse)
         self._graph = Graph()
         self._timestamps = count()
         self._last: _Deinterlaced | None = None
@@ -57,7 +57,7 @@ class Weaver:
 
     def _turn_upright(self, planes: list[AnyArray] | Planes) -> Planes:
         """Turn stored planes upright."""
-        return tuple(map(self._orientation.upright, planes))
+        return tuple(map(self._orientation.turn_upright, planes))
 
     def _weave_across(self, before: Frame, frame: Frame, order: str) -> Planes:
         """Weave a frame's first field with the second field of the frame before."""
@@ -101,7 +101,7 @@ class Weaver:
             self._push(frame)
         fields = []
         for result in self._push(after):
-            planes = read_planes(conformed(result, self._stored_format), self._stored_format.layout)
+            planes = read_planes(conform_frame(result, self._stored_format), self._stored_format.layout)
             fields.append(self._turn_upright(planes))
         self._last = _Deinterlaced(frame, after, order, fields)
         return fields

@@ -17,7 +17,7 @@ import av
 import cv2
 
 from vsr_cli import version
-from vsr_cli.errors import OptionError, VsrError, Warn, cause
+from vsr_cli.errors import OptionError, VsrError, Warn, describe_cause
 from vsr_cli.segments.executors import Pending, Workers
 from vsr_cli.segments.task import Task
 
@@ -33,7 +33,7 @@ _VISIT = "__import__('importlib').import_module('vsr_cli.segments.cluster').visi
 @cache
 def _compute_code_checksum() -> str:
     """Return a checksum of the package's code and models."""
-    return version.package_checksum("**/*.py", "**/*.onnx", "**/*.npz")
+    return version.compute_package_checksum("**/*.py", "**/*.onnx", "**/*.npz")
 
 
 def describe_build() -> str:
@@ -99,7 +99,7 @@ class Cluster(Workers):
         except ImportError as error:
             raise VsrError(f"a worker lacks {describe_build()}: install that version there") from error
         except (Exception, CancelledError) as error:
-            reason = cause(error).partition("\n")[0] or type(error).__name__
+            reason = describe_cause(error).partition("\n")[0] or type(error).__name__
             raise VsrError(f"the cluster at {self._address} failed ({reason}): see its logs") from error
 
     def _submit(self, task: Task) -> Pending:

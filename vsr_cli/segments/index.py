@@ -157,4 +157,4 @@ class IndexedReader:
             return True
         info = self._source.source.info
         assert info.path
-        return frame.time == entry.time and Fingerprint.of(info.path, info.members) == self._fingerprint
+        return frame.time == entry.time and Fingerprint.compute(info.path, info.members) == self._fingerprint

@@ -59,7 +59,7 @@ def _convert_fingerprint(old: Json, info: SourceInfo, current: Fingerprint) -> F
     """Return an old job's fingerprint as it would be taken today. Format 1 left out a playlist's members."""
     fingerprint = Fingerprint(old["source"]["content"], old["source"]["modified"])
     if old["format"] == 1 and info.path and info.members:
-        alone = Fingerprint.of(info.path)
+        alone = Fingerprint.compute(info.path)
         if alone.content == fingerprint.content:
             return current if alone == fingerprint else replace(current, modified="")
     return fingerprint

@@ -15,7 +15,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Self
 
 from vsr_cli.errors import VsrError
-from vsr_cli.machine import ONE_BLAS_THREAD, available_memory
+from vsr_cli.machine import ONE_BLAS_THREAD, read_available_memory
 from vsr_cli.pipeline.conversion import Conversion
 from vsr_cli.segments.executors import Executor, InProcess, Pending, Workers
 from vsr_cli.segments.task import Task
@@ -119,7 +119,7 @@ def choose_worker_count(conversion: Conversion, frames: int, segments: int) -> i
     if min(cores, segments) < 2 or frames * pixels < least_pixels or upscaler.uses_gpu:
         return 1
     bytes_each = _BASE_BYTES + _ENCODER_BYTES_PER_PIXEL * pixels + solver_bytes
-    affordable = int(_MEMORY_SHARE * available_memory() / bytes_each)
+    affordable = int(_MEMORY_SHARE * read_available_memory() / bytes_each)
     return max(min(cores, segments, affordable), 1)
 
 

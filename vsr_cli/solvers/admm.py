@@ -29,7 +29,7 @@ class Split:
         """The value z - u, towards which the next x-step pulls A x."""
         return self._copy - self._dual
 
-    def coupling(self, x: Array) -> tuple[float, Array]:
+    def compute_coupling(self, x: Array) -> tuple[float, Array]:
         """Return the cost that ties x to this term, penalty * |A x - goal|^2 / 2, and its gradient."""
         gap = self.operator.forward(x) - self.goal
         cost = self.penalty * dot(gap, gap) / 2
@@ -43,7 +43,7 @@ class Split:
         self._dual = shifted - self._copy
 
 
-def admm(x_step: Callable[[Array], Array], splits: Sequence[Split], start: Array, iterations: int) -> Array:
+def run_admm(x_step: Callable[[Array], Array], splits: Sequence[Split], start: Array, iterations: int) -> Array:
     """Run ADMM for a fixed number of iterations, and return x.
 
     `x_step(previous)` minimises f plus every split's coupling, and need not do so exactly.

@@ -9,7 +9,7 @@ from vsr_cli.parallel import parallel_map
 from vsr_cli.solvers.vectors import add_scaled, dot
 
 
-def conjugate_gradient(
+def solve_by_conjugate_gradients(
     multiply: Callable[[Array, Array], None], right_side: Array, solution: Array, steps: int, tolerance: float = 0
 ) -> int:
     """Solve A x = right_side for a positive semidefinite A, improving `solution` in place. Return the steps taken.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from vsr_cli.arrays import Array, plane_shape
+from vsr_cli.arrays import Array, get_plane_shape
 from vsr_cli.compiled import kernel
 from vsr_cli.operators.filter_bank import FilterBank, Synthesis
 from vsr_cli.solvers.coding_sweep import MAPS_PER_BLOCK, RELAXATION, SPAN, THRESHOLD, pack_filters, sweep
@@ -19,14 +19,14 @@ def _soft_threshold_in_place(state: Array) -> None:
         state[i] -= min(max(state[i], -threshold), threshold)
 
 
-def sparse_code(plane: Array, bank: FilterBank, weight: float, steps: int) -> Array:
+def find_sparse_code(plane: Array, bank: FilterBank, weight: float, steps: int) -> Array:
     """Find sparse feature maps from which the filter bank synthesises the plane.
 
     By Sherman and Morrison, the least-squares step is one division at each frequency of a single plane. The spectrum
     of the state's image under D is carried along, so the maps are never transformed, and only the sparse code is
     synthesised.
     """
-    shape = plane_shape(plane)
+    shape = get_plane_shape(plane)
     rows, columns = shape
     count, side, _ = bank.filters.shape
     power = bank.compute_power_spectrum(shape)

@@ -15,7 +15,7 @@ _POWER_STEPS = 6
 _NORM_MARGIN = 1.1  # the power method approaches the norm from below
 
 
-def operator_norm(multiply: Callable[[Array], Array], start: Array) -> float:
+def estimate_operator_norm(multiply: Callable[[Array], Array], start: Array) -> float:
     """Estimate, from above, the largest eigenvalue of a positive semidefinite map."""
     vector = start
     length = math.sqrt(dot(vector, vector))

@@ -8,7 +8,7 @@ from vsr_cli.arrays import Array, as_float
 from vsr_cli.compiled import kernel
 
 
-def huber(lengths: Array, knee: float) -> Array:
+def compute_huber(lengths: Array, knee: float) -> Array:
     """Return Huber's penalty of each length: length - knee / 2, and below the knee the parabola that meets it."""
     divisor = 2 * knee if knee != 0 else 1  # with no knee, the parabola is never chosen
     return as_float(np.where(lengths < knee, lengths**2 / divisor, lengths - knee / 2))

@@ -9,7 +9,7 @@ from vsr_cli.arrays import Array, as_float
 _PENALTY_SHARE = 0.1  # rho, as a share of the Lipschitz constant
 
 
-def stochastic_admm(
+def run_stochastic_admm(
     gradients: Sequence[Callable[[Array], Array]],
     project: Callable[[Array], Array],
     start: Array,

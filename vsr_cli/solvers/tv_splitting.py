@@ -9,18 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, as_float, get_plane_shape
 from vsr_cli.compiled import kernel
 from vsr_cli.operators.differences import Gradient
 from vsr_cli.operators.separable import SeparableMap
 from vsr_cli.operators.spectral import (
     build_folding,
     compute_gram_spectrum,
+    compute_laplacian_spectrum,
     from_spectrum,
-    laplacian_spectrum,
     to_spectrum,
 )
-from vsr_cli.solvers.penalties import huber
+from vsr_cli.solvers.penalties import compute_huber
 from vsr_cli.solvers.vectors import add_scaled, dot
 
 _Settings = tuple[np.float32, ...]
@@ -45,7 +45,7 @@ class TvProblem:
         residual = self.sampling.forward(x) - self.observed
         slopes = Gradient().forward(x)
         lengths = np.hypot(*slopes)[None] if self.isotropic else np.abs(slopes)
-        return dot(residual, residual) / 2 + dot(self.weights, huber(lengths, self.knee).sum(axis=0))
+        return dot(residual, residual) / 2 + dot(self.weights, compute_huber(lengths, self.knee).sum(axis=0))
 
 
 @kernel
@@ -131,7 +131,7 @@ class _GradientSplit:
         return out
 
 
-def fsr_sadmm(
+def iterate_fsr_sadmm(
     problem: TvProblem, start: Array, penalty: float, first: float, second: float, step: float = 1 / 8
 ) -> Iterator[Array]:
     """Yield the iterates of the linearised symmetric ADMM.
@@ -151,12 +151,12 @@ def fsr_sadmm(
         yield x
 
 
-def fsr_admm(problem: TvProblem, start: Array, penalty: float) -> Iterator[Array]:
+def iterate_fsr_admm(problem: TvProblem, start: Array, penalty: float) -> Iterator[Array]:
     """Yield the iterates of the ADMM whose x-step inverts H* H + mu G* G whole."""
     folding = build_folding(problem.sampling)
     observed = to_spectrum(problem.observed)
     split = _GradientSplit(problem, start, penalty)
-    laplacian = laplacian_spectrum(plane_shape(start))
+    laplacian = compute_laplacian_spectrum(get_plane_shape(start))
     laplacian[0, 0] = penalty * 1e-9  # the mean is left to the data
     inverse = 1 / (compute_gram_spectrum(folding, np.reciprocal(laplacian)) + np.float32(penalty))
     x = start
@@ -176,7 +176,7 @@ def _factor_folding(matrix: sparse.csr_array) -> tuple[sparse.csr_array, AnyArra
     return decimation, blur
 
 
-def direct_admm(problem: TvProblem, start: Array, penalty: float) -> Iterator[Array]:
+def iterate_direct_admm(problem: TvProblem, start: Array, penalty: float) -> Iterator[Array]:
     """Yield the iterates of the ADMM that also splits off the blurred picture z = B x.
 
     Here H = S B, and S only decimates.
@@ -191,7 +191,7 @@ def direct_admm(problem: TvProblem, start: Array, penalty: float) -> Iterator[Ar
     x = start
     spectrum = to_spectrum(x)
     dual = np.zeros_like(x)
-    x_inverse = 1 / (blur**2 + laplacian_spectrum(plane_shape(x)))
+    x_inverse = 1 / (blur**2 + compute_laplacian_spectrum(get_plane_shape(x)))
     z_inverse = 1 / (compute_gram_spectrum(decimation, np.ones_like(x)) + np.float32(penalty))
     while True:
         shifted = blur * spectrum + dual

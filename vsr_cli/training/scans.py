@@ -6,7 +6,7 @@ from vsr_cli.arrays import AnyArray
 from vsr_cli.picture.frame import FieldOrder, Scan
 
 
-def field_moments(scan: Scan, count: int, phase: int = 0) -> list[int]:
+def list_field_moments(scan: Scan, count: int, phase: int = 0) -> list[int]:
     """List the number of the source frame of each field, in time order, for `count` frames stored with a scan.
 
     `phase` says where a 2:3 pulldown starts. The list has an even length, so that it fills whole frames.
@@ -27,7 +27,7 @@ def field_moments(scan: Scan, count: int, phase: int = 0) -> list[int]:
     return frame_numbers
 
 
-def stored_as(planes: AnyArray, moments: Sequence[int], order: FieldOrder = "tff") -> AnyArray:
+def weave_as_scan(planes: AnyArray, moments: Sequence[int], order: FieldOrder = "tff") -> AnyArray:
     """Weave fields of progressive planes into interlaced planes, two fields at a time.
 
     `planes` holds one plane of each source frame. `moments` gives the source frame of each field, in time order.

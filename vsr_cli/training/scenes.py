@@ -9,7 +9,7 @@ import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, Shape, as_float
 from vsr_cli.media.stills import write_still
-from vsr_cli.training.textures import dead_leaves, signboard
+from vsr_cli.training.textures import draw_dead_leaves, draw_signboard
 
 _VERTICAL_SPEED_SHARE = 0.6  # of the horizontal speed
 _ZOOM_SIGMA = 0.001  # per frame
@@ -91,8 +91,8 @@ def _draw_poses(
 def _draw_wall(rng: np.random.Generator, frame_shape: Shape, margin: int) -> Array:
     """Return an opaque RGBA picture of texture with a signboard, `margin` pixels larger than a frame on each side."""
     rows, columns = frame_shape
-    wall = dead_leaves(rng, (rows + 2 * margin, columns + 2 * margin))
-    sign = signboard(rng, (rows * 2 // 5, columns // 2))
+    wall = draw_dead_leaves(rng, (rows + 2 * margin, columns + 2 * margin))
+    sign = draw_signboard(rng, (rows * 2 // 5, columns // 2))
     top = margin + rows // 14
     left = margin + columns // 10
     wall[top : top + sign.shape[0], left : left + sign.shape[1]] = sign
@@ -101,7 +101,7 @@ def _draw_wall(rng: np.random.Generator, frame_shape: Shape, margin: int) -> Arr
 
 def _draw_ball(rng: np.random.Generator, side: int) -> Array:
     """Return an RGBA picture of a textured disc, which is transparent around it."""
-    colour = dead_leaves(rng, (side, side), _BALL_GRAIN) * _BALL_TINT
+    colour = draw_dead_leaves(rng, (side, side), _BALL_GRAIN) * _BALL_TINT
     down, across = np.indices((side, side)) - (side - 1) / 2
     radius = side / 2 - 2
     opacity = np.clip(radius - np.hypot(down, across), 0, 1)

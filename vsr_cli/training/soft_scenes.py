@@ -8,7 +8,7 @@ import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, Shape, as_float
 from vsr_cli.training.scenes import Scene, generate_scene
-from vsr_cli.training.textures import dead_leaves
+from vsr_cli.training.textures import draw_dead_leaves
 
 _DEFOCUS_KERNEL = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (7, 7))
 _MOTION_KERNEL = np.eye(9)
@@ -49,7 +49,7 @@ def generate_soft_drawing(seed: int, shape: Shape, count: int) -> Array:
     """Generate frames of flat shapes with airbrushed outlines."""
     scene = generate_scene(seed, shape, count)
     wall = scene.background.picture.copy()
-    wall[..., :3] = dead_leaves(np.random.default_rng(seed), (wall.shape[0], wall.shape[1]), grain=0)
+    wall[..., :3] = draw_dead_leaves(np.random.default_rng(seed), (wall.shape[0], wall.shape[1]), grain=0)
     frames = _render_grey(_replace_background(scene, wall))
     kernel = np.outer(_AIRBRUSH_TAPS, _AIRBRUSH_TAPS)
     return as_float([_blur(frame, kernel) for frame in frames])

@@ -73,7 +73,7 @@ def _paint_leaf(rng: np.random.Generator, canvas: AnyArray, radius: float, tint:
     cv2.fillConvexPoly(canvas, corners, colour, cv2.LINE_AA)
 
 
-def dead_leaves(rng: np.random.Generator, shape: Shape, grain: float = 5) -> Array:
+def draw_dead_leaves(rng: np.random.Generator, shape: Shape, grain: float = 5) -> Array:
     """Draw an RGB picture of overlapping discs, boxes and twigs of every size.
 
     This is the "dead leaves" model, a classic model of the edges in photographs.
@@ -88,7 +88,7 @@ def dead_leaves(rng: np.random.Generator, shape: Shape, grain: float = 5) -> Arr
     return as_float(_reduce(canvas, shape) + grain * _draw_grain(rng, shape)[..., None])
 
 
-def signboard(rng: np.random.Generator, shape: Shape) -> Array:
+def draw_signboard(rng: np.random.Generator, shape: Shape) -> Array:
     """Draw an RGB picture of dark text on a pale board, each line smaller than the last."""
     rows, columns = (side * _OVERSAMPLING for side in shape)
     canvas = np.full((rows, columns, 3), _SIGN_PAPER, np.uint8)

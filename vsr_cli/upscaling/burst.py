@@ -9,19 +9,21 @@ from itertools import count
 
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, Shape, plane_shape
+from vsr_cli.arrays import AnyArray, Array, Shape, get_plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.multiview.layers import solve_layers
 from vsr_cli.methods.multiview.parameters import StackParameters
 from vsr_cli.motion.registration import Registration
-from vsr_cli.motion.transforms import Transform, at_scale, fit_points, moved_corners, shift, transform_warp
+from vsr_cli.motion.transforms import Transform, fit_points, move_corners, rescale_transform, shift, transform_warp
 from vsr_cli.operators.area import Area
 from vsr_cli.parallel import parallel_map
-from vsr_cli.upscaling.tiles import Tile, compute_blend_weights, locate_tile, split_into_tiles, tile_counts
+from vsr_cli.upscaling.tiles import Tile, choose_tile_counts, compute_blend_weights, locate_tile, split_into_tiles
 
 _CONTEXT = 4  # input pixels around an area that help to solve it
 _MIN_CROP_SIDE = 4 + _CONTEXT  # a frame that shows less of a tile is left out of it
-_MIN_BUDGET_FRAMES = 4  # for fewer, `tile_counts` expects tiles to be solved at once, but here they are solved in turn
+_MIN_BUDGET_FRAMES = (
+    4  # for fewer, `choose_tile_counts` expects tiles to be solved at once, but here they are solved in turn
+)
 _FIT_TOLERANCE = 1  # input pixels, beyond which a tile's corner is an outlier
 
 # Corners lie on pixel edges, half a pixel from an index. The slack keeps a rounding error from adding a line to a crop.
@@ -50,7 +52,7 @@ def track_area(
     The search works outwards from the anchor, and leaves out frames in which the area is not found. `kind` is the kind
     of transform. `on_frame` is called after each frame that is searched.
     """
-    registration = Registration(area.of(frames[anchor]), kind)
+    registration = Registration(area.crop(frames[anchor]), kind)
     transforms = {anchor: _build_transform_to_frame(area)}
 
     def track_one_way(indices: range) -> None:
@@ -85,7 +87,7 @@ def fuse_area(
     refines its own transforms, which follows some parallax. `on_round` is given the rounds done and their total.
     """
     scale = camera.scale
-    counts = tile_counts(shape, max(len(transforms), _MIN_BUDGET_FRAMES), scale, parameters)
+    counts = choose_tile_counts(shape, max(len(transforms), _MIN_BUDGET_FRAMES), scale, parameters)
     tiles = split_into_tiles(shape, counts)
     rounds_done = count()
 
@@ -134,11 +136,11 @@ def _fuse_tile(
     """Fuse one tile of this `shape` from the frames that show enough of it. `transforms` lead from it to the frames."""
     crops: dict[int, Area] = {}
     for index, transform in transforms.items():
-        crop = _choose_crop(moved_corners(transform, shape), plane_shape(frames[index]))
+        crop = _choose_crop(move_corners(transform, shape), get_plane_shape(frames[index]))
         if index == anchor or min(crop.shape) >= _MIN_CROP_SIDE:
             crops[index] = crop
 
-    pictures = [crop.of(frames[index]) for index, crop in crops.items()]
+    pictures = [crop.crop(frames[index]) for index, crop in crops.items()]
     to_tile = [np.linalg.solve(transforms[index], _build_transform_to_frame(crop)) for index, crop in crops.items()]
     layers = solve_layers(pictures, to_tile, list(crops).index(anchor), camera, parameters, on_round)
 
@@ -147,13 +149,13 @@ def _fuse_tile(
     width = shape[1] * scale
     left, top = layers.origin
     background, *foregrounds = layers.solver.images
-    fused = FusedArea(Area(left, top, width, height).of(background), foregrounds={}, transforms={})
+    fused = FusedArea(Area(left, top, width, height).crop(background), foregrounds={}, transforms={})
     for view_index, (index, crop) in enumerate(crops.items()):
         foreground = foregrounds[view_index]
         tile_to_crop = np.linalg.inv(layers.compute_transform_to_anchor(view_index))
-        warp = transform_warp(tile_to_crop, (height, width), plane_shape(foreground))
+        warp = transform_warp(tile_to_crop, (height, width), get_plane_shape(foreground))
         fused.foregrounds[index] = warp.forward(foreground) * warp.inside
-        fused.transforms[index] = _build_transform_to_frame(crop) @ at_scale(tile_to_crop, 1 / scale)
+        fused.transforms[index] = _build_transform_to_frame(crop) @ rescale_transform(tile_to_crop, 1 / scale)
     return fused
 
 
@@ -169,8 +171,8 @@ def _merge_tile_transforms(
     area_corners: list[AnyArray] = []
     frame_corners: list[AnyArray] = []
     for tile_area, transform in tile_transforms:
-        area_corners.append(moved_corners(_build_transform_to_frame(tile_area), tile_area.shape))
-        frame_corners.append(moved_corners(transform, tile_area.shape))
+        area_corners.append(move_corners(_build_transform_to_frame(tile_area), tile_area.shape))
+        frame_corners.append(move_corners(transform, tile_area.shape))
 
     fitted = fit_points(np.vstack(area_corners), np.vstack(frame_corners), kind, _FIT_TOLERANCE)
     if fitted is None and tile_count == 1:

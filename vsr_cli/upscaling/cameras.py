@@ -7,12 +7,12 @@ from statistics import median
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.camera.noise import FramePair, compression_noise, moving_noise, still_noise
+from vsr_cli.camera.noise import FramePair, estimate_compression_noise, estimate_moving_noise, estimate_still_noise
 from vsr_cli.camera.sharpness import FadingMean, Sharpness
 from vsr_cli.errors import Warn
 from vsr_cli.motion.flow import estimate_flow
-from vsr_cli.motion.repeats import originals
-from vsr_cli.operators.area import active_area
+from vsr_cli.motion.repeats import find_originals
+from vsr_cli.operators.area import find_active_area
 from vsr_cli.parallel import parallel_map
 from vsr_cli.picture.frame import Frame, stack_planes
 from vsr_cli.picture.levels import Levels
@@ -40,9 +40,9 @@ def _place_patch(side: int, half: int) -> slice:
 
 def _estimate_sensor_noise(lumas: Array) -> float:
     """Estimate the noise that differs from frame to frame, on a patch from each quarter of the picture."""
-    distinct_pairs = list(pairwise(sorted(set(originals(lumas)))))
+    distinct_pairs = list(pairwise(sorted(set(find_originals(lumas)))))
     if not distinct_pairs:
-        return still_noise(as_float(lumas[0]))
+        return estimate_still_noise(as_float(lumas[0]))
 
     def sample_pair(quarter: int) -> FramePair:
         rows = _place_patch(lumas.shape[1], quarter // 2)
@@ -52,13 +52,13 @@ def _estimate_sensor_noise(lumas: Array) -> float:
         following = as_float(lumas[later, rows, columns])
         return FramePair(patch, following, estimate_flow(patch, following))
 
-    return moving_noise(parallel_map(sample_pair, range(_SAMPLES)))
+    return estimate_moving_noise(parallel_map(sample_pair, range(_SAMPLES)))
 
 
 def estimate_window_noise(window: Sequence[Frame], lumas: Array, levels: Levels) -> float:
     """Estimate a window's noise in 8-bit levels, from its frames' quantisers and from their stretched `lumas`."""
     steps = [frame.quantiser_step for frame in window if frame.quantiser_step is not None]
-    compression = compression_noise(median(steps)) if steps else 0
+    compression = estimate_compression_noise(median(steps)) if steps else 0
     # Not their sum: a codec's own flicker shows as sensor noise too.
     return max(_estimate_sensor_noise(lumas) / levels.gain, compression)
 
@@ -74,22 +74,26 @@ def estimate_cameras(windows: Windows, settings: MethodSettings, sizing: Sizing)
         lumas = stack_planes(window, 0)
         levels = Levels.for_frames(lumas, window[0].format.layout.bits)
         lumas = levels.stretch(lumas)
-        lumas = lumas[:, *active_area(lumas)]
+        lumas = lumas[:, *find_active_area(lumas)]
         noise = settings.noise
         if noise is None:
             noise = noises.add(estimate_window_noise(window, lumas, levels))
         if isinstance(settings.blur, Blur):
-            blur = settings.blur.rescaled(sizing.scale, sizing.factor)
+            blur = settings.blur.rescale(sizing.scale, sizing.factor)
         else:
             sharpness.observe([lumas[t] for t in _pick_samples(len(lumas))], noise * levels.gain)
-            blur = sharpness.soft_blur(sizing.factor) if settings.blur == "soft" else sharpness.safe_blur(sizing.factor)
+            blur = (
+                sharpness.choose_soft_blur(sizing.factor)
+                if settings.blur == "soft"
+                else sharpness.choose_safe_blur(sizing.factor)
+            )
         del lumas  # or they would stay in memory while the window is solved
         camera = Camera(sizing.factor, blur, round(noise, 4), blur_is_estimated=settings.blur == "soft")
         plan = replace(plan, levels=levels, camera=camera, edge_sigma=sharpness.sigma, looks_soft=sharpness.looks_soft)
         yield plan, window
 
 
-def word_softness_note(sigma: float, sizing: Sizing) -> str:
+def describe_softness(sigma: float, sizing: Sizing) -> str:
     """Return the note for a picture whose edges are blurred by `sigma` input pixels."""
     blur = f"gaussian:{sigma * sizing.scale:.2f}"
     remedy = "--blur soft sharpens it, but draws halos on shallow focus"
@@ -105,10 +109,10 @@ def note_softness(windows: Windows, sizing: Sizing, note: Warn) -> Windows:
             soft_frames += plan.count
             sigma = plan.edge_sigma
         if soft_frames >= _SOFT_FRAMES:
-            note(word_softness_note(sigma, sizing))
+            note(describe_softness(sigma, sizing))
         yield plan, frames
         if plan.looks_soft is False or soft_frames >= _SOFT_FRAMES or plan.stop >= _OPENING_FRAMES:
             yield from windows
             return
     if soft_frames:
-        note(word_softness_note(sigma, sizing))
+        note(describe_softness(sigma, sizing))

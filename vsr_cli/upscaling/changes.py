@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, plane_shape
+from vsr_cli.arrays import AnyArray, Array, get_plane_shape
 from vsr_cli.methods.method import Solved, Window
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.upscaling.tiles import Strip, Tile, compute_blend_weights, locate_tile
@@ -28,7 +28,7 @@ _PART_OVERHEAD_PIXELS = 10_000  # starting on a part costs as much as solving th
 _MAX_WORK_SHARE = 0.75  # of the work of solving whole frames
 
 
-def changing_parts(frames: Array, reference: int, noise: float) -> list[Tile] | None:
+def find_changing_parts(frames: Array, reference: int, noise: float) -> list[Tile] | None:
     """Find the rectangles in which any frame differs from the frame at index `reference`.
 
     Return None if solving only those would save too little work.
@@ -37,7 +37,7 @@ def changing_parts(frames: Array, reference: int, noise: float) -> list[Tile] | 
     if is_changed is None:
         return None
 
-    rows, columns = plane_shape(frames)
+    rows, columns = get_plane_shape(frames)
     block_rows, block_columns = is_changed.shape
     parts: list[Tile] = []
     work_pixels = 0
@@ -53,7 +53,7 @@ def changing_parts(frames: Array, reference: int, noise: float) -> list[Tile] | 
 
 def _find_changed_blocks(frames: Array, reference: int, noise: float) -> AnyArray | None:
     """Return a mask of the blocks in which any frame differs from the reference, or None if too many do."""
-    rows, columns = plane_shape(frames)
+    rows, columns = get_plane_shape(frames)
     block_rows = math.ceil(rows / _BLOCK_SIDE)
     block_columns = math.ceil(columns / _BLOCK_SIDE)
     threshold = max(_MIN_CHANGE, _MIN_CHANGE_IN_NOISE * noise)
@@ -104,7 +104,7 @@ def solve_changes(window: Window, solve: Callable[[Window], Iterator[Solved]], p
     """Solve one early frame whole and only the changing `parts` of the others, and yield the frames built from both."""
     scale = window.camera.scale
     static_input, static_result = _solve_static_frame(window, solve)
-    part_results = [list(solve(window.part(*locate_tile(part)))) for part in parts]
+    part_results = [list(solve(window.crop(*locate_tile(part)))) for part in parts]
 
     def build_frame(t: int) -> Solved:
         """Build frame `t` and its flow, by fading each solved part into the static picture."""

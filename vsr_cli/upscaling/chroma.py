@@ -8,8 +8,8 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.camera.chroma import precompensate
 from vsr_cli.camera.model import Camera
-from vsr_cli.methods.fusion.colour import colour_features, corrected
-from vsr_cli.methods.fusion.model import FusionModel, fusion_model
+from vsr_cli.methods.fusion.colour import build_colour_features, corrected
+from vsr_cli.methods.fusion.model import FusionModel, choose_fusion_model
 from vsr_cli.methods.fusion.parameters import FusionParameters
 from vsr_cli.operators.separable import BICUBIC
 from vsr_cli.picture.colour import Plane
@@ -29,11 +29,11 @@ def _find_colour_model(settings: MethodSettings, scale: int) -> FusionModel | No
         return None
     parameters = settings.parameters
     if isinstance(parameters, FusionParameters):
-        model = fusion_model(parameters.model, scale, parameters.effort == 1)
+        model = choose_fusion_model(parameters.model, scale, parameters.effort == 1)
         if "colour" in model.networks:
             return model
     if settings.chroma == "learned":
-        model = fusion_model("", scale)
+        model = choose_fusion_model("", scale)
         if "colour" in model.networks:
             return model
     return None
@@ -43,11 +43,15 @@ def _enlarge_by_network(
     chroma: Sequence[Plane], luma: Plane, camera: Camera, model: FusionModel, layout: Layout
 ) -> list[Plane]:
     """Enlarge the two colour planes with a model's network for colour, which is guided by the solved luma."""
-    grid = chroma[0].refined_grid(model.scale)
+    grid = chroma[0].refine_grid(model.scale)
     values = [plane.values for plane in chroma]
     is_subsampled = layout.subsampling != (1, 1)
-    features = colour_features(values, luma.on(grid, BICUBIC), replace(camera, scale=model.scale), is_subsampled)
-    return [Plane(plane, grid) for plane in corrected(values, model.correction(features, "colour"), model.scale)]
+    features = build_colour_features(
+        values, luma.resample(grid, BICUBIC), replace(camera, scale=model.scale), is_subsampled
+    )
+    return [
+        Plane(plane, grid) for plane in corrected(values, model.compute_correction(features, "colour"), model.scale)
+    ]
 
 
 def complete_planes(frame: Frame, solved: Sequence[Array], settings: MethodSettings) -> list[Plane]:
@@ -57,7 +61,7 @@ def complete_planes(frame: Frame, solved: Sequence[Array], settings: MethodSetti
     layout = frame.format.layout
     planes = frame.float_planes()
     for index, values in enumerate(solved):
-        planes[index] = Plane(values, planes[index].refined_grid(camera.scale))
+        planes[index] = Plane(values, planes[index].refine_grid(camera.scale))
     if len(solved) < layout.colour_planes:
         chroma = planes[1:3]
         has_colour = any(np.ptp(plane.values) > _FLAT_RANGE for plane in chroma)

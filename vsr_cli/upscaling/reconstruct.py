@@ -13,17 +13,17 @@ from itertools import chain, count, pairwise
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.errors import VsrError
 from vsr_cli.methods.method import FrameFacts, Solved, Window
 from vsr_cli.methods.parameters import Parameters, TemporalParameters
-from vsr_cli.motion.flow import consecutive_flows, resize_flow
-from vsr_cli.motion.repeats import originals
+from vsr_cli.motion.flow import estimate_consecutive_flows, resize_flow
+from vsr_cli.motion.repeats import find_originals
 from vsr_cli.picture.frame import Frame, stack_planes
 from vsr_cli.picture.levels import Levels
-from vsr_cli.upscaling.changes import changing_parts, solve_changes, with_change
+from vsr_cli.upscaling.changes import find_changing_parts, solve_changes, with_change
 from vsr_cli.upscaling.settings import MethodSettings
-from vsr_cli.upscaling.tiles import Tile, solve_in_tiles, tile_counts
+from vsr_cli.upscaling.tiles import Tile, choose_tile_counts, solve_in_tiles
 from vsr_cli.upscaling.windows import WindowPlan, Windows
 
 SolvedFrame = tuple[Frame, list[Array]]
@@ -48,19 +48,19 @@ class _FlowCache:
     def estimate(self, lumas: Array, numbers: Sequence[int], levels: Levels, parts: list[Tile] | None) -> Array:
         """Return the flow from each frame to the next. If there are `parts`, nothing moves outside them."""
         if not isinstance(self._parameters, TemporalParameters):
-            return np.empty((0, 2, *plane_shape(lumas)), np.float32)
+            return np.empty((0, 2, *get_plane_shape(lumas)), np.float32)
         if parts is not None:
             self._kept = {}
-            flows = np.zeros((len(lumas) - 1, 2, *plane_shape(lumas)), np.float32)
+            flows = np.zeros((len(lumas) - 1, 2, *get_plane_shape(lumas)), np.float32)
             for down, across in parts:
                 area = (..., down.extent(), across.extent())
-                flows[area] = consecutive_flows(as_float(lumas[area]), self._parameters.search)
+                flows[area] = estimate_consecutive_flows(as_float(lumas[area]), self._parameters.search)
             return flows
         keys = [(earlier, later, levels) for earlier, later in pairwise(numbers)]
         # The kept flows are views of the last window's. Copying them lets the rest go.
         known = [self._kept[key].copy() if key in self._kept else None for key in keys]
         self._kept = {}
-        flows = consecutive_flows(lumas, self._parameters.search, known)
+        flows = estimate_consecutive_flows(lumas, self._parameters.search, known)
         self._kept = dict(zip(keys, flows, strict=True))
         return flows
 
@@ -83,15 +83,15 @@ def _solve_plane(window: Window, settings: MethodSettings) -> Iterator[Solved]:
         return solved
 
     def solve_tile(tile: Window) -> Iterable[Solved]:
-        return solve(tile if parameters.streams else tile.contiguous(), parameters)
+        return solve(tile if parameters.streams else tile.make_contiguous(), parameters)
 
-    counts = tile_counts(plane_shape(window.frames), len(window.frames), window.camera.scale, parameters)
+    counts = choose_tile_counts(get_plane_shape(window.frames), len(window.frames), window.camera.scale, parameters)
     return map(check_finite, solve_in_tiles(window, solve_tile, counts, parameters.streams))
 
 
 def _solve_chroma(luma: Sequence[Solved], window: Window, chroma: Array, settings: MethodSettings) -> list[Solved]:
     """Solve one colour plane of a window, along the motion that the luma has refined."""
-    shape = plane_shape(chroma)
+    shape = get_plane_shape(chroma)
     flows = [resize_flow(flow, shape) for _, flow in luma if flow is not None]
     window = replace(window, frames=chroma, flows=as_float(flows).reshape(-1, 2, *shape), facts=())
     return list(_solve_plane(window, settings))
@@ -112,7 +112,7 @@ class _WindowSolver:
             self._observed += [stack_planes(frames, index) for index in range(1, frames[0].format.layout.colour_planes)]
         self._noise = plan.camera.noise * plan.levels.gain
         # `_distinct` lists the frames that are solved. `_places` gives each frame's index in that list.
-        self._distinct, self._places = np.unique(originals(self._observed[0], self._noise), return_inverse=True)
+        self._distinct, self._places = np.unique(find_originals(self._observed[0], self._noise), return_inverse=True)
 
     def solve(self, flow_cache: _FlowCache) -> Iterator[_Result]:
         """Yield the result for each wanted frame, in order."""
@@ -128,7 +128,7 @@ class _WindowSolver:
         facts = [collect_facts(self._frames[t]) for t in self._distinct]
         lead = int(self._places[plan.select_frames(self._settings.blends).start - plan.first])
         has_fields = any(fact.real_rows is not None for fact in facts)  # fields of a still picture are new evidence
-        parts = None if has_fields else changing_parts(lumas, lead, self._noise)
+        parts = None if has_fields else find_changing_parts(lumas, lead, self._noise)
         flows = flow_cache.estimate(lumas, (plan.first + self._distinct).tolist(), plan.levels, parts)
         window = Window(lumas, flows, replace(self._camera, noise=self._noise), context, facts, lead)
 
@@ -154,7 +154,7 @@ class _WindowSolver:
                 planes = [with_change(large, low[t] - low[original], self._camera.scale) for large, low in pairs]
             flow = solved[0].flow
             if has_motion and t + 1 < len(self._places) and self._places[t + 1] == place:
-                flow = np.zeros((2, *plane_shape(self._observed[0])), np.float32)
+                flow = np.zeros((2, *get_plane_shape(self._observed[0])), np.float32)
             yield _Result([self._plan.levels.restore(planes[0]), *planes[1:]], flow)
 
 

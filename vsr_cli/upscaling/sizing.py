@@ -6,7 +6,7 @@ from fractions import Fraction
 from vsr_cli.errors import OptionError
 from vsr_cli.options.groups import SizeOptions
 from vsr_cli.picture.format import Format
-from vsr_cli.scale import DEFAULT_SCALE, LARGEST_SCALE, LARGEST_SIDE, whole_factor
+from vsr_cli.scale import DEFAULT_SCALE, LARGEST_SCALE, LARGEST_SIDE, round_up_scale
 
 
 @dataclass(frozen=True)
@@ -66,4 +66,4 @@ def resolve_size(
             f" the limits are 1 and {LARGEST_SCALE}"
         )
     result = replace(source, width=width, height=height, pixel_aspect=aspect)
-    return Sizing(result, scale, model_scale or whole_factor(scale))
+    return Sizing(result, scale, model_scale or round_up_scale(scale))

@@ -6,14 +6,14 @@ from itertools import count
 
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, as_float, get_plane_shape
 from vsr_cli.camera.chroma import precompensate
 from vsr_cli.methods.multiview.layers import compute_aligned_median
 from vsr_cli.methods.multiview.parameters import StackParameters
-from vsr_cli.motion.repeats import originals
+from vsr_cli.motion.repeats import find_originals
 from vsr_cli.motion.transforms import Transform, transform_warp, zoom
 from vsr_cli.operators.area import Area
-from vsr_cli.operators.separable import centred_grid
+from vsr_cli.operators.separable import make_centred_grid
 from vsr_cli.picture.colour import Plane
 from vsr_cli.picture.frame import Frame
 from vsr_cli.progress import Progress
@@ -30,7 +30,7 @@ _OPAQUE = 255
 
 def _wrap_as_plane(values: AnyArray) -> Plane:
     """Wrap an array as a plane whose samples evenly cover the whole picture."""
-    return Plane(as_float(values), centred_grid(plane_shape(values)))
+    return Plane(as_float(values), make_centred_grid(get_plane_shape(values)))
 
 
 class Stack:
@@ -71,7 +71,7 @@ class Stack:
     def solve(self, keep_layers: bool) -> None:
         """Fuse the frames in which the area was found. `keep_layers` also keeps each frame's foreground."""
         # A repeated frame is no new evidence, so one frame of each run of repeats stands for the whole run.
-        run_starts = originals(self._lumas)
+        run_starts = find_originals(self._lumas)
         run_representatives = {run_starts[index]: index for index in self.found}
         run_representatives[run_starts[self._anchor]] = self._anchor
         self._representatives = {index: run_representatives[run_starts[index]] for index in self.found}
@@ -91,7 +91,7 @@ class Stack:
         """Return the refined transform from the area to frame `j`, in input pixels."""
         return self._fused.transforms[self._representatives[j]]
 
-    def still(self) -> list[Plane]:
+    def render_still(self) -> list[Plane]:
         """Render the planes of the stacked still.
 
         Luma is the fused background. Chroma and alpha are the median of the aligned frames, at the input's size.
@@ -105,26 +105,26 @@ class Stack:
             planes.append(_wrap_as_plane(median))
         return planes
 
-    def anchor_area(self) -> list[Plane]:
+    def crop_anchor(self) -> list[Plane]:
         """Crop the area from the anchor frame, and return its planes at the input's size."""
         planes: list[Plane] = []
         for plane_index in range(len(self._format.grids)):
             values = self._resample_to_luma_grid(self._anchor, plane_index)
-            planes.append(_wrap_as_plane(self._area.of(values)))
+            planes.append(_wrap_as_plane(self._area.crop(values)))
         return planes
 
-    def aligned(self, j: int) -> list[Plane]:
+    def render_aligned(self, j: int) -> list[Plane]:
         """Render the planes of frame `j`, warped and enlarged to line up with the still."""
         still_to_frame = self.transform(j) @ zoom(1 / self.camera.scale)
         frame_shape = (self._format.height, self._format.width)
-        warp = transform_warp(still_to_frame, plane_shape(self._fused.background), frame_shape)
+        warp = transform_warp(still_to_frame, get_plane_shape(self._fused.background), frame_shape)
         planes: list[Plane] = []
         for plane_index in range(len(self._format.grids)):
             values = self._resample_to_luma_grid(j, plane_index)
             planes.append(_wrap_as_plane(warp.forward(values)))
         return planes
 
-    def foreground(self, j: int) -> list[Plane]:
+    def render_foreground(self, j: int) -> list[Plane]:
         """Render what frame `j` adds to the background, as the planes of a picture on mid-grey."""
         added_luma = as_float(self._fused.foregrounds[self._representatives[j]]) / self._levels.gain
         planes = [_wrap_as_plane(added_luma + _MID_LEVEL)]
@@ -152,4 +152,4 @@ class Stack:
 
     def _resample_to_luma_grid(self, frame_index: int, plane_index: int) -> Array:
         """Resample one plane of a frame to the size and the siting of its luma."""
-        return self._frames[frame_index].plane(plane_index).on(self._format.grids[0])
+        return self._frames[frame_index].plane(plane_index).resample(self._format.grids[0])

@@ -7,7 +7,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from vsr_cli.arrays import Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import Array, Shape, as_float, get_plane_shape
 from vsr_cli.methods.method import Solved, Window
 from vsr_cli.methods.parameters import Parameters
 from vsr_cli.parallel import parallel_map
@@ -85,7 +85,7 @@ def _split_side(side: int, count: int) -> list[Strip]:
     return [Strip(start, stop, side) for start, stop in pairwise(edges)]
 
 
-def tile_counts(shape: Shape, frames: int, scale: int, parameters: Parameters) -> tuple[int, int]:
+def choose_tile_counts(shape: Shape, frames: int, scale: int, parameters: Parameters) -> tuple[int, int]:
     """Choose how many rows and columns of tiles to use, so that a window fits the memory budget with the least work."""
     rows, columns = shape
     max_pixels = _compute_max_tile_pixels(rows * columns, frames, scale, parameters)
@@ -138,7 +138,7 @@ def solve_in_tiles(
         yield from solve(window)
         return
 
-    rows, columns = plane_shape(window.frames)
+    rows, columns = get_plane_shape(window.frames)
     scale = window.camera.scale
     tiles = split_into_tiles((rows, columns), counts)
     has_few_frames = len(window.frames) < _FEW_FRAMES
@@ -146,7 +146,7 @@ def solve_in_tiles(
 
     def solve_tile(tile: Tile) -> Iterator[Solved]:
         """Yield a tile's frames. As this is a generator, nothing is solved until the first one is asked for."""
-        yield from solve(window.part(*locate_tile(tile)))
+        yield from solve(window.crop(*locate_tile(tile)))
 
     results = {tile: solve_tile(tile) for tile in tiles}
 

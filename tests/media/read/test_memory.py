@@ -28,6 +28,6 @@ def test_a_long_damaged_broadcast_is_decoded_in_flat_memory(tmp_path):
         frames = decoder.frames()
         early = blocks_after_decoding(frames, 200)
         late = blocks_after_decoding(frames, FRAMES)
-        damage = decoder.losses(Fraction(0))[0]
+        damage = decoder.describe_losses(Fraction(0))[0]
     assert int(damage.split()[0]) > FRAMES / 2
     assert late - early < FRAMES / 4

@@ -13,7 +13,7 @@ from PIL import Image
 from tests.support import VSR, X264, frames_of, make, moving, quick, read_images, run, size_of, tone
 from vsr_cli.errors import is_disk_full
 from vsr_cli.media.ffmpeg import FfmpegError
-from vsr_cli.media.read.playlists import playlist_members
+from vsr_cli.media.read.playlists import list_playlist_members
 from vsr_cli.media.write.encode import VideoEncoder
 from vsr_cli.training.scenes import save_frames
 
@@ -203,7 +203,9 @@ def test_a_playlist_is_followed_only_under_its_own_name_and_to_local_files(clip)
 @pytest.mark.parametrize("name", ["list.m3u8", "list.mpd"])
 def test_the_parts_of_a_downloaded_stream_are_inputs(tmp_path, name):
     source = make(tmp_path / name, moving(), X264)
-    assert {path.name for path in playlist_members(source, name)} == {path.name for path in tmp_path.iterdir()} - {name}
+    assert {path.name for path in list_playlist_members(source, name)} == {path.name for path in tmp_path.iterdir()} - {
+        name
+    }
 
 
 @pytest.mark.skipif(os.name != "posix", reason="closes descriptors")

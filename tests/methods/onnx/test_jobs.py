@@ -160,14 +160,14 @@ def test_compare_takes_the_models_scale_and_its_command_runs(clip, tmp_path):
     [("cuda:1", "onnxruntime-gpu"), ("directml", "onnxruntime-directml"), ("openvino", "onnxruntime-openvino")],
 )
 def test_a_missing_device_names_its_package(clip, tmp_path, monkeypatch, device, package):
-    monkeypatch.setattr(session.runtime(), "get_available_providers", lambda: ["CPUExecutionProvider"])
+    monkeypatch.setattr(session.import_runtime(), "get_available_providers", lambda: ["CPUExecutionProvider"])
     assert package in run("upscale", clip, "--model", network(tmp_path / "m.onnx"), "--device", device, status=1).stderr
 
 
 @pytest.fixture
 def gpu(monkeypatch):
     """A runtime that offers CUDA, and runs it on the CPU. Like the real one, it drops a device that is not there."""
-    runtime, asked = session.runtime(), []
+    runtime, asked = session.import_runtime(), []
 
     class Pretending(runtime.InferenceSession):
         def __init__(self, model, options, providers, **others):

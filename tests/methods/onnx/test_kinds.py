@@ -94,7 +94,7 @@ def test_a_model_that_looks_at_the_whole_picture_is_tiled_only_when_it_must_be(t
     assert tiling.plan_tiles(examined(local), (200, 260)).count > 4
     for path in (whole, local):
         assert np.abs(vsr_cli.upscale(frames, model=path) - direct(path, frames)).max() < 0.6
-    monkeypatch.setattr(tiling, "total_memory", lambda: 1)
+    monkeypatch.setattr(tiling, "read_total_memory", lambda: 1)
     error = vsr_cli.upscale(frames.astype(float), model=whole) - direct(whole, frames)
     assert not tiling.plan_tiles(examined(whole), (200, 260)).is_exact
     assert 0 < np.abs(np.diff(error[0, :, ::2].mean(axis=0), axis=0)).max() < 0.5  # no step between tiles
@@ -156,7 +156,7 @@ def test_a_model_that_changes_nothing_keeps_chroma_in_place_and_values_past_whit
     vsr_cli.upscale_file(source, tmp_path / "out.mkv", model=path, lossless=True, chroma="resample", noise=0)
     (before,), (after,) = (open_input(tmp_path / name).read(pytest.fail) for name in ("in.mkv", "out.mkv"))
     np.testing.assert_array_equal(after.planes[0], before.planes[0])
-    for old, new in zip(*(frame.cropped(Area(8, 8, 48, 32)).planes for frame in (before, after)), strict=True):
+    for old, new in zip(*(frame.crop(Area(8, 8, 48, 32)).planes for frame in (before, after)), strict=True):
         assert np.abs(new.astype(int) - old).max() <= 1
 
 

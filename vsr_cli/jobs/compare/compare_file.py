@@ -12,7 +12,7 @@ from vsr_cli.jobs.compare.stretches import FRAMES_READ_THROUGH, pick_stretches
 from vsr_cli.jobs.compare.trial import Case, Trial, run_trial, warm_up
 from vsr_cli.jobs.job import Job, describe_file
 from vsr_cli.jobs.reference import match_reference, open_reference
-from vsr_cli.machine import available_cores
+from vsr_cli.machine import count_available_cores
 from vsr_cli.options.groups import SizeOptions
 from vsr_cli.options.options import Options
 from vsr_cli.parallel import parallel_map, using_cores
@@ -49,7 +49,7 @@ def _open_truth(job: Job, name: str, source: Input) -> Input:
     return truth if off_whole <= off_span else truth.with_span(Span())
 
 
-def _size_by_reference(source: Input, size: SizeOptions, reference: Input) -> Sizing:
+def _choose_size_by_reference(source: Input, size: SizeOptions, reference: Input) -> Sizing:
     """Return the size of the reference, which must be a whole multiple of the source's."""
     name = source.info.name
     low = source.info.format
@@ -64,7 +64,7 @@ def _size_by_reference(source: Input, size: SizeOptions, reference: Input) -> Si
     return sizing
 
 
-def _size_for_proxy(source: Input, size: SizeOptions, candidates: Candidates) -> Sizing:
+def _choose_size_for_proxy(source: Input, size: SizeOptions, candidates: Candidates) -> Sizing:
     """Return the size that was given, or else that of the models if they agree. The source must bear reducing."""
     name = source.info.name
     low = source.info.format
@@ -120,16 +120,16 @@ def compare_file(
 
     `word_command` returns the command line that runs an upscaler at a scale.
     """
-    cores = min(options.work.cores, available_cores())
+    cores = min(options.work.cores, count_available_cores())
     with job, using_cores(cores):
         source = open_input(name, options.reading)
         info = source.info
         truth = _open_truth(job, options.scoring.reference, source) if options.scoring.reference else None
         if truth:
-            sizing = _size_by_reference(source, options.size, truth)
+            sizing = _choose_size_by_reference(source, options.size, truth)
             job.protect(*truth.info.files)
         else:
-            sizing = _size_for_proxy(source, options.size, candidates)
+            sizing = _choose_size_for_proxy(source, options.size, candidates)
         for upscaler in candidates.values():
             upscaler.check_input(info.format, job)
         job.protect(*info.files)

@@ -7,7 +7,7 @@ from statistics import fmean
 from vsr_cli.arrays import as_float
 from vsr_cli.jobs.compare.candidates import Candidates
 from vsr_cli.jobs.compare.trial import Trial
-from vsr_cli.media.write.round_trip import compressed
+from vsr_cli.media.write.round_trip import compress_and_decode
 from vsr_cli.pipeline.input import Input
 from vsr_cli.quality.report import PICTURE_METRICS, Row, average_rows
 from vsr_cli.upscaling.sizing import Sizing
@@ -24,7 +24,7 @@ def _time_encoding(trials: Sequence[Trial]) -> float:
     pixels = 0
     for clip in clips:
         _, rows, columns = clip.shape
-        decoded, _ = compressed(clip[:, rows % 2 :, columns % 2 :], "libx264", {"crf": "17"})
+        decoded, _ = compress_and_decode(clip[:, rows % 2 :, columns % 2 :], "libx264", {"crf": "17"})
         pixels += decoded.size
     return (time.thread_time() - began) / pixels
 
@@ -33,7 +33,7 @@ def _estimate_solving(upscaler: Upscaler, trials: Sequence[Trial], source: Input
     """Estimate the processor seconds that an upscaler takes for one whole frame."""
     low = source.info.format
     seconds = fmean(trial.cost for trial in trials) * low.width * low.height
-    windowing = upscaler.size_windows(low, sizing)
+    windowing = upscaler.choose_windowing(low, sizing)
     frames = source.expected_frames
     if upscaler.settings.blends and (frames is None or frames > windowing.longest):  # shared frames are solved twice
         seconds *= windowing.length / (windowing.length - windowing.overlap)

@@ -7,7 +7,7 @@ from itertools import islice, repeat
 from typing import NamedTuple
 
 from vsr_cli.jobs.job import Job
-from vsr_cli.operators.area import Area, busiest_area, detail
+from vsr_cli.operators.area import Area, find_busiest_area, measure_detail
 from vsr_cli.picture.frame import Frame, Span
 from vsr_cli.picture.scenes import CutDetector
 from vsr_cli.pipeline.input import Input
@@ -52,19 +52,19 @@ def _crop_run(run: _Run, factor: int) -> Stretch:
     frames = [frame for frame, _ in run]
     truths = [truth for _, truth in run if truth]
     middle = len(run) // 2
-    details = detail(frames[middle].luma())
+    details = measure_detail(frames[middle].luma())
     block = 1 if truths else 2 * factor
     reduction = factor if truths else 1
     sides = zip(_OUTPUT_SHAPE, details.shape, strict=True)
     rows, columns = (min(wanted // reduction, side) // block * block for wanted, side in sides)
-    area = busiest_area(details, (rows, columns), CHROMA_STEP)
+    area = find_busiest_area(details, (rows, columns), CHROMA_STEP)
     is_uncut = not any(map(CutDetector().begins_scene, frames))
     return Stretch(
         frames=[frame.crop(area) for frame in frames],
-        truths=[truth.crop(area.enlarged(factor)) for truth in truths],
+        truths=[truth.crop(area.enlarge(factor)) for truth in truths],
         area=area,
-        around=Surroundings.of(frames[middle], frames[middle - 1 : middle + 1] if middle else []),
-        merit=_Merit(len(run) == _FRAMES, is_uncut, float(area.of(details).mean())),
+        around=Surroundings.sample(frames[middle], frames[middle - 1 : middle + 1] if middle else []),
+        merit=_Merit(len(run) == _FRAMES, is_uncut, float(area.crop(details).mean())),
     )
 
 

@@ -8,12 +8,12 @@ from statistics import fmean
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.jobs.compare.proxy import make_proxy
 from vsr_cli.jobs.compare.stretches import CHROMA_STEP, Stretch
-from vsr_cli.operators.area import Area, busiest_area, detail
+from vsr_cli.operators.area import Area, find_busiest_area, measure_detail
 from vsr_cli.picture.frame import DEFAULT_RATE, Clip, Frame
 from vsr_cli.pipeline.plan import Plan
 from vsr_cli.pipeline.process import process
 from vsr_cli.quality.report import PICTURE_METRICS, Row, average_rows
-from vsr_cli.quality.scoring import consistency, picture_scores
+from vsr_cli.quality.scoring import measure_consistency, score_picture
 from vsr_cli.upscaling.schedule import LiveSchedule
 from vsr_cli.upscaling.sizing import Sizing
 
@@ -40,9 +40,9 @@ class Case:
         """Make the test for a stretch. One with no ground truth is reduced, and serves as its own."""
         if stretch.truths:
             return cls(stretch, stretch.frames, stretch.truths, stretch.frames, stretch.area)
-        lows = make_proxy(stretch.frames, Camera(sizing.factor, blur.rescaled(sizing.scale, sizing.factor)))
+        lows = make_proxy(stretch.frames, Camera(sizing.factor, blur.rescale(sizing.scale, sizing.factor)))
         shape = (lows[0].format.height, lows[0].format.width)
-        part = busiest_area(detail(stretch.frames[len(lows) // 2].luma()), shape, CHROMA_STEP)
+        part = find_busiest_area(measure_detail(stretch.frames[len(lows) // 2].luma()), shape, CHROMA_STEP)
         area = replace(part, left=stretch.area.left + part.left, top=stretch.area.top + part.top)
         return cls(stretch, lows, stretch.frames, [frame.crop(part) for frame in stretch.frames], area)
 
@@ -70,7 +70,7 @@ def _enlarge(frames: Sequence[Frame], plan: Plan, wanted: range) -> list[Frame]:
     """Enlarge the `wanted` frames of a stretch by the plan's whole factor."""
     source = frames[0].format
     factor = plan.sizing.factor
-    large = source.resized(source.width * factor, source.height * factor)
+    large = source.resize(source.width * factor, source.height * factor)
     plan = replace(plan, sizing=replace(plan.sizing, format=large, factor=plan.upscaler.scale or factor))
     if plan.upscaler.uses_neighbours:
         plan = replace(plan, schedule=LiveSchedule(wanted=wanted))
@@ -105,9 +105,9 @@ def run_trial(case: Case, plan: Plan, is_shown: bool) -> Trial:
     low = case.lows[0].format
     cost = (clock() - began) / (len(solved) * low.width * low.height)
 
-    scores = average_rows([picture_scores(results[t], case.truths[t]) for t in scored], PICTURE_METRICS)
-    camera = Camera(sizing.factor, upscaler.settings.stated_blur.rescaled(sizing.scale, sizing.factor))
-    scores["consistency_psnr"] = fmean(consistency(results[t], case.lows[t], camera) for t in scored)
+    scores = average_rows([score_picture(results[t], case.truths[t]) for t in scored], PICTURE_METRICS)
+    camera = Camera(sizing.factor, upscaler.settings.stated_blur.rescale(sizing.scale, sizing.factor))
+    scores["consistency_psnr"] = fmean(measure_consistency(results[t], case.lows[t], camera) for t in scored)
     shown = None
     if is_shown and is_proxy:
         (shown,) = _enlarge(case.shown, plan, range(case.middle, case.middle + 1))

@@ -14,7 +14,7 @@ from typing import Any
 import av
 from av.container import InputContainer
 
-from vsr_cli.media.ffmpeg import packets_of
+from vsr_cli.media.ffmpeg import read_packets
 
 Shifts = Sequence[tuple[int, Fraction]]
 """One stream's shifts in order, each as the byte of the file from which it holds, and the seconds to add."""
@@ -104,7 +104,7 @@ class MendedClock:
     """
 
     def __init__(self, container: InputContainer, streams: Collection[int]) -> None:
-        self._packets = (packet for packet in packets_of(container) if packet.stream_index in streams)
+        self._packets = (packet for packet in read_packets(container) if packet.stream_index in streams)
         self._epochs: list[_Epoch] = []
         self._histories: dict[int, _StreamHistory] = {}
         self._byte_reached = -1

@@ -9,7 +9,7 @@ import numpy as np
 from av.video.reformatter import ColorRange
 
 from vsr_cli.arrays import AnyArray
-from vsr_cli.media.av_frames import conformed, read_planes
+from vsr_cli.media.av_frames import conform_frame, read_planes
 from vsr_cli.media.read.decode import TimedFrame
 from vsr_cli.picture.colour import is_convertible
 from vsr_cli.picture.format import HDR_TRANSFERS, MATRIX_BT470BG, MATRIX_BT601, UNSPECIFIED, Format, Layout, is_hd
@@ -43,10 +43,10 @@ def _resize_to_fit(frame: av.VideoFrame, target: Format) -> tuple[AnyArray, ...]
     height = max(_align(frame.height * zoom), _ALIGNMENT)
     nearly_fills = width > _STRETCHED_SHARE * target.width and height > _STRETCHED_SHARE * target.height
     if target.pixel_aspect != 1 or nearly_fills:
-        return read_planes(conformed(frame, target), target.layout)
+        return read_planes(conform_frame(frame, target), target.layout)
 
     canvas = _make_black_planes(target)
-    picture = read_planes(conformed(frame, replace(target, width=width, height=height)), target.layout)
+    picture = read_planes(conform_frame(frame, replace(target, width=width, height=height)), target.layout)
     top = (target.height - height) // (2 * _ALIGNMENT) * _ALIGNMENT
     left = (target.width - width) // (2 * _ALIGNMENT) * _ALIGNMENT
     for canvas_plane, plane in zip(canvas, picture, strict=True):
@@ -88,7 +88,7 @@ def conformed_planes(frame: av.VideoFrame, first: Format) -> tuple[AnyArray, ...
     if first.layout.model == "yuv":
         frame_format = _apply_frame_colour(frame, first)
     if (frame.width, frame.height) == (first.width, first.height):
-        planes = read_planes(conformed(frame, frame_format), frame_format.layout)
+        planes = read_planes(conform_frame(frame, frame_format), frame_format.layout)
     else:
         planes = _resize_to_fit(frame, frame_format)
     if frame_format is first:

@@ -11,7 +11,7 @@ import av
 from av.container import InputContainer
 from av.stream import Disposition, Stream
 
-from vsr_cli.media.ffmpeg import open_container, packets_of
+from vsr_cli.media.ffmpeg import open_container, read_packets
 from vsr_cli.media.read.clock import MendedClock, Shifts
 from vsr_cli.media.read.listing import Listing
 from vsr_cli.media.read.probe import has_clock_jumps
@@ -86,7 +86,7 @@ class Contents:
 def _read_priming_seconds(container: InputContainer) -> dict[int, float]:
     """Return how many seconds players skip at the start of each sound stream, by the stream's index."""
     priming: dict[int, float] = {}
-    for packet in islice(packets_of(container), _OPENING_PACKETS):
+    for packet in islice(read_packets(container), _OPENING_PACKETS):
         stream = packet.stream
         if not isinstance(stream, av.AudioStream) or not stream.codec_context or stream.index in priming:
             continue
@@ -181,7 +181,7 @@ def read_contents(source: SourceInfo, end: Fraction | None = None) -> Contents |
     if source.path is None or source.stream_index is None:
         return None
     late_streams, probing = _find_late_streams(source.path, end)
-    foreign_streams = source.listing.foreign_to(source.stream_index)
+    foreign_streams = source.listing.list_foreign_streams(source.stream_index)
     with open_container(source.path, probing) as container:
         priming = _read_priming_seconds(container)
         picture = container.streams[source.stream_index]
@@ -208,7 +208,7 @@ def read_contents(source: SourceInfo, end: Fraction | None = None) -> Contents |
         )
 
 
-def surveyed(contents: Contents, source: SourceInfo, end: Fraction | None) -> Contents:
+def survey_contents(contents: Contents, source: SourceInfo, end: Fraction | None) -> Contents:
     """Read through a broadcast, a disc or a tape, and note how each track's clock jumps and its sound changes.
 
     The contents of any other file are returned as they are.

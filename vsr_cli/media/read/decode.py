@@ -9,10 +9,10 @@ from av.container import InputContainer
 from av.filter import Graph
 
 from vsr_cli.media.av_frames import filter_graph
-from vsr_cli.media.ffmpeg import packets_of
-from vsr_cli.media.quantiser import BLOCKY_CODECS, LOSSLESS_CODECS, declared_step, inferred_step
+from vsr_cli.media.ffmpeg import read_packets
+from vsr_cli.media.quantiser import BLOCKY_CODECS, LOSSLESS_CODECS, infer_step, read_declared_step
 from vsr_cli.media.read.clock import MendedClock, get_plausible_pts
-from vsr_cli.media.read.probe import frame_rate, has_clock_jumps, is_untimed
+from vsr_cli.media.read.probe import has_clock_jumps, is_untimed, read_frame_rate
 from vsr_cli.media.read.timeline import Timeline
 from vsr_cli.picture.frame import FieldOrder
 
@@ -73,7 +73,7 @@ class Decoder:
     """
 
     def __init__(self, container: InputContainer, stream: av.VideoStream, clock: MendedClock | None = None) -> None:
-        self.time_base = Fraction(stream.time_base or 1 / frame_rate(stream))
+        self.time_base = Fraction(stream.time_base or 1 / read_frame_rate(stream))
         self.held_until = Fraction(0)
 
         self._container = container
@@ -86,7 +86,7 @@ class Decoder:
 
         self._clock = clock
         closes_gaps = has_clock_jumps(container) and clock is None
-        self._timeline = Timeline(self.time_base, frame_rate(stream), closes_gaps)
+        self._timeline = Timeline(self.time_base, read_frame_rate(stream), closes_gaps)
         self._shift = Fraction(0)
         self._time = Fraction(0)
 
@@ -132,7 +132,7 @@ class Decoder:
             for frame in frames:
                 yield self._describe_frame(frame)
 
-    def losses(self, origin: Fraction) -> list[str]:
+    def describe_losses(self, origin: Fraction) -> list[str]:
         """Describe the damage met so far, with times counted from `origin`."""
         losses = []
         if self._damaged_frames:
@@ -140,7 +140,7 @@ class Decoder:
             losses.append(f"{self._damaged_frames} frame(s) are lost or patched up, the first near {first:.2f} s")
         end = self._data_end
         declared = self._get_declared_duration()
-        slack = max(_SLACK_SECONDS, _SLACK_FRAMES / frame_rate(self._stream))
+        slack = max(_SLACK_SECONDS, _SLACK_FRAMES / read_frame_rate(self._stream))
         if self._read_error:
             losses.append(f"nothing after {float(self._time - origin):.2f} s could be read ({self._read_error})")
         elif self._has_finished and end < declared - slack:
@@ -149,7 +149,7 @@ class Decoder:
 
     def _read_packets(self) -> Iterator["av.Packet[av.VideoStream] | None"]:
         """Yield the stream's packets, each with its `_PacketInfo`, and then the None that flushes the codec."""
-        for packet in packets_of(self._container, self._note_read_error):
+        for packet in read_packets(self._container, self._note_read_error):
             end = _get_end_time(packet)
             self._data_end = max(self._data_end, end)
             if packet.stream_index != self._stream.index:
@@ -236,12 +236,12 @@ class Decoder:
         """Return a frame's quantiser step: as the codec declares it, or else as inferred from the last key frame."""
         if not self._is_lossy:
             return None
-        step = declared_step(frame)
+        step = read_declared_step(frame)
         if step is not None:
             return step
         if frame.key_frame and isinstance(frame.opaque, _PacketInfo) and not frame.format.is_rgb:
             luma = frame.to_ndarray(format="gray")
-            self._key_frame_step = inferred_step(luma, frame.opaque.size)
+            self._key_frame_step = infer_step(luma, frame.opaque.size)
         if frame.key_frame or not self._key_frame_step:
             return self._key_frame_step
         return self._key_frame_step * _PREDICTED_FRAME_FACTOR

@@ -31,7 +31,7 @@ def _advise_joining(part: Path) -> str:
     return f"join the title's parts in their folder with 'cat {pattern} > dvd.vob', and enlarge that"
 
 
-def disc_error(path: Path, name: str) -> str | None:
+def explain_disc(path: Path, name: str) -> str | None:
     """Return an error message if the path is a DVD's folder or one of its index files, and otherwise None."""
     if path.suffix.lower() in _INDEX_SUFFIXES:
         parts = _list_parts(path.parent)
@@ -47,7 +47,7 @@ def disc_error(path: Path, name: str) -> str | None:
     return f"{name} is a DVD, not one video: {_advise_joining(part_of_longest_title)}"
 
 
-def part_warning(path: Path, name: str) -> str | None:
+def explain_title_part(path: Path, name: str) -> str | None:
     """Return a warning if a file is one of several parts of a DVD title, and otherwise None."""
     if _PART_NAME.fullmatch(path.name) and len(_list_title_parts(path)) > 1:
         return f"{name} is only part of a DVD title, and loses frames where it was cut: {_advise_joining(path)}"

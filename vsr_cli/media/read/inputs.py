@@ -13,13 +13,13 @@ from typing import cast
 
 import av
 
-from vsr_cli.errors import VsrError, cause
+from vsr_cli.errors import VsrError, describe_cause
 from vsr_cli.media.ffmpeg import open_container, writing
 from vsr_cli.media.read.decode import Decoder
-from vsr_cli.media.read.dvd import disc_error
+from vsr_cli.media.read.dvd import explain_disc
 from vsr_cli.media.read.image_source import ImageSource
 from vsr_cli.media.read.playlists import is_playlist
-from vsr_cli.media.read.probe import picture_stream
+from vsr_cli.media.read.probe import choose_picture_stream
 from vsr_cli.media.read.source import Source
 from vsr_cli.media.read.video_source import VideoSource
 from vsr_cli.media.stills import READABLE_SUFFIXES, read_header
@@ -66,7 +66,7 @@ def open_source(
         return open_video(_spool(_get_standard_input(), scratch), PIPE_NAME)
     path = Path(name)
     try:
-        refusal = disc_error(path, name) if name else None
+        refusal = explain_disc(path, name) if name else None
         if refusal:
             raise VsrError(refusal)
         if name and path.is_dir():
@@ -77,7 +77,7 @@ def open_source(
             if not file.read(1):
                 raise VsrError(f"{name} is empty: copy or download it again")
     except OSError as error:
-        raise VsrError(f"{name} cannot be opened ({cause(error)}): check its name and permissions") from error
+        raise VsrError(f"{name} cannot be opened ({describe_cause(error)}): check its name and permissions") from error
     suffix = path.suffix.lower()
     if suffix in _TILED_PHOTO_SUFFIXES:
         raise VsrError(f"{name} is a HEIF photograph, which vsr cannot read: export it as PNG or JPEG")
@@ -91,6 +91,6 @@ def holds_video(path: Path) -> bool:
     with suppress(OSError, VsrError, av.FFmpegError):
         if path.is_file() and path.suffix.lower() not in _TILED_PHOTO_SUFFIXES and not is_playlist(path):
             with open_container(path) as container:
-                frames = islice(Decoder(container, picture_stream(container, "")).frames(), 2)
+                frames = islice(Decoder(container, choose_picture_stream(container, "")).frames(), 2)
                 return sum(not timed.frame.is_corrupt for timed in frames) == 2
     return False

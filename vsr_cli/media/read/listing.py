@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from vsr_cli.media.ffmpeg import FfmpegError, file_url, run_ffmpeg
+from vsr_cli.media.ffmpeg import FfmpegError, make_file_url, run_ffmpeg
 from vsr_cli.picture.format import CHROMA_LOCATIONS
 
 _STREAM_LINE = re.compile(
@@ -29,7 +29,7 @@ class Listing:
     programmes: list[set[int]] = field(default_factory=list)
     chroma_location: str | None = None
 
-    def foreign_to(self, picture: int) -> set[int]:
+    def list_foreign_streams(self, picture: int) -> set[int]:
         """Return the streams that belong only to other programmes than this picture stream's."""
         for programme in self.programmes:
             if picture in programme:
@@ -39,7 +39,7 @@ class Listing:
 
 def _read_log(path: Path, picture: int | None) -> str:
     """Return what the ffmpeg program prints about a file, and about the first frame of a `picture` stream."""
-    arguments = ["-i", file_url(path)]
+    arguments = ["-i", make_file_url(path)]
     if picture is not None:
         arguments += ["-map", f"0:{picture}", "-frames:v", "1", "-vf", "showinfo=checksum=0", "-f", "null", "-"]
     try:

@@ -78,7 +78,7 @@ def _resolve_entry(entry: str, folder: Path, name: str) -> Path:
     return path
 
 
-def playlist_members(path: Path, name: str) -> tuple[Path, ...]:
+def list_playlist_members(path: Path, name: str) -> tuple[Path, ...]:
     """Return the files that a playlist leads to, through other playlists too. Any other file has none."""
     if not is_playlist(path):
         return ()

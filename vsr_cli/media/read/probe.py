@@ -10,7 +10,7 @@ from av.stream import Disposition, Stream
 from av.video.reformatter import ColorRange
 
 from vsr_cli.errors import VsrError
-from vsr_cli.media.av_frames import layout_of
+from vsr_cli.media.av_frames import find_layout
 from vsr_cli.picture.format import MATRIX_RGB, UNSPECIFIED, Colour, Format, Layout
 from vsr_cli.picture.frame import DEFAULT_RATE
 from vsr_cli.picture.orientation import Orientation
@@ -82,12 +82,12 @@ def choose_foremost_stream(container: InputContainer, name: str) -> av.VideoStre
     return max(_list_picture_streams(container, name), key=_rank_stream)
 
 
-def picture_stream(container: InputContainer, name: str) -> av.VideoStream:
+def choose_picture_stream(container: InputContainer, name: str) -> av.VideoStream:
     """Choose the video stream that holds the film itself: of those that are not brief, the default or the largest."""
     return max(_drop_brief_streams(_list_picture_streams(container, name)), key=_rank_stream)
 
 
-def frame_rate(stream: av.VideoStream) -> Fraction:
+def read_frame_rate(stream: av.VideoStream) -> Fraction:
     """Return a stream's frame rate, or the default rate if it states none that can be believed."""
     for rate in (stream.guessed_rate, stream.average_rate):
         if rate and rate < _FASTEST_RATE:
@@ -111,12 +111,12 @@ def _read_side_data(frame: av.VideoFrame, kind: str) -> bytes | None:
     return bytes(frame.side_data[kind]) if kind in frame.side_data else None
 
 
-def uncarried_metadata(frame: av.VideoFrame) -> tuple[str, ...]:
+def list_uncarried_metadata(frame: av.VideoFrame) -> tuple[str, ...]:
     """Name the kinds of metadata on a frame that no output can keep."""
     return tuple(name for kind, name in _UNCARRIED_SIDE_DATA.items() if kind in frame.side_data)
 
 
-def orientation(frame: av.VideoFrame) -> Orientation:
+def read_orientation(frame: av.VideoFrame) -> Orientation:
     """Return how a frame must be turned and flipped for display."""
     matrix = _read_side_data(frame, "DISPLAYMATRIX")
     return Orientation.from_display_matrix(matrix) if matrix else Orientation()
@@ -162,12 +162,12 @@ def _replace_reserved(tag: int) -> int:
     return UNSPECIFIED if tag in _RESERVED_TAGS else tag
 
 
-def stored_format(stream: av.VideoStream, frame: av.VideoFrame, siting: str | None) -> Format:
+def read_stored_format(stream: av.VideoStream, frame: av.VideoFrame, siting: str | None) -> Format:
     """Return the format in which a stream's frames are stored, before they are turned upright.
 
     It is read from the first frame, which knows more than the header does.
     """
-    layout = layout_of(frame.format.name)
+    layout = find_layout(frame.format.name)
     colour = Colour(
         matrix=MATRIX_RGB if layout.model == "rgb" else _replace_reserved(frame.colorspace),
         full_range=_is_full_range(frame, layout),

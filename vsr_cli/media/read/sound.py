@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import av
 from av.container import InputContainer
 
-from vsr_cli.media.ffmpeg import packets_of
+from vsr_cli.media.ffmpeg import read_packets
 from vsr_cli.media.read.clock import Shifts
-from vsr_cli.media.read.probe import frame_rate
+from vsr_cli.media.read.probe import read_frame_rate
 
 _DECODED_EVERY = 8  # packets; a change that lasts a third of a second is seen
 _MIN_SIGHTINGS = 2  # a damaged packet may claim anything
@@ -43,12 +43,12 @@ def _look_up_shift(shifts: Shifts, position: int) -> Fraction:
     return seconds
 
 
-def timed_packets(
+def read_timed_packets(
     container: InputContainer, shifts: Mapping[int, Shifts]
 ) -> Iterator[tuple["av.Packet[Any]", Fraction]]:
     """Yield the packets of the streams that `shifts` names, each with its time on the mended clock."""
     current_shifts = dict.fromkeys(shifts, Fraction(0))
-    for packet in packets_of(container):
+    for packet in read_packets(container):
         index = packet.stream_index
         if index not in shifts or not packet.stream.codec_context or packet.pts is None:
             continue
@@ -61,7 +61,7 @@ class _SoundDecoder:
     """Decodes sound packets at their true sample rate, which FFmpeg reads only once for AAC and for a DV tape."""
 
     def __init__(self, container: InputContainer) -> None:
-        self._tape_frame_rate = frame_rate(container.streams.video[0]) if container.format.name == "dv" else None
+        self._tape_frame_rate = read_frame_rate(container.streams.video[0]) if container.format.name == "dv" else None
         self._aac_codecs: dict[tuple[int, int], Any] = {}
 
     def decode(self, packet: "av.Packet[Any]") -> list[av.AudioFrame]:
@@ -133,7 +133,7 @@ def survey_sound(
     decoder = _SoundDecoder(container)
     is_tape = container.format.name == "dv"
     tallies = {index: _TrackTally() for index in shifts}
-    for packet, time in timed_packets(container, shifts):
+    for packet, time in read_timed_packets(container, shifts):
         if until is not None and time > until:
             break
         tally = tallies[packet.stream_index]
@@ -144,7 +144,9 @@ def survey_sound(
     return {index: tally.summarise() for index, tally in tallies.items()}
 
 
-def steady_sound(container: InputContainer, index: int, shifts: Shifts, survey: SoundSurvey) -> Iterator[av.AudioFrame]:
+def decode_steady_sound(
+    container: InputContainer, index: int, shifts: Shifts, survey: SoundSurvey
+) -> Iterator[av.AudioFrame]:
     """Decode a sound track, and yield it resampled to its highest rate and its richest layout.
 
     The frames are timed in samples, on the mended clock.
@@ -154,7 +156,7 @@ def steady_sound(container: InputContainer, index: int, shifts: Shifts, survey: 
     resampler = av.AudioResampler()
     resampler_input = None
     next_sample = -math.inf
-    for packet, time in timed_packets(container, {index: shifts}):
+    for packet, time in read_timed_packets(container, {index: shifts}):
         for frame in decoder.decode(packet):
             frame_format = (frame.sample_rate, frame.layout.name, frame.format.name)
             if frame_format != resampler_input:

@@ -12,17 +12,17 @@ from pathlib import Path
 import av
 from av.container import InputContainer
 
-from vsr_cli.errors import VsrError, Warn, cause
-from vsr_cli.media.av_frames import layout_of
+from vsr_cli.errors import VsrError, Warn, describe_cause
+from vsr_cli.media.av_frames import find_layout
 from vsr_cli.media.ffmpeg import open_container
 from vsr_cli.media.read import probe
 from vsr_cli.media.read.clock import MendedClock
 from vsr_cli.media.read.conform import changes, conformed_planes
 from vsr_cli.media.read.decode import Decoder, TimedFrame
 from vsr_cli.media.read.listing import Listing, list_streams
-from vsr_cli.media.read.playlists import playlist_members
+from vsr_cli.media.read.playlists import list_playlist_members
 from vsr_cli.media.read.source import SourceInfo
-from vsr_cli.media.y4m import header_siting
+from vsr_cli.media.y4m import read_header_siting
 from vsr_cli.operators.area import Area
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Clip, Frame, Span
@@ -56,12 +56,12 @@ class VideoSource:
         self._mends_clock = mends_clock
         self._pipe: tuple[Decoder, Iterator[TimedFrame]] | None = None
         if isinstance(file, Path):
-            members = playlist_members(file, name)
+            members = list_playlist_members(file, name)
             with self._open() as container:
                 self._examine(container, stream, rate, start, siting=None)
             self.info: SourceInfo = replace(self.info, members=members)
         else:
-            siting = header_siting(file.peek(_Y4M_HEADER_BYTES), name)
+            siting = read_header_siting(file.peek(_Y4M_HEADER_BYTES), name)
             self._pipe = self._examine(self._open(), stream, rate, start, siting)
 
     def _open(self) -> InputContainer:
@@ -72,7 +72,7 @@ class VideoSource:
             return av.open(self._file, "r", format="yuv4mpegpipe")
         except av.FFmpegError as error:
             raise VsrError(
-                f"{self._name} cannot be read ({cause(error)}): it is not a video, or is incomplete"
+                f"{self._name} cannot be read ({describe_cause(error)}): it is not a video, or is incomplete"
             ) from error
 
     def _examine(
@@ -82,7 +82,7 @@ class VideoSource:
 
         Return the decoder with all its frames, which a pipe cannot give a second time.
         """
-        stream = probe.picture_stream(container, self._name) if index is None else container.streams[index]
+        stream = probe.choose_picture_stream(container, self._name) if index is None else container.streams[index]
         assert isinstance(stream, av.VideoStream)
         self._index = stream.index
         decoder = Decoder(container, stream)
@@ -94,11 +94,11 @@ class VideoSource:
             raise VsrError(f"{self._name} holds floating-point samples: save it with 8 or 16 bits")
 
         listing = list_streams(self._file, stream.index) if isinstance(self._file, Path) else Listing()
-        if layout_of(first.frame.format.name).subsampling != (1, 1):
+        if find_layout(first.frame.format.name).subsampling != (1, 1):
             siting = siting or listing.chroma_location
-        self._programme = {other.index for other in container.streams} - listing.foreign_to(stream.index)
+        self._programme = {other.index for other in container.streams} - listing.list_foreign_streams(stream.index)
         self._set_clock(container, stream, first.time, rate)
-        self._stored_format = probe.stored_format(stream, first.frame, siting)
+        self._stored_format = probe.read_stored_format(stream, first.frame, siting)
         self._pixel_aspect = first.pixel_aspect
         if first.frame.format.has_palette or stream.codec_context.name == "gif":
             examples = chain([first], frames) if container.format.name == "gif" else [first]
@@ -115,7 +115,7 @@ class VideoSource:
     def _take_format_from(self, timed: TimedFrame, stream: av.VideoStream, siting: str | None) -> None:
         """Use a later frame's format for the whole clip, as a broadcast may change its size and shape."""
         aspect = self._stored_format.pixel_aspect if timed.pixel_aspect == self._pixel_aspect else timed.pixel_aspect
-        stored = probe.stored_format(stream, timed.frame, siting)
+        stored = probe.read_stored_format(stream, timed.frame, siting)
         self._stored_format = replace(stored, pixel_aspect=aspect or Fraction(1))
         self._pixel_aspect = timed.pixel_aspect
 
@@ -160,7 +160,7 @@ class VideoSource:
         self._has_mended_clock = self._mends_clock and has_jumps
         self._is_seekable = not has_jumps and stream.start_time is not None and not self._delay
         self._is_untimed = probe.is_untimed(container)
-        self._stretch = probe.frame_rate(stream) / rate if rate and self._is_untimed else Fraction(1)
+        self._stretch = probe.read_frame_rate(stream) / rate if rate and self._is_untimed else Fraction(1)
 
     def _find_container_crop(self, listing: Listing, upright: Format) -> Area | None:
         """Return the part of the upright frame that the container says to show, if that is not all of it."""
@@ -168,15 +168,15 @@ class VideoSource:
         shown = Area(left, top, self._stored_format.width - left - right, self._stored_format.height - top - bottom)
         if not any((left, right, top, bottom)) or min(shown.shape) <= 0:
             return None
-        return upright.orientation.upright_area(shown, upright.width, upright.height)
+        return upright.orientation.locate_upright(shown, upright.width, upright.height)
 
     def _describe(
         self, container: InputContainer, stream: av.VideoStream, decoder: Decoder, first: TimedFrame, listing: Listing
     ) -> SourceInfo:
         """Gather what is known of the video."""
-        rate = probe.frame_rate(stream)
+        rate = probe.read_frame_rate(stream)
         count = stream.frames or round((container.duration or 0) * (stream.average_rate or rate) / av.time_base)
-        upright = self._stored_format.turned(probe.orientation(first.frame))
+        upright = self._stored_format.turn(probe.read_orientation(first.frame))
         return SourceInfo(
             name=self._name,
             path=self._file if isinstance(self._file, Path) else None,
@@ -191,7 +191,7 @@ class VideoSource:
             has_own_timing=not self._is_untimed,
             stream_index=stream.index,
             origin=self._origin,
-            uncarried=probe.uncarried_metadata(first.frame),
+            uncarried=probe.list_uncarried_metadata(first.frame),
             listing=listing,
             crop=self._find_container_crop(listing, upright),
         )
@@ -228,7 +228,7 @@ class VideoSource:
                         warn(f"{self._name} {change}")
                 yield frame
         finally:
-            for loss in decoder.losses(self._origin):
+            for loss in decoder.describe_losses(self._origin):
                 warn(f"{self._name} is damaged: {loss}")
 
     def _convert_frame(self, timed: TimedFrame) -> Frame:
@@ -237,7 +237,7 @@ class VideoSource:
         planes = conformed_planes(timed.frame, self._stored_format)
         duration = timed.duration * self._stretch
         return Frame(
-            planes=tuple(map(upright.orientation.upright, planes)),
+            planes=tuple(map(upright.orientation.turn_upright, planes)),
             format=upright,
             time=(timed.time - self._delay - self._origin) * self._stretch,
             duration=duration,

@@ -12,14 +12,14 @@ import numpy as np
 from av.video.frame import PictureType
 
 from vsr_cli.arrays import AnyArray
-from vsr_cli.errors import OptionError, cause
+from vsr_cli.errors import OptionError, describe_cause
 from vsr_cli.machine import keeping_priority, release_freed_memory
 from vsr_cli.media.av_frames import build_frame, set_colour_tags
-from vsr_cli.media.ffmpeg import file_url
+from vsr_cli.media.ffmpeg import make_file_url
 from vsr_cli.media.write.encoder_setup import build_encoder_options
 from vsr_cli.media.write.encoding import Encoding
 from vsr_cli.media.write.pacing import MAX_RATE_DENOMINATOR, Clock
-from vsr_cli.parallel import Backlog, core_count
+from vsr_cli.parallel import Backlog, get_core_count
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Frame
 
@@ -45,7 +45,7 @@ def _choose_backlog_length(picture_format: Format) -> int:
 
     Encoding beside the work on the next frames fills the gaps in that work's use of the cores.
     """
-    if core_count() <= 1:
+    if get_core_count() <= 1:
         return 0
     return min(_MAX_BACKLOG_PIXELS // (picture_format.width * picture_format.height), _MAX_BACKLOG_FRAMES)
 
@@ -84,7 +84,7 @@ class VideoEncoder:
         self._durations_by_pts: dict[int, int] = {}  # only of the frames whose packets have not come out yet
         self._newest_frame: av.VideoFrame | None = None  # kept back, as the last frame is treated differently
         self._backlog = Backlog(_choose_backlog_length(picture_format))
-        self._container = av.open(file_url(path), "w", format=muxer)
+        self._container = av.open(make_file_url(path), "w", format=muxer)
         try:
             self._stream = self._open_stream(rate)
             self._write_file_header()
@@ -96,7 +96,7 @@ class VideoEncoder:
     def _open_stream(self, rate: Fraction) -> av.VideoStream:
         """Add the video stream to the file, and open its encoder."""
         encoding = self._encoding
-        options = build_encoder_options(encoding, self.format, core_count())
+        options = build_encoder_options(encoding, self.format, get_core_count())
         try:
             stream = self._container.add_stream(encoding.codec, rate.limit_denominator(MAX_RATE_DENOMINATOR), options)
             assert isinstance(stream, av.VideoStream)
@@ -136,7 +136,7 @@ class VideoEncoder:
         """Build the user's error for an encoder or a container that refused the settings."""
         task = f"{self.format.size} {self._encoding.pixel_format} into {self._container.format.name}"
         return OptionError(
-            f"{self._encoding.codec} cannot encode {task} ({cause(error)}): check --codec and --encoder-option"
+            f"{self._encoding.codec} cannot encode {task} ({describe_cause(error)}): check --codec and --encoder-option"
         )
 
     def write(self, picture: Frame) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import av
 
 from vsr_cli.errors import OptionError, require_number
-from vsr_cli.media.av_frames import layout_of, planar_name
+from vsr_cli.media.av_frames import find_layout, name_planar_format
 from vsr_cli.media.write.containers import AVI, GIF, MKV, Y4M, Container
 from vsr_cli.media.write.pixel_formats import find_closest_pixel_format, list_pixel_formats, measure_storage_cost
 from vsr_cli.picture.format import LARGE_FRAME_PIXELS, Layout, is_hd
@@ -87,7 +87,7 @@ class Encoding:
     @property
     def layout(self) -> Layout:
         """The planar layout of the pixel format."""
-        return layout_of(self.pixel_format)
+        return find_layout(self.pixel_format)
 
     def can_keep_colour(self, container: Container) -> bool:
         """Say whether the source's colour matrix and range may stay as they are in this container.
@@ -160,7 +160,7 @@ def _find_requested_layout(request: EncoderOptions) -> Layout | None:
     """Return the layout that `--pix-fmt` names, or None if it was not given or names no format of plain samples."""
     name = request.pixel_format
     if name in av.video.format.names and av.VideoFormat(name).components:
-        return layout_of(name)
+        return find_layout(name)
     return None
 
 
@@ -220,7 +220,7 @@ def _choose_lossless_encoding(
             if is_acceptable and encoding.pad_size(*size) == size:
                 return encoding
     culprit = request.codec or container.muxer
-    raise OptionError(f"{culprit} cannot hold {planar_name(source)} without loss: write .mkv with no --codec")
+    raise OptionError(f"{culprit} cannot hold {name_planar_format(source)} without loss: write .mkv with no --codec")
 
 
 def _choose_quality_settings(codec: str, crf: float | None) -> dict[str, str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
+from vsr_cli.media.ffmpeg import make_file_url, run_ffmpeg
 from vsr_cli.media.read.source import SourceInfo
 
 _TICKS_PER_SECOND = 100
@@ -30,10 +30,10 @@ def write_gif(picture: Path, last_duration: Fraction, loop_count: int, destinati
     One pass makes the palette and another applies it, so that memory does not grow with the video's length.
     """
     palette = destination.with_name("palette.nut")
-    run_ffmpeg("-i", file_url(picture), "-vf", "palettegen", "-c:v", "rawvideo", file_url(palette))
-    arguments = ["-i", file_url(picture), "-i", file_url(palette)]
+    run_ffmpeg("-i", make_file_url(picture), "-vf", "palettegen", "-c:v", "rawvideo", make_file_url(palette))
+    arguments = ["-i", make_file_url(picture), "-i", make_file_url(palette)]
     arguments += ["-lavfi", "paletteuse=dither=bayer:bayer_scale=4"]
     arguments += ["-fps_mode", "passthrough", "-enc_time_base", f"1/{_TICKS_PER_SECOND}"]
     arguments += ["-final_delay", str(round(last_duration * _TICKS_PER_SECOND))]
     arguments += ["-loop", str(loop_count)]
-    run_ffmpeg(*arguments, "-f", "gif", file_url(destination))
+    run_ffmpeg(*arguments, "-f", "gif", make_file_url(destination))

@@ -10,7 +10,7 @@ import av
 import numpy as np
 
 from vsr_cli.errors import VsrError
-from vsr_cli.media.ffmpeg import file_url, open_container
+from vsr_cli.media.ffmpeg import make_file_url, open_container
 from vsr_cli.media.write.pacing import Clock
 from vsr_cli.media.write.spool import Spool
 from vsr_cli.picture.frame import Timing
@@ -33,7 +33,7 @@ def join_parts(parts: Spool[Path], timings: Spool[Timing], joined: Path, muxer: 
     ticks_for_pts, ticks_for_dts = tee(clock.convert_to_ticks(*timing) for timing in timings)
     presentation_ticks = _put_in_decoding_order(ticks_for_pts, frame_numbers)
     decoding_ticks = _generate_dts(ticks_for_dts, reorder_delay)
-    with av.open(file_url(joined), "w", format=muxer) as output, open_container(parts.first) as first_part:
+    with av.open(make_file_url(joined), "w", format=muxer) as output, open_container(parts.first) as first_part:
         template = first_part.streams.video[0]
         stream = output.add_stream_from_template(template, opaque=True)
         stream.time_base = time_base

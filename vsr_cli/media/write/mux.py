@@ -9,7 +9,7 @@ from pathlib import Path
 
 from av.stream import Disposition
 
-from vsr_cli.media.ffmpeg import file_url, run_ffmpeg
+from vsr_cli.media.ffmpeg import make_file_url, run_ffmpeg
 from vsr_cli.media.read.contents import COPY, Contents, Track
 from vsr_cli.media.write.containers import AVI, MKV, MOV, MP4, WEBM, Container
 from vsr_cli.media.write.pacing import MAX_RATE_DENOMINATOR
@@ -72,7 +72,7 @@ def mux(
         output += _build_track_arguments(contents, container, picture.scratch)
     if placement.duration:
         output += ["-t", _format_time(placement.duration)]
-    target = file_url(destination) if destination else os.devnull
+    target = make_file_url(destination) if destination else os.devnull
     run_ffmpeg(*inputs, *output, "-f", container.muxer, target)
 
 
@@ -95,7 +95,7 @@ def _build_picture_input(picture: EncodedPicture, placement: Placement) -> list[
         arguments += ["-mastering_display", colour.mastering_display]
     if colour.content_light:
         arguments += ["-content_light", colour.content_light]
-    return [*arguments, "-i", file_url(picture.path)]
+    return [*arguments, "-i", make_file_url(picture.path)]
 
 
 def _build_rate_arguments(picture: EncodedPicture, container: Container) -> list[str]:
@@ -163,7 +163,7 @@ def _build_source_inputs(contents: Contents, placement: Placement, scratch: Path
             script.write_text(_build_clock_filter(track.shifts))
             arguments += [f"-/bsf:{track.index}", str(script.absolute())]
     for path in _list_source_files(contents):
-        arguments += ["-itsoffset", _format_time(-placement.origin), "-i", file_url(path)]
+        arguments += ["-itsoffset", _format_time(-placement.origin), "-i", make_file_url(path)]
     return arguments
 
 
@@ -218,7 +218,7 @@ def _build_track_arguments(contents: Contents, container: Container, scratch: Pa
         arguments += _build_map_arguments(track, position, contents, container)
     for position, track in enumerate(attached_covers, 1 + len(mapped_tracks)):
         path, name, media_type = extract_cover(contents, track, scratch)
-        arguments += ["-attach", file_url(path)]
+        arguments += ["-attach", make_file_url(path)]
         arguments += _build_tag_arguments(position, "filename", name)
         arguments += _build_tag_arguments(position, "mimetype", media_type)
     return arguments

@@ -84,7 +84,7 @@ class Output(Destination):
         return self.encoding.codec if self.encoding else None
 
 
-def default_output(source: SourceInfo, label: str) -> str:
+def name_default_output(source: SourceInfo, label: str) -> str:
     """Return the output's name when the user gave none: NAME_label.EXT beside the input.
 
     A pipe goes to a pipe, and a folder to a folder.

@@ -120,7 +120,7 @@ class Pacer:
         """Whether any frame has been counted."""
         return self._written_until is not None
 
-    def copies(self, timing: Timing) -> int:
+    def count_copies(self, timing: Timing) -> int:
         """Return how many times the next frame must be written. 0 drops it, which never happens to the first."""
         time, duration = timing
         min_copies = 0 if self.has_begun else 1

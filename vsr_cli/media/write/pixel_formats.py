@@ -6,7 +6,7 @@ from typing import NamedTuple
 import av
 
 from vsr_cli.media import y4m
-from vsr_cli.media.av_frames import layout_of, planar_name
+from vsr_cli.media.av_frames import find_layout, name_planar_format
 from vsr_cli.picture.format import Layout
 
 _FIXED_PIXEL_FORMATS = {
@@ -64,7 +64,7 @@ def find_closest_pixel_format(names: Iterable[str], wanted: Layout) -> str:
 
     def rank(name: str) -> tuple[StorageCost, bool]:
         """Return a pixel format's sort key."""
-        return measure_storage_cost(layout_of(name), wanted), name != planar_name(wanted)
+        return measure_storage_cost(find_layout(name), wanted), name != name_planar_format(wanted)
 
     return min(names, key=rank)
 

@@ -9,7 +9,7 @@ import av
 import numpy as np
 
 from vsr_cli.arrays import Array, as_bytes, as_float
-from vsr_cli.media.av_frames import build_frame, planar_name, read_planes
+from vsr_cli.media.av_frames import build_frame, name_planar_format, read_planes
 from vsr_cli.media.read.decode import Decoder
 from vsr_cli.picture.format import Colour, Format, Layout
 from vsr_cli.picture.frame import Frame
@@ -26,7 +26,7 @@ def round_trip(frames: Sequence[Frame], codec: str, options: dict[str, str]) -> 
     return _decode(_encode(frames, codec, options), frames[0].format)
 
 
-def compressed(lumas: Array, codec: str, options: dict[str, str]) -> tuple[Array, float]:
+def compress_and_decode(lumas: Array, codec: str, options: dict[str, str]) -> tuple[Array, float]:
     """Encode grey frames and decode them again. Return the results, and their median quantiser step."""
     _, height, width = lumas.shape
     picture_format = Format(width, height, Layout("yuv", bits=8, subsampling=(2, 2)), Colour(full_range=False))
@@ -47,7 +47,7 @@ def _encode(frames: Sequence[Frame], codec: str, options: dict[str, str]) -> byt
         assert isinstance(stream, av.VideoStream)
         stream.width = picture_format.width
         stream.height = picture_format.height
-        stream.pix_fmt = planar_name(picture_format.layout)
+        stream.pix_fmt = name_planar_format(picture_format.layout)
         for frame in frames:
             container.mux(stream.encode(build_frame(frame.planes, picture_format)))
         container.mux(stream.encode())

@@ -12,7 +12,7 @@ from typing import Protocol, TypeVar
 
 from vsr_cli.errors import OptionError, Warn
 from vsr_cli.media.ffmpeg import writing
-from vsr_cli.media.read.contents import Contents, read_contents, surveyed
+from vsr_cli.media.read.contents import Contents, read_contents, survey_contents
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.stills import is_own_png, write_still
 from vsr_cli.media.write.containers import Y4M
@@ -118,7 +118,7 @@ def _plan_contents(output: Output, source: SourceInfo, span: Span, scratch: Path
     if contents is None:
         return None
     if output.container and output.container.audio_encoders:
-        contents = surveyed(contents, source, span.end)
+        contents = survey_contents(contents, source, span.end)
     return plan_tracks(contents, output.container, source, span, scratch, warn)
 
 

@@ -46,7 +46,7 @@ class Staging(ExitStack):
         for destination in self._reserved:
             self._check_is_not_input(destination)
 
-    def scratch(self, beside: Path | None = None) -> Path:
+    def make_scratch(self, beside: Path | None = None) -> Path:
         """Create an empty temporary folder, next to the path `beside` or else where the system keeps them."""
         with writing(beside or tempfile.gettempdir()):
             parent = beside.absolute().parent if beside else None
@@ -57,8 +57,8 @@ class Staging(ExitStack):
     def _make_scratch_for(self, destination: Path) -> Path:
         """Create a temporary folder from which files can be renamed to a destination."""
         if destination.is_dir():  # go inside: it may be a mount point, or have a read-only parent
-            return self.scratch(beside=destination / "frames")
-        return self.scratch(beside=destination.resolve())
+            return self.make_scratch(beside=destination / "frames")
+        return self.make_scratch(beside=destination.resolve())
 
     def reserve(self, destination: Path, is_folder: bool = False) -> None:
         """Check that a destination may be written, and note it as one of the job's outputs.

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import av
 
-from vsr_cli.media.ffmpeg import file_url, open_container, packets_of, run_ffmpeg
+from vsr_cli.media.ffmpeg import make_file_url, open_container, read_packets, run_ffmpeg
 from vsr_cli.operators.area import Area
 
 BITMAP_CODECS = ("dvd_subtitle", "hdmv_pgs_subtitle", "dvb_subtitle")
@@ -27,14 +27,14 @@ def crop_subtitles(own_file: Path, codec: str, kept: Area, width: int, height: i
     trimmed = own_file.with_suffix(".trimmed")
     moved = own_file.with_suffix(".moved")
     _encode_as_dvd_subtitles(own_file, codec, trimmed)
-    with open_container(trimmed) as source, av.open(file_url(moved), "w", format="matroska") as file:
+    with open_container(trimmed) as source, av.open(make_file_url(moved), "w", format="matroska") as file:
         stream = file.add_stream_from_template(source.streams[0], opaque=True)
         header = stream.codec_context.extradata or b""
         area = _scale_to_canvas(kept, width, height, header)
         header_without_size = re.sub(rb"size: .*\n", b"", header)
         stream.codec_context.extradata = f"size: {area.width}x{area.height}\n".encode() + header_without_size
         file.start_encoding()
-        for packet in packets_of(source):
+        for packet in read_packets(source):
             packet.update(_move_subtitle(bytes(packet), area))
             packet.stream = stream
             file.mux(packet)
@@ -49,7 +49,7 @@ def _encode_as_dvd_subtitles(source: Path, codec: str, destination: Path) -> Non
     arguments = ["-copyts"]
     if codec != "dvd_subtitle":  # in the other codecs, a subtitle ends when an empty one begins
         arguments.append("-fix_sub_duration")
-    run_ffmpeg(*arguments, "-i", file_url(source), "-c:s", "dvdsub", "-f", "matroska", file_url(destination))
+    run_ffmpeg(*arguments, "-i", make_file_url(source), "-c:s", "dvdsub", "-f", "matroska", make_file_url(destination))
 
 
 def _scale_to_canvas(area: Area, width: int, height: int, header: bytes) -> Area:

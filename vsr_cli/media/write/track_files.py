@@ -13,18 +13,18 @@ import av
 from av.container import OutputContainer
 from av.stream import Stream
 
-from vsr_cli.media.ffmpeg import file_url
+from vsr_cli.media.ffmpeg import make_file_url
 from vsr_cli.media.read.clock import LONGEST_GAP
 from vsr_cli.media.read.contents import Contents, Track
-from vsr_cli.media.read.sound import steady_sound, timed_packets
+from vsr_cli.media.read.sound import decode_steady_sound, read_timed_packets
 
 
 def decode_sound_to_file(contents: Contents, track: Track, until: Fraction | None, scratch: Path) -> Track:
     """Decode an audio track to a PCM file of one sample rate and channel layout. Return the track with that file."""
     path = scratch / f"sound-{track.index}"
-    with contents.open() as source, av.open(file_url(path), "w", format="nut") as file:
+    with contents.open() as source, av.open(make_file_url(path), "w", format="nut") as file:
         stream = file.add_stream("pcm_s16le", track.sound.rates[-1], layout=track.sound.layouts[-1])
-        for frame in steady_sound(source, track.index, track.shifts, track.sound):
+        for frame in decode_steady_sound(source, track.index, track.shifts, track.sound):
             if until is not None and (frame.time or 0) > until:
                 break
             file.mux(stream.encode(frame))
@@ -53,12 +53,12 @@ def copy_tracks_to_files(
     with contents.open() as source, ExitStack() as open_files:
         for track in tracks:
             path = scratch / f"track-{track.index}"
-            file = open_files.enter_context(av.open(file_url(path), "w", format="matroska"))
+            file = open_files.enter_context(av.open(make_file_url(path), "w", format="matroska"))
             with suppress(ValueError, av.FFmpegError):
                 stream = _start_stream(file, source.streams[track.index], track.canvas)
                 copies[track.index] = _TrackCopy(replace(track, own_file=path), file, stream)
         shifts = {index: copy.track.shifts for index, copy in copies.items()}
-        for packet, time in timed_packets(source, shifts):
+        for packet, time in read_timed_packets(source, shifts):
             if until is not None and time > until + LONGEST_GAP:
                 break
             copy = copies[packet.stream_index]

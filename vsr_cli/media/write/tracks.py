@@ -8,7 +8,7 @@ from pathlib import Path
 import av
 
 from vsr_cli.errors import Warn, is_disk_full
-from vsr_cli.media.ffmpeg import FfmpegError, file_url, run_ffmpeg
+from vsr_cli.media.ffmpeg import FfmpegError, make_file_url, run_ffmpeg
 from vsr_cli.media.read.contents import COPY, Contents, Track
 from vsr_cli.media.read.listing import list_streams
 from vsr_cli.media.read.source import SourceInfo
@@ -157,10 +157,10 @@ class _TrackPlanner:
         trial = self._scratch / f"trial-{track.index}"
         file = track.own_file or self._contents.path
         stream_index = 0 if track.own_file else track.index
-        arguments = ["-t", str(_TRIAL_SECONDS), "-i", file_url(file), "-map", f"0:{stream_index}"]
+        arguments = ["-t", str(_TRIAL_SECONDS), "-i", make_file_url(file), "-map", f"0:{stream_index}"]
         arguments += build_codec_arguments(track, 0)
         try:
-            run_ffmpeg(*arguments, "-f", self._container.muxer, file_url(trial))
+            run_ffmpeg(*arguments, "-f", self._container.muxer, make_file_url(trial))
             if track.kind == "data" and track.tag:  # without its tag, no player knows what the data is
                 return list_streams(trial).tags.get(0) == track.tag
             return True

@@ -9,7 +9,7 @@ from pathlib import Path
 from vsr_cli.errors import VsrError, Warn, is_disk_full
 from vsr_cli.media.ffmpeg import FfmpegError, open_container
 from vsr_cli.media.read.contents import Contents
-from vsr_cli.media.read.probe import picture_stream
+from vsr_cli.media.read.probe import choose_picture_stream
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.write.containers import GIF
 from vsr_cli.media.write.encode import VideoEncoder, choose_time_base
@@ -212,7 +212,7 @@ class VideoSink:
     def _check_frame_count(self) -> None:
         """Read the staged file back, and refuse it unless it has a packet for every frame."""
         with open_container(self._staged) as container:
-            packets = container.demux(picture_stream(container, self._name))
+            packets = container.demux(choose_picture_stream(container, self._name))
             count = sum(1 for packet in packets if packet.size > 0 and not packet.is_discard)
         expected = len(self._timings)
         if count != expected:

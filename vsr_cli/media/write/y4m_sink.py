@@ -81,7 +81,7 @@ class Y4mSink:
         """Write a frame's bytes as many times as the pacer says, and the header before the first frame."""
         if not self._pacer.has_begun:
             y4m.write_header(self._stream, self._output.format, self._pacer.rate)
-        copies = self._pacer.copies(timing)
+        copies = self._pacer.count_copies(timing)
         if copies != 1:
             rate = f"{float(self._pacer.rate):.5g}"
             self._warn(

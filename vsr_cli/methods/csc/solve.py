@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from vsr_cli.arrays import Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import Array, Shape, as_float, get_plane_shape
 from vsr_cli.camera.back_projection import back_project
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.csc.model import CscModel
@@ -20,9 +20,9 @@ from vsr_cli.methods.restraint import limit_artefact_sharpening
 from vsr_cli.methods.shipped import name_csc_model
 from vsr_cli.operators.filter_bank import FilterBank
 from vsr_cli.operators.separable import enlarge, resize
-from vsr_cli.operators.spectral import from_spectrum, laplacian_spectrum, to_spectrum
+from vsr_cli.operators.spectral import compute_laplacian_spectrum, from_spectrum, to_spectrum
 from vsr_cli.parallel import parallel_stream
-from vsr_cli.solvers.convolutional_coding import sparse_code
+from vsr_cli.solvers.convolutional_coding import find_sparse_code
 
 _SMOOTHNESS = 30
 _MARGIN = 8  # input pixels: the coding is periodic, and this keeps opposite borders apart
@@ -37,11 +37,11 @@ def smooth_part(plane: Array) -> Array:
 
     The filter's gain is |F|^2 / (|F|^2 + 30 |G|^2), where F is a 3x3 box of ones and G is the gradient.
     """
-    rows, columns = plane_shape(plane)
+    rows, columns = get_plane_shape(plane)
     vertical_response = 1 + 2 * np.cos(np.pi * np.arange(rows) / rows)
     horizontal_response = 1 + 2 * np.cos(np.pi * np.arange(columns) / columns)
     box_power = np.outer(vertical_response, horizontal_response) ** 2
-    denominator = box_power + _SMOOTHNESS * laplacian_spectrum((rows, columns))
+    denominator = box_power + _SMOOTHNESS * compute_laplacian_spectrum((rows, columns))
     spectrum = as_float(to_spectrum(plane) * box_power / denominator)
     return from_spectrum(spectrum)
 
@@ -68,18 +68,18 @@ def _denoise_detail(detail: Array, model: CscModel, noise: float) -> Array:
     if sparsity <= model.sparsity:
         return detail
     filters = FilterBank(model.low)
-    codes = sparse_code(_add_margin(detail), filters, sparsity, model.steps)
-    return _remove_margin(filters.forward(codes), plane_shape(detail))
+    codes = find_sparse_code(_add_margin(detail), filters, sparsity, model.steps)
+    return _remove_margin(filters.forward(codes), get_plane_shape(detail))
 
 
 def _enlarge_detail(detail: Array, model: CscModel) -> Array:
     """Enlarge a plane's detail: code it with the model's small filters, and rebuild it with the large ones."""
     padded = _add_margin(detail)
-    codes = sparse_code(padded, FilterBank(model.low), model.sparsity, model.steps)
+    codes = find_sparse_code(padded, FilterBank(model.low), model.sparsity, model.steps)
     # The filter banks are not named, so that each is freed as soon as it has been applied.
     enlarged = FilterBank(model.high[:-1], model.scale).forward(codes)
     enlarged = enlarged + FilterBank(model.high[-1:], model.scale).forward(padded[None])
-    return as_float(_remove_margin(enlarged, plane_shape(detail), model.scale))
+    return as_float(_remove_margin(enlarged, get_plane_shape(detail), model.scale))
 
 
 def enlarge_frame(observed: Array, model: CscModel, camera: Camera, parameters: CscParameters) -> Array:
@@ -95,7 +95,7 @@ def enlarge_frame(observed: Array, model: CscModel, camera: Camera, parameters: 
         oriented = _enlarge_detail(oriented, model)
         enlarged += np.rot90(oriented, -turns)[::row_step] / parameters.orientations
 
-    rows, columns = plane_shape(observed)
+    rows, columns = get_plane_shape(observed)
     enlarged = resize(enlarged, (rows * camera.scale, columns * camera.scale))
     if parameters.back_projection:
         return back_project(enlarged, observed, camera)

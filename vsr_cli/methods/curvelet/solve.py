@@ -9,20 +9,20 @@ from itertools import islice
 
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, as_float, get_plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.curvelet.parameters import CurveletParameters
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.restraint import limit_artefact_sharpening
 from vsr_cli.methods.samples import DataTerm, Neighbourhood
 from vsr_cli.methods.weights import blend_with_interpolation, compute_threshold_gain
-from vsr_cli.operators.curvelet import curvelets_for
+from vsr_cli.operators.curvelet import get_curvelets
 from vsr_cli.operators.differences import Gradient
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.parallel import parallel_map
-from vsr_cli.solvers.conjugate_gradient import conjugate_gradient
-from vsr_cli.solvers.forward_backward import Schedule, forward_backward, operator_norm
+from vsr_cli.solvers.conjugate_gradient import solve_by_conjugate_gradients
+from vsr_cli.solvers.forward_backward import Schedule, estimate_operator_norm, forward_backward
 from vsr_cli.solvers.proximal import soft_threshold
 from vsr_cli.solvers.vectors import dot
 
@@ -39,7 +39,7 @@ _DAMPING = 0.005  # keeps the least-squares fit smooth where there are no sample
 _LEAST_SQUARES_STEPS = 16
 
 
-def least_squares(data: DataTerm, start: Array, camera: Camera) -> Array:
+def fit_least_squares(data: DataTerm, start: Array, camera: Camera) -> Array:
     """Fit a high-resolution frame to its samples by least squares with slight smoothing, beginning at `start`."""
     scale_gain = min(2 / camera.scale, 1) ** 2
     damping = np.float32(_DAMPING * compute_threshold_gain(camera) * scale_gain)
@@ -50,7 +50,7 @@ def least_squares(data: DataTerm, start: Array, camera: Camera) -> Array:
         out[0] = data.multiply(planes[0]) + damping * gradient.adjoint(gradient.forward(planes[0]))
 
     fit = start[None].copy()
-    conjugate_gradient(multiply, data.right_side[None], fit, _LEAST_SQUARES_STEPS)
+    solve_by_conjugate_gradients(multiply, data.right_side[None], fit, _LEAST_SQUARES_STEPS)
     return as_float(fit[0])
 
 
@@ -63,11 +63,11 @@ class SparseProblem:
     def __init__(self, data: DataTerm, start: Array, camera: Camera, parameters: CurveletParameters) -> None:
         self._data = data
         self._parameters = parameters
-        self.frame = curvelets_for(plane_shape(start), parameters.scales)
-        self.start = self.frame.mirrored(start)
+        self.frame = get_curvelets(get_plane_shape(start), parameters.scales)
+        self.start = self.frame.analyse_mirrored(start)
         self._weights = self._compute_l1_weights(camera.noise**2 + _MODEL_VARIANCE)
         # The frame is tight, so the data term's norm is the whole operator's.
-        self._step = parameters.step / operator_norm(data.multiply, np.ones_like(start))
+        self._step = parameters.step / estimate_operator_norm(data.multiply, np.ones_like(start))
 
     def compute_cost(self, coefficients: Array) -> float:
         """Compute the data term plus the l1 term, less a constant."""
@@ -105,7 +105,7 @@ class SparseProblem:
         """
         noise_deviation = noise_variance**0.5
         magnitudes = np.abs(self.start.view(np.complex64))
-        for band in self.frame.bands(magnitudes):
+        for band in self.frame.split_bands(magnitudes):
             for wedge in band:
                 if self._parameters.adaptive:
                     wedge[:] = smooth(wedge, _POOLING_SIGMA)
@@ -144,7 +144,7 @@ def solve(window: Window, parameters: CurveletParameters) -> Reconstruction:
                 neighbour.refine_motion(estimate, camera, parameters.motion_smoothness) for neighbour in neighbours
             ]
             data = DataTerm(window.frames[t], neighbours, estimate, camera)
-            estimate = least_squares(data, estimate, camera)
+            estimate = fit_least_squares(data, estimate, camera)
         if neighbours and t > 0:
             flows[t - 1] = neighbours[0].flow
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.operators.blocks import add_channels, to_channels
 from vsr_cli.operators.filters import smooth
@@ -21,12 +21,12 @@ _LUMA_VARIANCE_FLOOR = np.float32(12)  # squared levels; so little variance does
 _EDGE_LEVELS = np.float32(6)  # a contrast that makes an edge
 
 
-def colour_channel_count(scale: int) -> int:
+def count_colour_channels(scale: int) -> int:
     """Return the number of input channels of the colour network."""
     return _BLOCKS * scale**2 + _SCALARS
 
 
-def colour_features(chroma: Sequence[Array], guide: Array, camera: Camera, is_subsampled: bool) -> Array:
+def build_colour_features(chroma: Sequence[Array], guide: Array, camera: Camera, is_subsampled: bool) -> Array:
     """Compute the colour network's input channels from the two colour planes and the enlarged luma.
 
     `guide` is the solved luma, on the grid of the enlarged colour planes.
@@ -35,8 +35,8 @@ def colour_features(chroma: Sequence[Array], guide: Array, camera: Camera, is_su
     each plane, and the guide's own detail. The five signed channels that follow are the same at the planes' own size.
     """
     scale = camera.scale
-    shape = plane_shape(chroma[0])
-    features = np.empty((colour_channel_count(scale), *shape), np.float32)
+    shape = get_plane_shape(chroma[0])
+    features = np.empty((count_colour_channels(scale), *shape), np.float32)
     blocks = features[: _BLOCKS * scale**2].reshape(_BLOCKS, scale**2, *shape)
     scalars = features[_BLOCKS * scale**2 :]
 
@@ -66,5 +66,5 @@ def colour_features(chroma: Sequence[Array], guide: Array, camera: Camera, is_su
 
 def corrected(chroma: Sequence[Array], correction: Array, scale: int) -> list[Array]:
     """Enlarge the two colour planes by Lanczos, and add to each its half of the network's output."""
-    halves = correction.reshape(2, scale**2, *plane_shape(correction))
+    halves = correction.reshape(2, scale**2, *get_plane_shape(correction))
     return [add_channels(enlarge(plane, scale), half, scale) for plane, half in zip(chroma, halves, strict=True)]

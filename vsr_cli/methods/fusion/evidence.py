@@ -11,12 +11,12 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.camera.chroma import precompensate, round_trip
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.camera.noise import compression_noise
+from vsr_cli.camera.noise import estimate_compression_noise
 from vsr_cli.methods.fusion.neighbours import RESIDUAL_GAIN, NeighbourSampler
-from vsr_cli.methods.fusion.recurrence import PreviousResult, recurrent_channel_count, warp_previous, weigh_change
+from vsr_cli.methods.fusion.recurrence import PreviousResult, count_recurrent_channels, warp_previous, weigh_change
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.operators.blocks import add_channels, to_channels
@@ -55,17 +55,17 @@ RECURRENT = 3
 _BLUR_PROBE_ROWS = 33
 
 
-def channel_count(scale: int, version: int = RECURRENT) -> int:
+def count_channels(scale: int, version: int = RECURRENT) -> int:
     """Return the number of input channels of a luma network."""
     block_channels = BLOCKS * scale**2
     if version >= RECURRENT:
-        return block_channels + _FORMAT_3_SCALARS + recurrent_channel_count(scale)
+        return block_channels + _FORMAT_3_SCALARS + count_recurrent_channels(scale)
     if version == 2:
         return block_channels + _FORMAT_2_SCALARS
     return block_channels + _FORMAT_1_SCALARS
 
 
-def contrast_channel(scale: int) -> int:
+def locate_contrast_channel(scale: int) -> int:
     """Return the index of the channel that depends only on the frame's own local contrast."""
     return BLOCKS * scale**2 + _CONTRAST
 
@@ -74,7 +74,7 @@ def contrast_channel(scale: int) -> int:
 def _measure_blur_losses(scale: int, blur: Blur) -> tuple[float, float]:
     """Return the share of contrast that the camera loses at the input's highest frequency, and at half of it."""
     middle_row = _BLUR_PROBE_ROWS // 2
-    weights = Camera(scale, blur).sampling((_BLUR_PROBE_ROWS, 1)).vertical.toarray()[middle_row]
+    weights = Camera(scale, blur).make_sampling((_BLUR_PROBE_ROWS, 1)).vertical.toarray()[middle_row]
     offsets = np.arange(len(weights)) - ((middle_row + 0.5) * scale - 0.5)
     high, middle = (1 - float(np.cos(np.pi * frequency / scale * offsets) @ weights) for frequency in (1, 0.5))
     return high, middle
@@ -105,7 +105,7 @@ class Evidence:
             window = replace(window, facts=())
         self._version = version
         self._camera = window.camera
-        self._facts = window.facts_of(reference)
+        self._facts = window.get_facts(reference)
         self._observed = as_float(window.frames[reference])
         self._local_mean = smooth(self._observed, 1)
         self._contrast = smooth(np.abs(self._observed - self._local_mean), 1)
@@ -114,14 +114,14 @@ class Evidence:
         self._precompensated = precompensate(self._observed, self._camera)
         self.estimate = enlarge(self._precompensated, self._camera.scale)
 
-    def features(self) -> Array:
+    def build_features(self) -> Array:
         """Refine the neighbours' motion, and compute the network's input channels for the next pass.
 
         The channels for the previous frame's result are left at zero.
         """
         scale = self._camera.scale
-        shape = plane_shape(self._observed)
-        features = np.empty((channel_count(scale, self._version), *shape), np.float32)
+        shape = get_plane_shape(self._observed)
+        features = np.empty((count_channels(scale, self._version), *shape), np.float32)
         blocks = features[: BLOCKS * scale**2].reshape(BLOCKS, scale**2, *shape)
         scalars = features[BLOCKS * scale**2 :]
 
@@ -144,7 +144,7 @@ class Evidence:
         if carried is None:
             return
         scale = self._camera.scale
-        channels = features[-recurrent_channel_count(scale) :]
+        channels = features[-count_recurrent_channels(scale) :]
         warp_previous(carried, scale, channels[1:])
         channels[1:] -= features[: scale**2]  # the estimate, less the local mean
         weigh_change(channels, self._local_mean, self._contrast, self._camera.noise)
@@ -158,7 +158,7 @@ class Evidence:
         self.estimate -= np.float32(cv2.mean(correction.reshape(-1, correction.shape[-1]))[0])
         self._is_first_pass = False
 
-    def carried(self) -> PreviousResult | None:
+    def hand_on(self) -> PreviousResult | None:
         """Return this frame's result and motion for the next frame to use, or None if there is no next frame."""
         flow = self.neighbours.get_flow_from(1)
         return None if flow is None else PreviousResult(self.estimate, flow)
@@ -169,10 +169,10 @@ class Evidence:
         The first estimate is a plain enlargement, so that can be worked out at the input's size, which costs less.
         """
         camera = self._camera
-        shape = plane_shape(self._observed)
+        shape = get_plane_shape(self._observed)
         if self._is_first_pass:
             return round_trip(camera.scale, camera.blur, shape).forward(self._precompensated)
-        return camera.sampling(shape).forward(self.estimate)
+        return camera.make_sampling(shape).forward(self.estimate)
 
     def _write_format_1_scalars(self, scalars: Array) -> None:
         """Write the channels for the frame's own residual, its noise and contrast, the blur and the pass."""
@@ -204,7 +204,7 @@ class Evidence:
         step = self._facts.quantiser_step
         if not step:
             return
-        noise = min(compression_noise(step), 2 * self._camera.noise)  # so that a lower --noise holds
+        noise = min(estimate_compression_noise(step), 2 * self._camera.noise)  # so that a lower --noise holds
         scalars[_CODEC_NOISE] = _noise_in_contrast(self._contrast, noise)
         if self._facts.is_blocky:
             scalars[_BLOCKY_NOISE] = scalars[_CODEC_NOISE]

@@ -12,8 +12,8 @@ from typing import Literal, get_args
 
 from vsr_cli.arrays import Array
 from vsr_cli.errors import VsrError
-from vsr_cli.methods.fusion.colour import colour_channel_count
-from vsr_cli.methods.fusion.evidence import RECURRENT, channel_count, contrast_channel
+from vsr_cli.methods.fusion.colour import count_colour_channels
+from vsr_cli.methods.fusion.evidence import RECURRENT, count_channels, locate_contrast_channel
 from vsr_cli.methods.fusion.margins import run_within_margins
 from vsr_cli.methods.model_files import check_finite, check_format, find_model, reading_model
 from vsr_cli.methods.networks.general import GeneralNetwork
@@ -32,7 +32,7 @@ PARTS: tuple[Part, ...] = get_args(Part)
 _MAX_FILE_BYTES = 100_000_000
 
 
-def metadata_for(graph: bytes, scale: int, version: int = FORMAT) -> dict[str, str]:
+def make_metadata(graph: bytes, scale: int, version: int = FORMAT) -> dict[str, str]:
     """Return the metadata that mark an ONNX file as a fusion model with this encoded graph."""
     return {
         "vsr_kind": "fusion",
@@ -42,11 +42,11 @@ def metadata_for(graph: bytes, scale: int, version: int = FORMAT) -> dict[str, s
     }
 
 
-def ends_of(part: Part, scale: int, version: int = RECURRENT) -> tuple[int, int]:
+def count_end_channels(part: Part, scale: int, version: int = RECURRENT) -> tuple[int, int]:
     """Return the numbers of input and of output channels of a part's network."""
     if part == "colour":
-        return colour_channel_count(scale), 2 * scale**2
-    return channel_count(scale, version), scale**2
+        return count_colour_channels(scale), 2 * scale**2
+    return count_channels(scale, version), scale**2
 
 
 def _read_header(path: Path, data: bytes) -> tuple[int, int]:
@@ -55,7 +55,7 @@ def _read_header(path: Path, data: bytes) -> tuple[int, int]:
     version = int(metadata["vsr_format"])
     scale = int(metadata["vsr_scale"])
     check_format(path, version, FORMAT)
-    if version < 1 or scale < 1 or not metadata_for(graph, scale, version).items() <= metadata.items():
+    if version < 1 or scale < 1 or not make_metadata(graph, scale, version).items() <= metadata.items():
         raise ValueError("the metadata do not fit the graph")
     return version, scale
 
@@ -101,9 +101,9 @@ class FusionModel:
     def _add_network(self, part: Part, graph: Graph) -> None:
         """Prepare one part's network: on the fast kernel if that knows its graph, and otherwise on a general runner."""
         check_finite(self._path, list_conv_weights(graph))
-        is_recurrent = graph.inputs[0].shape[1:2] == (channel_count(self.scale, RECURRENT),)
+        is_recurrent = graph.inputs[0].shape[1:2] == (count_channels(self.scale, RECURRENT),)
         self._channel_versions[part] = self.version if is_recurrent else min(self.version, RECURRENT - 1)
-        inputs, outputs = ends_of(part, self.scale, self._channel_versions[part])
+        inputs, outputs = count_end_channels(part, self.scale, self._channel_versions[part])
 
         kernels = match_residual(graph)
         if kernels:
@@ -127,11 +127,11 @@ class FusionModel:
                 )
         return self._residual_kernels
 
-    def channel_version(self, part: Part) -> int:
+    def get_channel_version(self, part: Part) -> int:
         """Return the version of the input channels that a part's network takes."""
         return self._channel_versions[part]
 
-    def correction(self, features: Array, part: Part = "frames") -> Array:
+    def compute_correction(self, features: Array, part: Part = "frames") -> Array:
         """Run a part's network on its input channels, and return the correction to add to the estimate.
 
         The luma's flat margins are skipped, if the network is known to give zeros there.
@@ -139,9 +139,9 @@ class FusionModel:
         network = self.networks[part]
         if part == "colour" or network.reach is None or not network.keeps_zero:
             return network.run(features)
-        return run_within_margins(network.run, features, features[contrast_channel(self.scale)], network.reach)
+        return run_within_margins(network.run, features, features[locate_contrast_channel(self.scale)], network.reach)
 
 
-def fusion_model(own: str, scale: int, is_small: bool = False) -> FusionModel:
+def choose_fusion_model(own: str, scale: int, is_small: bool = False) -> FusionModel:
     """Load the user's model file, `own`, or the package's model for a scale if the user named none."""
     return find_model(FusionModel, own, name_fusion_model(scale, is_small), scale)

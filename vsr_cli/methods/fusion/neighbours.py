@@ -17,7 +17,7 @@ from vsr_cli.methods.method import Window
 from vsr_cli.methods.samples import Neighbour, Neighbourhood
 from vsr_cli.motion.lucas_kanade import match
 from vsr_cli.operators.filters import convolve, smooth
-from vsr_cli.operators.splat import row_buffers, splat
+from vsr_cli.operators.splat import allocate_row_buffers, splat
 from vsr_cli.parallel import parallel_map
 
 RESIDUAL_GAIN = np.float32(3)
@@ -112,7 +112,7 @@ class NeighbourSampler:
         """
         camera = self._window.camera
         residuals, coverage, mismatch = out
-        blurred = convolve(estimate, camera.taps_before_bilinear())
+        blurred = convolve(estimate, camera.fit_taps_before_bilinear())
         tolerance = self._compute_tolerance(is_first_pass)
 
         def sample_side(side: int) -> list[Neighbour]:
@@ -121,7 +121,7 @@ class NeighbourSampler:
             add_samples = partial(self._add_samples, blurred, tolerance, sums)
             if is_first_pass:
                 direction = -1 if side == _PAST else 1
-                refined = self._neighbourhood.along(self._reference, direction, self._radii[side], add_samples)
+                refined = self._neighbourhood.list_along(self._reference, direction, self._radii[side], add_samples)
             else:
                 refined = [add_samples(neighbour) for neighbour in self._sides[side]]
             packed_sums = sums.reshape(len(sums), -1).view(np.uint64)
@@ -146,8 +146,8 @@ class NeighbourSampler:
 
     def _compare_quantiser(self, index: int) -> float:
         """Return the doublings, from -1 to 1, by which the reference's quantiser is coarser than another frame's."""
-        reference_step = self._window.facts_of(self._reference).quantiser_step
-        other_step = self._window.facts_of(index).quantiser_step
+        reference_step = self._window.get_facts(self._reference).quantiser_step
+        other_step = self._window.get_facts(index).quantiser_step
         if not reference_step or not other_step:
             return 0
         return min(max(math.log2(reference_step / other_step), -1), 1)
@@ -156,7 +156,7 @@ class NeighbourSampler:
         """Return the squared residual that a correctly placed sample may have, at each pixel."""
         # Until a pass has resolved it, aliasing makes good samples disagree with the estimate.
         aliasing = np.float32(1 if is_first_pass else _ALIASING_AFTER_FIRST_PASS) * self._contrast**2
-        if self._window.facts_of(self._reference).real_rows is not None:
+        if self._window.get_facts(self._reference).real_rows is not None:
             aliasing *= np.float32(_FIELD_TOLERANCE)
         return as_float(aliasing + np.float32(4 + 4 * self._window.camera.noise**2))
 
@@ -165,12 +165,12 @@ class NeighbourSampler:
         camera = self._window.camera
         flow, residual = match(neighbour.frame, neighbour.flow, blurred, camera.scale, camera.noise)
         trust = smooth(residual * residual, 1)
-        positions, buffers = row_buffers(residual.shape[1])
+        positions, buffers = allocate_row_buffers(residual.shape[1])
         _energy_to_trust(trust, flow, tolerance.ravel(), positions, buffers[0])
         coarseness = self._compare_quantiser(neighbour.index)
         if coarseness:
             trust *= np.float32(2**coarseness)
-        real_rows = self._window.facts_of(neighbour.index).real_rows
+        real_rows = self._window.get_facts(neighbour.index).real_rows
         if real_rows is not None:
             trust[1 - real_rows :: 2] = 0
         splat(residual, trust, flow, camera.scale, sums)

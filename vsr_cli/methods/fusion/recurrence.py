@@ -12,7 +12,7 @@ import numpy as np
 from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.compiled import kernel
 from vsr_cli.motion.light import LIGHT_REACH
-from vsr_cli.operators.filters import smooth, trend
+from vsr_cli.operators.filters import estimate_trend, smooth
 from vsr_cli.operators.spline_taps import gather_taps
 
 _CHANGE_GAIN = np.float32(2)
@@ -21,7 +21,7 @@ _SUBPIXELS = 1 << _SUBPIXEL_BITS  # positions are rounded to this many steps in 
 _SUBPIXEL_MASK = _SUBPIXELS - 1
 
 
-def recurrent_channel_count(scale: int) -> int:
+def count_recurrent_channels(scale: int) -> int:
     """Return the number of input channels that hold the previous frame's result."""
     return 1 + scale**2
 
@@ -95,7 +95,7 @@ def weigh_change(channels: Array, local_mean: Array, contrast: Array, noise: flo
     """
     blocks = channels[1:]
     coarse_change = as_float(blocks.mean(axis=0)) - local_mean
-    light = trend(coarse_change, LIGHT_REACH)
+    light = estimate_trend(coarse_change, LIGHT_REACH)
     coarse_change -= light
     tolerance = np.float32(0.5) * contrast * contrast + np.float32(4 + 2 * noise**2)
     trust = tolerance / (tolerance + smooth(coarse_change * coarse_change, 1))

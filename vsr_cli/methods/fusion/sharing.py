@@ -9,7 +9,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.methods.method import Solved
 from vsr_cli.motion.flow import SPARSE, estimate_flow, resize_flow
 from vsr_cli.operators.filters import smooth
@@ -39,7 +39,7 @@ def _average_detail(frame: Array, neighbours: Sequence[Array], scale: int) -> Ar
     change = np.zeros_like(frame)
     weights = np.ones_like(frame)
     for neighbour in neighbours:
-        warp = Warp(resize_flow(estimate_flow(small, _halve(neighbour), _SEARCH), plane_shape(frame)))
+        warp = Warp(resize_flow(estimate_flow(small, _halve(neighbour), _SEARCH), get_plane_shape(frame)))
         difference = (warp.forward(neighbour) - frame) * warp.inside
         coarse = smooth(difference, _COARSE_SIGMA * scale)
         # One expression, so that each of these large arrays is freed as soon as it is used.

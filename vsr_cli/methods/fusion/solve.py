@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.camera.back_projection import back_project
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.fusion.evidence import RECURRENT, Evidence, Radii
-from vsr_cli.methods.fusion.model import FusionModel, Part, fusion_model
+from vsr_cli.methods.fusion.model import FusionModel, Part, choose_fusion_model
 from vsr_cli.methods.fusion.parameters import FusionParameters
 from vsr_cli.methods.fusion.recurrence import PreviousResult
 from vsr_cli.methods.fusion.sharing import share_detail
@@ -20,7 +20,7 @@ from vsr_cli.methods.fusion.symmetry import VIEWS
 from vsr_cli.methods.method import Solved, Window
 from vsr_cli.methods.samples import Neighbourhood
 from vsr_cli.operators.separable import resize
-from vsr_cli.parallel import core_count, parallel_stream
+from vsr_cli.parallel import get_core_count, parallel_stream
 
 _FIRST_AVERAGED_PASS = 3  # by then the estimate has settled
 _CLEAN_NOISE = 1  # below this noise, the result is made to agree with the input
@@ -45,8 +45,8 @@ class _FrameSolver:
         self._evidence = evidence
         self._model = model
         self._part = part
-        self._features = evidence.features()
-        self._is_recurrent = model.channel_version(part) >= RECURRENT
+        self._features = evidence.build_features()
+        self._is_recurrent = model.get_channel_version(part) >= RECURRENT
 
     def run_passes(self, passes: int, previous: _FusedFrame | None = None) -> _FusedFrame:
         """Run all the passes, and return the mean of those after which the estimate has settled.
@@ -61,12 +61,12 @@ class _FrameSolver:
 
         settled: list[Array] = []
         for number, view in zip(range(1, passes + 1), cycle(VIEWS)):
-            view = view.allowed(is_field=self._part == "fields", is_recurrent=self._is_recurrent)
+            view = view.restrict(is_field=self._part == "fields", is_recurrent=self._is_recurrent)
             if number > 1:
-                self._features = evidence.features()
+                self._features = evidence.build_features()
             evidence.recall(self._features, previous_result)
-            correction = self._model.correction(view.of_features(self._features, scale), self._part)
-            evidence.correct(view.inverse.of_correction(correction, scale))
+            correction = self._model.compute_correction(view.apply_to_features(self._features, scale), self._part)
+            evidence.correct(view.inverse.apply_to_correction(correction, scale))
             if _FIRST_AVERAGED_PASS <= number < passes:
                 settled.append(evidence.estimate.copy())
 
@@ -87,16 +87,16 @@ def _find_needed_frames(window: Window, sharing: int, is_recurrent: bool) -> ran
 def _fuse_frames(window: Window, model: FusionModel, parameters: FusionParameters) -> Iterator[_FusedFrame | None]:
     """Fuse the frames that are needed, in order, and give None in place of each of the others."""
     effort = parameters.choose_effort(model.scale)
-    kept_radius = effort.radius + 1 if core_count() > 1 else effort.radius
+    kept_radius = effort.radius + 1 if get_core_count() > 1 else effort.radius
     neighbourhood = Neighbourhood(window, kept_radius)
     parts: list[Part] = ["frames" if facts.real_rows is None else "fields" for facts in window.facts]
-    is_recurrent = any(model.channel_version(part) >= RECURRENT for part in parts)
+    is_recurrent = any(model.get_channel_version(part) >= RECURRENT for part in parts)
     needed = _find_needed_frames(window, parameters.sharing, is_recurrent)
     previous: _FusedFrame | None = None
 
     def prepare(index: int) -> _FrameSolver:
         """Do the work on a frame that needs no other frame's result."""
-        version = model.channel_version(parts[index])
+        version = model.get_channel_version(parts[index])
         has_previous_result = version >= RECURRENT and index > needed.start
         radii = Radii(past=effort.past if has_previous_result else effort.radius, future=effort.radius)
         return _FrameSolver(Evidence(window, neighbourhood, index, radii, version), model, parts[index])
@@ -123,16 +123,16 @@ def _fuse_frames(window: Window, model: FusionModel, parameters: FusionParameter
 def _adapt_to_model(window: Window, model: FusionModel) -> Window:
     """Return the window at the model's scale. Fields count as whole frames if the model has no network for them."""
     camera = window.camera
-    all_facts = [window.facts_of(index) for index in range(len(window.frames))]
+    all_facts = [window.get_facts(index) for index in range(len(window.frames))]
     if "fields" not in model.networks:
         all_facts = [facts._replace(real_rows=None) for facts in all_facts]
-    blur = camera.blur.rescaled(camera.scale, model.scale)
+    blur = camera.blur.rescale(camera.scale, model.scale)
     return replace(window, camera=replace(camera, scale=model.scale, blur=blur), facts=all_facts)
 
 
 def _resize_and_add_flows(fused: Iterator[_FusedFrame | None], window: Window, scale: int) -> Iterator[Solved]:
     """Resize the fused frames to the wanted scale, and pair each with its flow to the next frame."""
-    rows, columns = plane_shape(window.frames)
+    rows, columns = get_plane_shape(window.frames)
     output_shape = rows * scale, columns * scale
     waiting = deque(islice(fused, 1))  # a frame's flow is refined when the next frame is fused
 
@@ -155,7 +155,7 @@ def _back_project_if_clean(solved: Iterator[Solved], window: Window, camera: Cam
     def back_project_frame(numbered: tuple[int, Solved]) -> Solved:
         """Back-project one frame, unless it was skipped or comes from a field."""
         index, (frame, flow) = numbered
-        if frame is not None and window.facts_of(index).real_rows is None:
+        if frame is not None and window.get_facts(index).real_rows is None:
             frame = back_project(frame, as_float(window.frames[index]), camera, _NETWORK_ERROR)
         return Solved(frame, flow)
 
@@ -167,7 +167,7 @@ def _back_project_if_clean(solved: Iterator[Solved], window: Window, camera: Cam
 def solve(window: Window, parameters: FusionParameters) -> Iterator[Solved]:
     """Enlarge a window's frames by the fusion method, and give them in order."""
     camera = window.camera
-    model = fusion_model(parameters.model, camera.scale, is_small=parameters.effort == 1)
+    model = choose_fusion_model(parameters.model, camera.scale, is_small=parameters.effort == 1)
     window = _adapt_to_model(window, model)
 
     fused = _fuse_frames(window, model, parameters)

@@ -14,15 +14,15 @@ from vsr_cli.methods.fusion.evidence import (
     OWN_RESIDUAL,
     PAST_MISMATCH,
     SIGNED_BLOCKS,
-    channel_count,
+    count_channels,
 )
 
 _BLOCKS_IN_REVERSED_TIME = 0, 2, 1, 4, 3  # the past's blocks and the future's change places
 
 
-def _first_previous_channel(scale: int) -> int:
+def _locate_previous_channels(scale: int) -> int:
     """Return the index of the block that holds the previous result. Only a recurrent network's input is so long."""
-    return channel_count(scale) - scale**2
+    return count_channels(scale) - scale**2
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Symmetry:
     reverses_time: bool = False
     negates: bool = False
 
-    def of_features(self, features: Array, scale: int) -> Array:
+    def apply_to_features(self, features: Array, scale: int) -> Array:
         """Apply the symmetry to the network's input channels."""
         if self == Symmetry():
             return features
@@ -44,17 +44,17 @@ class Symmetry:
         if self.negates:
             result[: SIGNED_BLOCKS * scale**2] *= -1
             result[BLOCKS * scale**2 + OWN_RESIDUAL] *= -1
-            result[_first_previous_channel(scale) :] *= -1
+            result[_locate_previous_channels(scale) :] *= -1
         return result
 
-    def of_correction(self, correction: Array, scale: int) -> Array:
+    def apply_to_correction(self, correction: Array, scale: int) -> Array:
         """Apply the symmetry to the network's output channels."""
         if self == Symmetry():
             return correction
         sign = -1 if self.negates else 1
         return as_float(self._orient(correction)[self._order_block(scale)] * sign)
 
-    def allowed(self, is_field: bool, is_recurrent: bool) -> "Symmetry":
+    def restrict(self, is_field: bool, is_recurrent: bool) -> "Symmetry":
         """Return the symmetry without the changes that a network never sees.
 
         Fields are never transposed, and a recurrent network never runs backwards in time.
@@ -94,7 +94,7 @@ class Symmetry:
         if self.reverses_time:
             scalars[[PAST_MISMATCH, FUTURE_MISMATCH]] = scalars[[FUTURE_MISMATCH, PAST_MISMATCH]]
         order = np.concatenate([*block_channels, scalars])
-        first_previous = _first_previous_channel(scale)
+        first_previous = _locate_previous_channels(scale)
         if count > first_previous:
             order[first_previous:] = first_previous + within_block
         return order

@@ -15,7 +15,7 @@ from vsr_cli.methods.multiview.view import View, compute_slopes
 from vsr_cli.operators.haar import Haar
 from vsr_cli.parallel import parallel_map
 from vsr_cli.solvers.forward_backward import Schedule, forward_backward
-from vsr_cli.solvers.penalties import huber
+from vsr_cli.solvers.penalties import compute_huber
 from vsr_cli.solvers.proximal import shrink_huber
 from vsr_cli.solvers.sparse_priors import SmoothPrior
 from vsr_cli.solvers.vectors import add_scaled, dot
@@ -98,7 +98,7 @@ class JointSolver:
 
         parallel_map(align_view, range(len(self.views)))
 
-    def view_image(self, j: int) -> Array:
+    def render_view(self, j: int) -> Array:
         """Render view `j` at full resolution, as the warped background plus the view's foreground."""
         return self.views[j].warp.forward(self.images[0]) + self.images[j + 1]
 
@@ -176,5 +176,5 @@ class JointSolver:
         norms: list[float] = []
         for part, unit in zip(self._split_move(move), self._units, strict=True):
             magnitudes = as_float(np.abs(part) * unit)
-            norms.append(float(huber(magnitudes, _MOVE_KNEE).sum()))
+            norms.append(float(compute_huber(magnitudes, _MOVE_KNEE).sum()))
         return sum(norms)

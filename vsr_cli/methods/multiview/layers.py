@@ -10,14 +10,14 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vsr_cli.arrays import Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import Array, Shape, as_float, get_plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.multiview.algorithm import JointSolver, Model
 from vsr_cli.methods.multiview.parameters import StackParameters
 from vsr_cli.methods.multiview.view import View
 from vsr_cli.methods.weights import compute_prior_gain, compute_threshold_gain
 from vsr_cli.motion.confidence import sample_confidence
-from vsr_cli.motion.transforms import Transform, at_scale, moved_corners, shift, transform_warp
+from vsr_cli.motion.transforms import Transform, move_corners, rescale_transform, shift, transform_warp
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.parallel import parallel_map
 from vsr_cli.solvers.sparse_priors import HaarPrior, SmoothPrior, VariationPrior
@@ -75,7 +75,7 @@ def _align_pictures(
 
     def align(j: int) -> None:
         """Warp picture `j` into the stack."""
-        warp = transform_warp(transforms[j], shape, plane_shape(pictures[j]))
+        warp = transform_warp(transforms[j], shape, get_plane_shape(pictures[j]))
         values[j] = warp.forward(pictures[j])
         is_shown[j] = warp.inside
 
@@ -100,7 +100,7 @@ def solve_layers(
     scale = camera.scale
     (rows, columns), (x, y) = _choose_canvas(frames, to_anchor)
     canvas = (rows * scale, columns * scale)
-    to_canvas = [at_scale(shift(x, y) @ transform, scale) for transform in to_anchor]
+    to_canvas = [rescale_transform(shift(x, y) @ transform, scale) for transform in to_anchor]
     views, images, foreground_priors = _initialise_layers(frames, to_canvas, canvas, anchor, camera, parameters)
 
     background_prior = _create_background_prior(canvas, len(frames), camera, parameters, repeated_noise_share)
@@ -117,7 +117,7 @@ def solve_layers(
 def _choose_canvas(frames: Sequence[Array], to_anchor: Sequence[Transform]) -> tuple[Shape, tuple[int, int]]:
     """Return the shape of a background that covers every frame, and the anchor's x and y on it, in input pixels."""
     pairs = zip(to_anchor, frames, strict=True)
-    corners = np.vstack([moved_corners(transform, plane_shape(frame)) for transform, frame in pairs])
+    corners = np.vstack([move_corners(transform, get_plane_shape(frame)) for transform, frame in pairs])
     left, top = np.floor(corners.min(axis=0)).astype(int) - _CANVAS_MARGIN
     right, bottom = np.ceil(corners.max(axis=0)).astype(int) + _CANVAS_MARGIN
     shape = (int(bottom - top + 1), int(right - left + 1))
@@ -147,8 +147,8 @@ def _initialise_layers(
         frame = frames[j]
         view = View(
             observed=frame,
-            measure=camera.sampling(plane_shape(frame)),
-            shape=plane_shape(enlarged[j]),
+            measure=camera.make_sampling(get_plane_shape(frame)),
+            shape=get_plane_shape(enlarged[j]),
             start=to_canvas[j],
             canvas=canvas,
             kind=None if j == anchor else parameters.transform,

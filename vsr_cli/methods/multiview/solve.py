@@ -10,7 +10,7 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import Array, Shape, as_float, get_plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.multiview.algorithm import JointSolver
@@ -23,7 +23,7 @@ from vsr_cli.methods.sadmm.solve import solve_single_frame
 from vsr_cli.methods.weights import blend_with_interpolation
 from vsr_cli.motion.confidence import sample_confidence
 from vsr_cli.motion.registration import Registration
-from vsr_cli.motion.transforms import Transform, at_scale, fit_flow, moved_corners, transform_flow
+from vsr_cli.motion.transforms import Transform, fit_flow, move_corners, rescale_transform, transform_flow
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.parallel import parallel_map
@@ -37,7 +37,7 @@ def solve(window: Window, parameters: MultiviewParameters) -> Reconstruction:
 
     The flows within a group are replaced by those of the refined transforms.
     """
-    rows, columns = plane_shape(window.frames)
+    rows, columns = get_plane_shape(window.frames)
     scale = window.camera.scale
     poses = _estimate_poses(window.flows, parameters.transform)
     frames = np.empty((len(poses), rows * scale, columns * scale), np.float32)
@@ -48,7 +48,7 @@ def solve(window: Window, parameters: MultiviewParameters) -> Reconstruction:
         frames[group] = parallel_map(partial(_render_frame, window, solver, group, parameters), range(len(group)))
         for t, (view, next_view) in enumerate(pairwise(solver.views), start=group.start):
             to_next_view = np.linalg.solve(next_view.transform, view.transform)
-            flows[t] = transform_flow(at_scale(to_next_view, 1 / scale), (rows, columns))
+            flows[t] = transform_flow(rescale_transform(to_next_view, 1 / scale), (rows, columns))
     return Reconstruction(frames, flows)
 
 
@@ -79,10 +79,10 @@ def _measure_pan(poses: list[Transform], group: range, shape: Shape) -> float:
     """Measure the furthest that a corner of the group's anchor moves in the group, as a share of the frame's size."""
     rows, columns = shape
     anchor_to_first = np.linalg.inv(poses[_choose_anchor(group)])
-    corners = moved_corners(np.eye(3), shape)
+    corners = move_corners(np.eye(3), shape)
     pans: list[float] = []
     for t in group:
-        distances = np.abs(moved_corners(poses[t] @ anchor_to_first, shape) - corners)
+        distances = np.abs(move_corners(poses[t] @ anchor_to_first, shape) - corners)
         pans.append((distances / (columns, rows)).max())
     return max(pans)
 
@@ -116,7 +116,7 @@ def _render_frame(window: Window, solver: JointSolver, group: range, parameters:
     """Render the finished output frame for view `j` of a solved group."""
     camera = window.camera
     t = group[j]
-    frame = solver.view_image(j)
+    frame = solver.render_view(j)
     if len(group) == 1:
         frame = blend_with_interpolation(frame, enlarge(window.frames[t], camera.scale), camera)
     elif parameters.fallback:
@@ -129,7 +129,7 @@ def _fall_back_to_single_frame(frame: Array, view: View, background: Array, came
 
     In such places the scene is not a plane, so no one transform fits it.
     """
-    rows, columns = plane_shape(frame)
+    rows, columns = get_plane_shape(frame)
     misfit = view.compute_residual(background, foreground=np.zeros_like(frame))
     confidence = smooth(sample_confidence(view.observed, misfit * _MISFIT_SHARE, camera.noise), 1)
     single_frame = solve_single_frame(view.observed, camera, SadmmParameters())

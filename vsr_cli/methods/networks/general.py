@@ -9,14 +9,14 @@ from itertools import pairwise, product
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, as_float, get_plane_shape
 from vsr_cli.errors import VsrError
 from vsr_cli.methods.networks.graphs import find_misfit_weights, find_reach
 from vsr_cli.methods.networks.onnx_file import Graph, Port, find_external_files, read_model
 from vsr_cli.methods.networks.onnx_runtime import (
     RuntimeRefusalError,
+    import_runtime,
     make_session_options,
-    runtime,
     shorten_reason,
     translate_errors,
 )
@@ -52,7 +52,7 @@ class _OnnxRuntimeBackend:
     def __init__(self, model: bytes) -> None:
         options = make_session_options(threads=1)  # the frames already run in parallel
         with translate_errors():
-            self._session = runtime().InferenceSession(
+            self._session = import_runtime().InferenceSession(
                 model, options, ["CPUExecutionProvider"], enable_fallback=False, read_config_from_model=False
             )
             self._input_name = self._session.get_inputs()[0].name
@@ -109,7 +109,7 @@ class GeneralNetwork:
 
     def run(self, features: Array) -> Array:
         """Return the network's output for features shaped (channels, rows, columns)."""
-        rows, columns = plane_shape(features)
+        rows, columns = get_plane_shape(features)
         try:
             if self.reach is None:
                 result = self._forward(self._backend, features)
@@ -141,14 +141,14 @@ class GeneralNetwork:
     def _forward(self, backend: _Backend, features: Array) -> Array:
         """Run the network once, and check the shape of its output."""
         result = backend(as_float(features)[None])
-        expected = (1, self._outputs, *plane_shape(features))
+        expected = (1, self._outputs, *get_plane_shape(features))
         if result.shape != expected:
             raise RuntimeRefusalError(f"it returned shape {result.shape}, not {expected}")
         return np.array(result[0], np.float32)  # a copy, because OpenCV may reuse its buffer
 
     def _run_in_bands(self, features: Array, reach: int) -> Array:
         """Run the network on bands of rows that overlap by its reach, so that a large frame needs little memory."""
-        rows, columns = plane_shape(features)
+        rows, columns = get_plane_shape(features)
         most_bands = max(rows // (_MIN_BAND_REACHES * max(reach, 1)), 1)
         count = min(math.ceil(rows * columns / _BAND_PIXELS), most_bands)
         height = min(math.ceil(rows / count) + 2 * reach, rows)  # the same for all, so that OpenCV keeps its buffers

@@ -20,7 +20,7 @@ class RuntimeRefusalError(Exception):
 
 
 @cache
-def runtime() -> Any:
+def import_runtime() -> Any:
     """Import the `onnxruntime` module, with its telemetry and logging turned off."""
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # read on import
     try:
@@ -34,7 +34,7 @@ def runtime() -> Any:
 
 def make_session_options(threads: int) -> Any:
     """Return ONNX Runtime's options for a quiet session that leaves memory and idle cores to others."""
-    options = runtime().SessionOptions()
+    options = import_runtime().SessionOptions()
     options.intra_op_num_threads = threads
     options.log_severity_level = _LOG_FATAL_ONLY
     options.enable_mem_pattern = False  # it would take the memory twice, and DirectML refuses it

@@ -30,7 +30,7 @@ _BATCH_COLUMNS = TILE * BATCH
 _SPARE_PIXELS = 3  # in each line, for its borders
 
 
-def _aligned_zeros(*shape: int) -> Array:
+def _allocate_aligned(*shape: int) -> Array:
     """Return an array of zeros that starts on a cache line."""
     size = math.prod(shape)
     memory = np.zeros(size + GROUP, np.float32)
@@ -38,9 +38,9 @@ def _aligned_zeros(*shape: int) -> Array:
     return memory[start : start + size].reshape(shape)
 
 
-def _aligned_copy(values: Array) -> Array:
+def _copy_aligned(values: Array) -> Array:
     """Return a copy of an array that starts on a cache line."""
-    copy = _aligned_zeros(*values.shape)
+    copy = _allocate_aligned(*values.shape)
     copy[:] = values
     return copy
 
@@ -133,7 +133,7 @@ class ResidualNetwork:
     def __init__(self, kernels: Sequence[Array]) -> None:
         self.reach = _sum_reach(kernels)
         self._output_channels = len(kernels[-1])
-        self._weights = [_aligned_copy(pack_weights(taps)) for taps in kernels]  # the table has only their addresses
+        self._weights = [_copy_aligned(pack_weights(taps)) for taps in kernels]  # the table has only their addresses
         self._layers = _tabulate_layers(kernels, self._weights)
         self._rings = _RingLayout(self._layers)
 
@@ -171,9 +171,9 @@ class ResidualNetwork:
         left = max(start - self.reach, 0)
         right = min(stop + self.reach, out.shape[2])
         line_pixels = math.ceil((right - left) / _BATCH_COLUMNS) * _BATCH_COLUMNS + _SPARE_PIXELS
-        lines = _aligned_zeros(self._rings.line_count, line_pixels, GROUP)
+        lines = _allocate_aligned(self._rings.line_count, line_pixels, GROUP)
         # One part for the products, and one for the terms of each input group.
-        scratch = _aligned_zeros(1 + int(self._layers["input_groups"].max()), TERMS, BATCH_FLOATS)
+        scratch = _allocate_aligned(1 + int(self._layers["input_groups"].max()), TERMS, BATCH_FLOATS)
         row_addresses = lines.ctypes.data + lines.strides[0] * self._rings.rotations
         columns = left, start, stop, right
         run_strip(

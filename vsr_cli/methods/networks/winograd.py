@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from vsr_cli.arrays import Array, as_float
-from vsr_cli.operators.simd import INDEX, LANES, Floats, Sum, Vector, transposed
+from vsr_cli.operators.simd import INDEX, LANES, Floats, Sum, Vector, transpose_square
 
 GROUP = 16
 """The number of a pixel's channels that are stored together."""
@@ -217,7 +217,7 @@ def _interleave(typing: Any, source: Any, stride: Any, count: Any, target: Any) 
             exists = builder.icmp_signed(">", count, INDEX(channel))
             planes.append(builder.select(exists, builder.add(planes[-1], stride), source))
         plane_vectors = [Floats.at(builder, plane).load(TRANSPOSE_WIDTH) for plane in planes]
-        for pixel, channels in enumerate(transposed(plane_vectors)):
+        for pixel, channels in enumerate(transpose_square(plane_vectors)):
             (Floats.at(builder, target) + pixel * GROUP).store(channels)
 
     return numba.void(numba.intp, numba.intp, numba.intp, numba.intp), generate

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, Shape, as_float, get_plane_shape
 from vsr_cli.errors import VsrError
 from vsr_cli.methods.networks.onnx_runtime import RuntimeRefusalError
 from vsr_cli.methods.onnx.devices import CPU
 from vsr_cli.methods.onnx.session import Session, open_traced_session
 from vsr_cli.methods.onnx.source import ModelSource
-from vsr_cli.parallel import core_count
+from vsr_cli.parallel import get_core_count
 from vsr_cli.scale import LARGEST_SCALE
 
 _DTYPES = {
@@ -95,7 +95,7 @@ class OnnxModel:
     def run(self, session: Session, planes: Array) -> Array:
         """Enlarge planes on 0-255, which must have a size that the model takes. The result is not clipped."""
         result = self.run_raw(session, planes)
-        rows, columns = plane_shape(planes)
+        rows, columns = get_plane_shape(planes)
         enlarged = self.extract_planes(result, (rows, columns))
         if enlarged is None:
             raise RuntimeRefusalError(f"it returned shape {np.shape(result)} for {columns}x{rows}")
@@ -259,7 +259,7 @@ def examine(source: ModelSource, value_range: str = "auto") -> OnnxModel:
     The tests run on the CPU, so that a model is fed and tiled in the same way on every device.
     """
     try:
-        with open_traced_session(source, CPU, core_count()) as session:
+        with open_traced_session(source, CPU, get_core_count()) as session:
             try:
                 model = _detect_layout(source, session, value_range)
             finally:

@@ -5,14 +5,14 @@ from itertools import product
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.errors import VsrError
 from vsr_cli.methods.networks.onnx_runtime import RuntimeRefusalError
 from vsr_cli.methods.onnx.devices import CPU, PROVIDERS, Device
 from vsr_cli.methods.onnx.model import OnnxModel, make_probe_picture
 from vsr_cli.methods.onnx.session import Session, get_shared_session, is_installed
 from vsr_cli.methods.onnx.tiling import Tiling
-from vsr_cli.parallel import core_count
+from vsr_cli.parallel import get_core_count
 
 
 def _find_fault(model: OnnxModel, device: Device) -> str | None:
@@ -78,7 +78,7 @@ class Runner:
     def enlarge(self, planes: Array) -> Array:
         """Return the model's result for planes on 0-255, clipped to that range."""
         scale = self._model.scale
-        rows, columns = plane_shape(planes)
+        rows, columns = get_plane_shape(planes)
         planes = _pad_to(planes, *self._tiling.shape)
         enlarged = self._enlarge_tile(planes) if self._tiling.count == 1 else self._blend_tiles(planes)
         np.clip(enlarged, 0, 255, out=enlarged)
@@ -98,9 +98,9 @@ class Runner:
     def _enlarge_tile(self, planes: Array) -> Array:
         """Run the model on one tile. A small tile that it refuses is padded, as many networks have a least size."""
         model = self._model
-        rows, columns = plane_shape(planes)
+        rows, columns = get_plane_shape(planes)
         try:
-            self._session = load(model, self._device, core_count())  # a worker's share of the cores may change
+            self._session = load(model, self._device, get_core_count())  # a worker's share of the cores may change
             try:
                 return model.run(self._session, planes)
             except RuntimeRefusalError:

@@ -12,7 +12,7 @@ from weakref import WeakValueDictionary
 from vsr_cli.arrays import AnyArray
 from vsr_cli.errors import VsrError
 from vsr_cli.methods.networks.onnx_runtime import RuntimeRefusalError, make_session_options, translate_errors
-from vsr_cli.methods.networks.onnx_runtime import runtime as runtime
+from vsr_cli.methods.networks.onnx_runtime import import_runtime as runtime
 from vsr_cli.methods.onnx.devices import PROVIDERS, Device
 from vsr_cli.methods.onnx.source import ModelSource
 

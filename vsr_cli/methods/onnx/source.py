@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from vsr_cli.errors import VsrError, cause
+from vsr_cli.errors import VsrError, describe_cause
 from vsr_cli.methods.networks.onnx_file import find_external_files, read_model
 
 _MAX_PROTOBUF_BYTES = 2**31
@@ -20,7 +20,7 @@ _EXPORT_ADVICE = "export it to ONNX, as torch.onnx.export does, and give that fi
 
 def _explain_unreadable(path: Path, error: OSError) -> VsrError:
     """Return the error for a file that cannot be opened."""
-    return VsrError(f"{path} cannot be opened ({cause(error)}): check its name and permissions")
+    return VsrError(f"{path} cannot be opened ({describe_cause(error)}): check its name and permissions")
 
 
 def _list_archive(path: Path) -> list[str]:
@@ -52,7 +52,7 @@ def _read_onnx(path: Path) -> tuple[bytes, dict[str, str]]:
     raise _explain_not_onnx(path, head)
 
 
-def method_of(path: Path) -> Literal["csc", "fusion", "onnx"]:
+def find_method_name(path: Path) -> Literal["csc", "fusion", "onnx"]:
     """Return the name of the method that runs a model file."""
     try:
         with path.open("rb") as file:

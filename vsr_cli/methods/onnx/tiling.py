@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, Shape, as_float
-from vsr_cli.machine import total_memory
+from vsr_cli.machine import read_total_memory
 from vsr_cli.methods.onnx.devices import CPU
 from vsr_cli.methods.onnx.model import OnnxModel, make_probe_picture
 from vsr_cli.methods.onnx.session import get_shared_session
-from vsr_cli.parallel import core_count
+from vsr_cli.parallel import get_core_count
 
 _TILE_BYTES = 500_000_000
 _FAR_REACHING_BYTES = 1_000_000_000  # for a tile of a model that reaches far, so that less of it is overlap
@@ -57,7 +57,7 @@ def measure_reach(model: OnnxModel) -> int | None:
         return None
 
     middle = make_probe_picture(model.channels, (rows - shift, columns - shift))
-    session = get_shared_session(model.source, CPU, core_count())
+    session = get_shared_session(model.source, CPU, get_core_count())
     with_black = model.run(session, np.pad(middle, [(0, 0), (shift, 0), (shift, 0)]))
     with_white = model.run(session, np.pad(middle, [(0, 0), (0, shift), (0, shift)], constant_values=255))
     edge = shift * model.scale
@@ -162,7 +162,7 @@ def _fit_tile_to_memory(model: OnnxModel, shape: Shape) -> Shape:
     if frame_bytes <= _TILE_BYTES:
         return shape
     reach = measure_reach(model)
-    if reach is None and frame_bytes <= _WHOLE_FRAME_MEMORY_SHARE * total_memory():
+    if reach is None and frame_bytes <= _WHOLE_FRAME_MEMORY_SHARE * read_total_memory():
         return shape
     pixels = _TILE_BYTES / model.bytes_per_pixel
     if reach is None or pixels < (_MIN_TILE_REACHES * reach) ** 2:

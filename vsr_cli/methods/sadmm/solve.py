@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.camera.model import Camera
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.restraint import limit_artefact_sharpening
@@ -13,7 +13,7 @@ from vsr_cli.methods.weights import blend_with_interpolation, compute_border_wei
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.parallel import parallel_map
 from vsr_cli.solvers.stopping import iterate_until
-from vsr_cli.solvers.tv_splitting import TvProblem, direct_admm, fsr_admm, fsr_sadmm
+from vsr_cli.solvers.tv_splitting import TvProblem, iterate_direct_admm, iterate_fsr_admm, iterate_fsr_sadmm
 
 _TV_WEIGHT = 0.016  # alpha, for clean footage at scale 2
 _PENALTY = 0.001  # mu, likewise
@@ -34,18 +34,18 @@ def _start_solver(observed: Array, start: Array, camera: Camera, parameters: Sad
     """Set up one frame's problem, and return the iterates of the solver that the parameters name."""
     gain = compute_prior_gain(camera) * (2 / camera.scale) ** 2
     weights = _build_tv_weights(start, _TV_WEIGHT * gain * parameters.tv_weight, camera)
-    sampling = camera.sampling(plane_shape(observed))
+    sampling = camera.make_sampling(get_plane_shape(observed))
     is_isotropic = parameters.variation == "isotropic"
     problem = TvProblem(sampling, observed, weights, is_isotropic, parameters.knee)
 
     penalty = _PENALTY * gain * parameters.penalty
     if parameters.solver == "fsr-sadmm":
-        return fsr_sadmm(
+        return iterate_fsr_sadmm(
             problem, start, penalty, parameters.first_dual_step, parameters.second_dual_step, parameters.linear_step
         )
     if parameters.solver == "fsr-admm":
-        return fsr_admm(problem, start, penalty)
-    return direct_admm(problem, start, penalty)
+        return iterate_fsr_admm(problem, start, penalty)
+    return iterate_direct_admm(problem, start, penalty)
 
 
 def solve_single_frame(observed: Array, camera: Camera, parameters: SadmmParameters) -> Array:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsr_cli.arrays import Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import Array, Shape, as_float, get_plane_shape
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.sequential.motion_step import MotionStep
 from vsr_cli.methods.sequential.parameters import SequentialParameters
@@ -19,7 +19,7 @@ from vsr_cli.methods.sequential.recursion import Slot, StateModel
 from vsr_cli.methods.weights import compute_motion_smoothness, compute_prior_gain
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.motion.refine import refine_flow
-from vsr_cli.operators.curvelet import curvelets_for
+from vsr_cli.operators.curvelet import get_curvelets
 from vsr_cli.operators.differences import Gradient, add_weighted_laplacian
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.haar import Haar
@@ -27,10 +27,10 @@ from vsr_cli.operators.linear import LinearOperator
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.operators.warp import Warp
 from vsr_cli.parallel import parallel_map
-from vsr_cli.solvers.admm import Split, admm
+from vsr_cli.solvers.admm import Split, run_admm
 from vsr_cli.solvers.lbfgs import Lbfgs
 from vsr_cli.solvers.proximal import soft_threshold
-from vsr_cli.solvers.total_variation import total_variation
+from vsr_cli.solvers.total_variation import measure_total_variation
 from vsr_cli.solvers.vectors import dot
 
 # Weights for clean footage. The paper's table 5.1 belongs to another scaling of the curvelets, and does not carry over.
@@ -87,7 +87,7 @@ class AdjointSolver:
     def __init__(self, window: Window, parameters: SequentialParameters) -> None:
         camera = window.camera
         self._parameters = parameters
-        self._sampling = camera.sampling(plane_shape(window.frames))
+        self._sampling = camera.make_sampling(get_plane_shape(window.frames))
         # The mean is removed, so that the l1 term neither darkens the picture nor sees an edge at its border.
         self._mean_level = np.float32(window.frames.mean(dtype=float))
         self._observed = window.frames - self._mean_level
@@ -99,14 +99,16 @@ class AdjointSolver:
         self._motion_smoothness = compute_motion_smoothness(camera, parameters.motion_smoothness)
 
         frames = as_float([enlarge(frame, camera.scale) for frame in self._observed])
-        self._shape = plane_shape(frames)
-        analysis: LinearOperator = curvelets_for(self._shape) if parameters.dictionary == "curvelet" else Haar()
+        self._shape = get_plane_shape(frames)
+        analysis: LinearOperator = get_curvelets(self._shape) if parameters.dictionary == "curvelet" else Haar()
         self.model = StateModel(_resize_flows(window.flows, self._shape), analysis, self._shape)
         self.unknowns = self.model.compute_unknowns(frames)
 
         motion_weight = _MOTION_WEIGHT * self._prior_gain * parameters.motion_smoothness
         self._motion_weights = [_compute_motion_weights(frame, motion_weight) for frame in frames[:-1]]
-        self._motion_step = MotionStep(self.frame_cost, self._motion_weights, camera.scale, parameters.motion_metric)
+        self._motion_step = MotionStep(
+            self.compute_frame_cost, self._motion_weights, camera.scale, parameters.motion_metric
+        )
         self._set_stiffness(1)
 
     def solve(self) -> Reconstruction:
@@ -119,7 +121,7 @@ class AdjointSolver:
                 self._set_stiffness(stiffness)
             self.improve_frames()
 
-        flows = _resize_flows(self.model.flows, plane_shape(self._observed))
+        flows = _resize_flows(self.model.flows, get_plane_shape(self._observed))
         frames = self.model.compute_frames(self.unknowns) + self._mean_level
         return Reconstruction(frames, flows)
 
@@ -135,8 +137,8 @@ class AdjointSolver:
 
         def evaluate_lagrangian(unknowns: Array) -> tuple[float, Array]:
             """Return the augmented Lagrangian and its gradient."""
-            cost, gradient = self.model.gradient(unknowns, self.frame_cost)
-            for split_cost, split_gradient in parallel_map(lambda split: split.coupling(unknowns), splits):
+            cost, gradient = self.model.gradient(unknowns, self.compute_frame_cost)
+            for split_cost, split_gradient in parallel_map(lambda split: split.compute_coupling(unknowns), splits):
                 cost += split_cost
                 gradient += split_gradient
             return cost, gradient
@@ -146,7 +148,7 @@ class AdjointSolver:
             return lbfgs.minimise(evaluate_lagrangian, unknowns, _LBFGS_STEPS)
 
         iterations = math.ceil(self._parameters.steps / _LBFGS_STEPS)
-        candidate = admm(minimise_lagrangian, splits, self.unknowns, iterations)
+        candidate = run_admm(minimise_lagrangian, splits, self.unknowns, iterations)
         # ADMM that is stopped early may not have lowered the cost.
         if self._compute_fixed_motion_cost(candidate) < self._compute_fixed_motion_cost(self.unknowns):
             self.unknowns = candidate
@@ -160,7 +162,7 @@ class AdjointSolver:
         for _ in range(self._parameters.motion_steps):
             self.model = self._motion_step.apply(self.model, self.unknowns)
 
-    def frame_cost(self, t: int, frame: Array) -> tuple[float, Array]:
+    def compute_frame_cost(self, t: int, frame: Array) -> tuple[float, Array]:
         """Compute the smooth cost of frame `t` (its data term and spatial prior), and the gradient of that cost."""
         residual = self._sampling.forward(frame) - self._observed[t]
         gradient = self._sampling.adjoint(residual)
@@ -177,7 +179,7 @@ class AdjointSolver:
         error_norm = np.abs(self.model.errors.forward(unknowns)).sum(dtype=float)
         coefficient_norm = np.abs(self.model.coefficients.forward(unknowns)).sum(dtype=float)
         l1_cost = self._error_weight * error_norm + self._sparsity_weight * coefficient_norm
-        return self.model.compute_cost(unknowns, self.frame_cost) + float(l1_cost)
+        return self.model.compute_cost(unknowns, self.compute_frame_cost) + float(l1_cost)
 
     def _choose_stiffness(self, round_index: int) -> float:
         """Choose the factor on alpha1 for a round. It falls geometrically from the parameter `stiffness` to 1.
@@ -227,12 +229,12 @@ class AdjointSolver:
         The paper's step holds the warping errors fixed instead.
         """
         frames = self.model.compute_frames(self.unknowns)
-        low_shape = plane_shape(self._observed)
+        low_shape = get_plane_shape(self._observed)
 
         def compute_flow_cost(t: int, flow: Array) -> float:
             """Compute the terms of the cost that depend on flow `t`: its warping error and its total variation."""
             error_norm = np.abs(frames[t] - Warp(flow).forward(frames[t + 1])).sum(dtype=float)
-            return self._error_weight * float(error_norm) + total_variation(flow, self._motion_weights[t])
+            return self._error_weight * float(error_norm) + measure_total_variation(flow, self._motion_weights[t])
 
         def choose_flow(t: int) -> Array:
             """Return the refined flow `t`, or the present one if that costs no more."""

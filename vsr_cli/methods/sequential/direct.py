@@ -10,21 +10,21 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.methods.method import Reconstruction, Window
 from vsr_cli.methods.sequential.parameters import SequentialParameters
 from vsr_cli.methods.sequential.priors import EdgePrior
 from vsr_cli.methods.weights import MODEL_NOISE, blend_with_interpolation, compute_motion_smoothness, compute_prior_gain
-from vsr_cli.motion.confidence import confidence
+from vsr_cli.motion.confidence import estimate_confidence
 from vsr_cli.motion.flow import resize_flow
-from vsr_cli.motion.light import LIGHT_REACH, contrast_ratio
+from vsr_cli.motion.light import LIGHT_REACH, measure_contrast_ratio
 from vsr_cli.motion.refine import refine_flow
 from vsr_cli.operators.differences import add_weighted_laplacian
-from vsr_cli.operators.filters import smooth, trend
+from vsr_cli.operators.filters import estimate_trend, smooth
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.operators.warp import Warp
 from vsr_cli.parallel import parallel_map
-from vsr_cli.solvers.conjugate_gradient import conjugate_gradient
+from vsr_cli.solvers.conjugate_gradient import solve_by_conjugate_gradients
 from vsr_cli.solvers.penalties import RootPenalty
 from vsr_cli.solvers.vectors import add_scaled, dot
 
@@ -41,13 +41,13 @@ class _Link:
     """
 
     def __init__(self, frame: Array, next_frame: Array, flow: Array, flow_confidence: Array) -> None:
-        rows, columns = plane_shape(frame)
+        rows, columns = get_plane_shape(frame)
         self.warp = Warp(resize_flow(flow, (rows, columns)))
         self.confidence = as_float(cv2.resize(flow_confidence, (columns, rows)) * self.warp.inside)
 
         error = frame - self.warp.forward(next_frame)
         light_reach = LIGHT_REACH * rows // len(flow_confidence)  # in output pixels
-        self.light_change = trend(error, light_reach)
+        self.light_change = estimate_trend(error, light_reach)
         error -= self.light_change
         self.squared_error = smooth(error * error, _ERROR_POOLING_SIGMA)
 
@@ -72,7 +72,7 @@ class DirectSolver:
         self._observed = window.frames
         self._parameters = parameters
         self._camera = camera
-        self._sampling = camera.sampling(plane_shape(window.frames))
+        self._sampling = camera.make_sampling(get_plane_shape(window.frames))
 
         temporal_weight = _TEMPORAL_WEIGHT * parameters.temporal_weight * compute_prior_gain(camera)
         self._temporal_penalty = RootPenalty(temporal_weight, _TEMPORAL_KNEE)
@@ -82,7 +82,7 @@ class DirectSolver:
         self.frames = as_float(parallel_map(lambda frame: enlarge(frame, camera.scale), window.frames))
         self.flows = window.flows.copy()
         pairs = zip(window.frames, window.frames[1:], window.flows, strict=False)
-        self._contrast_ratios = as_float(parallel_map(lambda pair: contrast_ratio(*pair), pairs))
+        self._contrast_ratios = as_float(parallel_map(lambda pair: measure_contrast_ratio(*pair), pairs))
 
     def solve(self) -> Reconstruction:
         """Run the rounds, and return the enlarged frames and the refined flows."""
@@ -121,7 +121,7 @@ class DirectSolver:
 
         multiply = partial(self._multiply_normal_matrix, temporal_terms, edge_weights)
         tolerance = self._parameters.tolerance * max(self._camera.noise, MODEL_NOISE)
-        steps_taken = conjugate_gradient(multiply, right_side, self.frames, self._parameters.steps, tolerance)
+        steps_taken = solve_by_conjugate_gradients(multiply, right_side, self.frames, self._parameters.steps, tolerance)
 
         darkest = min(0, self._observed.min())
         brightest = max(255, self._observed.max())
@@ -144,7 +144,9 @@ class DirectSolver:
         """Compare frame `t` with the next one along their flow, at equal contrast."""
         contrast = self._contrast_ratios[t]
         flow = self.flows[t]
-        flow_confidence = confidence(self._observed[t], contrast * self._observed[t + 1], flow, self._camera.noise)
+        flow_confidence = estimate_confidence(
+            self._observed[t], contrast * self._observed[t + 1], flow, self._camera.noise
+        )
         return _Link(self.frames[t], contrast * self.frames[t + 1], flow, flow_confidence)
 
     def _prepare_temporal_terms(self, right_side: Array) -> list[_TemporalTerm]:

@@ -10,11 +10,11 @@ import numpy as np
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.methods.sequential.recursion import FrameCost, StateModel, evaluate_frame_costs
-from vsr_cli.motion.refine import smoothed_step
+from vsr_cli.motion.refine import take_smoothed_step
 from vsr_cli.operators.filters import smooth
 from vsr_cli.operators.warp import flow_derivative
 from vsr_cli.parallel import parallel_map
-from vsr_cli.solvers.total_variation import denoise_total_variation, total_variation
+from vsr_cli.solvers.total_variation import denoise_total_variation, measure_total_variation
 from vsr_cli.solvers.vectors import dot
 
 # alpha(0). For "local" it is a share of the picture's own curvature, and for "scalar" it is the paper's number.
@@ -45,7 +45,7 @@ class MotionStep:
 
     def compute_prior_cost(self, flows: Array) -> float:
         """Compute the weighted total variation of all the flows."""
-        return sum(map(total_variation, flows, self._weights))
+        return sum(map(measure_total_variation, flows, self._weights))
 
     def apply(self, model: StateModel, unknowns: Array) -> StateModel:
         """Return the model with improved flows, or unchanged if no step lowers the cost enough.
@@ -105,7 +105,7 @@ class MotionStep:
 
             def propose(curvature: float) -> Array:
                 """Take a Gauss-Newton step, with the structure tensor multiplied by `curvature`."""
-                return smoothed_step(model.flows[t], tensor * np.float32(curvature), descent, self._weights[t])
+                return take_smoothed_step(model.flows[t], tensor * np.float32(curvature), descent, self._weights[t])
 
             return propose
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_bytes, as_float
 from vsr_cli.motion.flow import estimate_flow
-from vsr_cli.operators.area import Area, busiest_area, detail
+from vsr_cli.operators.area import Area, find_busiest_area, measure_detail
 from vsr_cli.operators.separable import BOX, Kernel
 from vsr_cli.operators.separable import LANCZOS as LANCZOS_KERNEL
 from vsr_cli.picture.format import Layout
@@ -65,7 +65,7 @@ class Surroundings:
     flow: Array | None
 
     @classmethod
-    def of(cls, frame: Frame, moving: Sequence[Frame]) -> "Surroundings":
+    def sample(cls, frame: Frame, moving: Sequence[Frame]) -> "Surroundings":
         """Make the small copies of a frame and of its motion. `moving` holds two consecutive frames, or none."""
         width = frame.format.width
         height = frame.format.height
@@ -88,12 +88,12 @@ def exhibit(views: Mapping[str, Frame], featured: str, around: Surroundings, par
     featured_view = views[featured]
     width = featured_view.format.width
     height = featured_view.format.height
-    kept = busiest_area(detail(featured_view.luma()), _LARGEST_VIEW)
+    kept = find_busiest_area(measure_detail(featured_view.luma()), _LARGEST_VIEW)
     levels = _choose_levels(around.overview, featured_view.format.layout.bits)
     pictures = {}
     for name, view in views.items():
         kernel = BOX if name == INPUT else LANCZOS_KERNEL  # the input shows its pixels as blocks
-        rgb = kept.of(_render_rgb(view, width, height, kernel))
+        rgb = kept.crop(_render_rgb(view, width, height, kernel))
         pictures[name] = as_bytes(levels.stretch(rgb))
 
     zoom_across = width / part.width
@@ -119,7 +119,7 @@ def _measure_detail(frame: Frame) -> float:
     """Return a frame's mean detail, from a sample of its pixels if it is large."""
     plane = frame.planes[0]
     step = max(int((plane.size / _DETAIL_SAMPLE_PIXELS) ** 0.5), 1)
-    return float(detail(as_float(plane[::step, ::step])).mean())
+    return float(measure_detail(as_float(plane[::step, ::step])).mean())
 
 
 @dataclass(frozen=True)
@@ -159,11 +159,11 @@ class Gallery:
         self._previous_frame = frame
         self._frames_seen += 1
 
-    def exhibits(self) -> list[Exhibit]:
+    def build_exhibits(self) -> list[Exhibit]:
         """Build an exhibit of each chosen frame."""
         exhibits = []
         for best in self._best_by_section.values():
             moving = [best.previous_frame, best.frame] if best.previous_frame else []
-            surroundings = Surroundings.of(best.frame, moving)
+            surroundings = Surroundings.sample(best.frame, moving)
             exhibits.append(exhibit(best.views, self._featured, surroundings, surroundings.whole))
         return exhibits

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_bytes, as_float
-from vsr_cli.operators.area import Area, busiest_area, detail
+from vsr_cli.operators.area import Area, find_busiest_area, measure_detail
 from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE, Exhibit
 
 WORST_ERROR = 40
@@ -80,11 +80,11 @@ def draw_legends() -> dict[str, str]:
 def _choose_crops(exhibit: Exhibit) -> list[Area]:
     """Return the most detailed areas, clear of each other, of the view that is most likely right."""
     best_view = exhibit.views.get(REFERENCE, exhibit.views[exhibit.featured])
-    details = detail(_convert_to_grey(best_view))
+    details = measure_detail(_convert_to_grey(best_view))
     count = _CROPS if details.size > _SMALL_PICTURE_PIXELS else 1
     areas = []
     for _ in range(count):
-        area = busiest_area(details, (_CROP_SIDE, _CROP_SIDE))
+        area = find_busiest_area(details, (_CROP_SIDE, _CROP_SIDE))
         areas.append(area)
         details[area.slices] *= -1  # so that the next crop keeps clear of this one
     return areas
@@ -92,7 +92,7 @@ def _choose_crops(exhibit: Exhibit) -> list[Area]:
 
 def _encode_crop(views: Mapping[str, AnyArray], area: Area) -> dict[str, str]:
     """Return the data URL of one area of each view."""
-    return {name: _encode_png(area.of(view)) for name, view in views.items()}
+    return {name: _encode_png(area.crop(view)) for name, view in views.items()}
 
 
 def _encode_error_maps(views: Mapping[str, AnyArray]) -> dict[str, str]:

@@ -34,9 +34,9 @@ def _load_template(name: str) -> jinja2.Template:
     environment.filters["format_time"] = _format_time
     # These are named here, so that a search or a refactoring tool finds their use.
     environment.globals.update(
-        format_scores=figures.scores,
-        format_ranking=figures.ranking,
-        list_caveats=figures.caveats,
+        format_scores=figures.format_scores,
+        format_ranking=figures.format_ranking,
+        list_caveats=figures.list_caveats,
         format_blur_option=figures.blur_option,
         format_duration=figures.format_duration,
     )

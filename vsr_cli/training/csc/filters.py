@@ -10,9 +10,9 @@ import numpy as np
 from scipy import linalg
 
 from vsr_cli.arrays import Array, as_float
-from vsr_cli.solvers.forward_backward import operator_norm
+from vsr_cli.solvers.forward_backward import estimate_operator_norm
 from vsr_cli.solvers.proximal import project_balls, project_simplex
-from vsr_cli.solvers.stochastic_admm import stochastic_admm
+from vsr_cli.solvers.stochastic_admm import run_stochastic_admm
 from vsr_cli.training.csc.regression import Regression
 
 _ADMM_STEPS = 150
@@ -32,7 +32,7 @@ def _estimate_lipschitz(gradient: _Gradient, start: Array, rng: np.random.Genera
         product: Array = (gradient(step * direction) - at_zero) / step + _MIN_CURVATURE * direction
         return product
 
-    return operator_norm(apply_hessian, as_float(rng.normal(size=start.shape)))
+    return estimate_operator_norm(apply_hessian, as_float(rng.normal(size=start.shape)))
 
 
 def _minimise(
@@ -40,7 +40,7 @@ def _minimise(
 ) -> Array:
     """Minimise a sum of quadratics by SA-ADMM, within the set that `project` projects onto."""
     lipschitz = max(_estimate_lipschitz(gradient, start, rng) for gradient in gradients)
-    return stochastic_admm(gradients, project, start, lipschitz, _ADMM_STEPS, rng)
+    return run_stochastic_admm(gradients, project, start, lipschitz, _ADMM_STEPS, rng)
 
 
 def update_low_filters(batches: Sequence[Regression], taps: Array, rng: np.random.Generator) -> Array:

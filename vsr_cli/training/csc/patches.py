@@ -69,7 +69,7 @@ def draw_patch(pictures: Sequence[Array], camera: Camera, rng: np.random.Generat
     truth = _make_periodic(_cut_square(pictures, _PATCH_SIDE * scale, rng))
     padded_side = _PATCH_SIDE + 2 * _MARGIN
     padded_truth = np.pad(truth, _MARGIN * scale, "wrap")
-    low = np.rint(camera.sampling((padded_side, padded_side)).forward(padded_truth))
+    low = np.rint(camera.make_sampling((padded_side, padded_side)).forward(padded_truth))
     smooth = smooth_part(low)
     detail = _trim(low - smooth, _MARGIN)
     target = truth - _trim(enlarge(smooth, scale), _MARGIN * scale)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg
 
-from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, as_float, get_plane_shape
 
 _RIDGE = 1e-6
 
@@ -74,7 +74,7 @@ class Correlations:
 
     def add(self, feature_maps: Array, targets: Array) -> None:
         """Add feature maps shaped (patches, maps, rows, columns), and the planes that they should make."""
-        self._shape = plane_shape(feature_maps)
+        self._shape = get_plane_shape(feature_maps)
         map_count = feature_maps.shape[1]
         scale = targets.shape[-1] // feature_maps.shape[-1]
         phases = [targets[:, None, down::scale, across::scale] for down, across in np.ndindex(scale, scale)]

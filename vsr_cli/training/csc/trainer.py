@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.errors import Warn
 from vsr_cli.media.ffmpeg import writing
@@ -22,8 +22,8 @@ from vsr_cli.operators.filter_bank import FilterBank
 from vsr_cli.operators.separable import enlarge
 from vsr_cli.parallel import parallel_map
 from vsr_cli.progress import Progress
-from vsr_cli.quality.metrics import psnr
-from vsr_cli.solvers.convolutional_coding import sparse_code
+from vsr_cli.quality.metrics import compute_psnr
+from vsr_cli.solvers.convolutional_coding import find_sparse_code
 from vsr_cli.training.csc import filters
 from vsr_cli.training.csc.patches import Patch, draw_patch
 from vsr_cli.training.csc.regression import Correlations, Regression, from_taps, to_taps
@@ -104,7 +104,7 @@ class _Trainer:
         def code_patch(seed: int) -> tuple[Array, Patch]:
             """Draw one patch, and return its feature maps with it."""
             patch = draw_patch(self._pictures, self._camera, np.random.default_rng(seed))
-            return sparse_code(patch.detail, FilterBank(low), _SPARSITY, _CODING_STEPS), patch
+            return find_sparse_code(patch.detail, FilterBank(low), _SPARSITY, _CODING_STEPS), patch
 
         seeds = self._rng.integers(2**63, size=_PATCHES_AT_ONCE).tolist()
         feature_maps, patches = zip(*parallel_map(code_patch, seeds), strict=True)
@@ -178,11 +178,11 @@ def _measure_psnr(pictures: list[Array], camera: Camera, model: CscModel | None)
 
     def measure_picture(picture: Array) -> float:
         """Return the PSNR of one picture."""
-        rows, columns = (side // scale for side in plane_shape(picture))
+        rows, columns = (side // scale for side in get_plane_shape(picture))
         truth = as_float(picture[: rows * scale, : columns * scale])
-        low = np.rint(camera.sampling((rows, columns)).forward(truth))
+        low = np.rint(camera.make_sampling((rows, columns)).forward(truth))
         enlarged = enlarge_frame(low, model, camera, CscParameters()) if model else enlarge(low, scale)
-        return psnr(enlarged.clip(0, 255), truth)
+        return compute_psnr(enlarged.clip(0, 255), truth)
 
     return float(np.mean(parallel_map(measure_picture, pictures)))
 

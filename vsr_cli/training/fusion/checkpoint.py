@@ -11,8 +11,8 @@ import torch
 
 from vsr_cli.errors import VsrError
 from vsr_cli.media.ffmpeg import writing
-from vsr_cli.methods.fusion.evidence import channel_count
-from vsr_cli.methods.fusion.model import ends_of
+from vsr_cli.methods.fusion.evidence import count_channels
+from vsr_cli.methods.fusion.model import count_end_channels
 from vsr_cli.training.fusion.material import Material
 from vsr_cli.training.fusion.network import pad_input_channels
 from vsr_cli.training.plans import FusionPlan
@@ -41,8 +41,8 @@ def _upgrade_format_1(stored: State, identity: _Identity) -> None:
     Its one network becomes the network for frames. The channels that format 2 adds begin at zero.
     """
     scale = stored["identity"]["scale"]
-    old_inputs = channel_count(scale, 1)
-    new_inputs = channel_count(scale, 2)
+    old_inputs = count_channels(scale, 1)
+    new_inputs = count_channels(scale, 2)
     network = stored["network"]
     network["weights.0"] = pad_input_channels(network["weights.0"], old_inputs, new_inputs)
     first_layer_state = stored["optimisers"][0]["state"][0]
@@ -59,7 +59,7 @@ def _upgrade_format_2(stored: State, identity: _Identity) -> None:
     wrote format 2 generated fewer.
     """
     scale = stored["identity"]["scale"]
-    stored["inputs"] = {part: ends_of(part, scale, 2)[0] for part in stored["networks"]}
+    stored["inputs"] = {part: count_end_channels(part, scale, 2)[0] for part in stored["networks"]}
     stored["identity"] |= {"format": identity["format"], "pictures": identity["pictures"]}
 
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.camera.model import Camera
-from vsr_cli.methods.fusion.colour import colour_features
-from vsr_cli.methods.fusion.evidence import RECURRENT, Evidence, Radii, channel_count
+from vsr_cli.methods.fusion.colour import build_colour_features
+from vsr_cli.methods.fusion.evidence import RECURRENT, Evidence, Radii, count_channels
 from vsr_cli.methods.fusion.model import Part
 from vsr_cli.methods.fusion.symmetry import Symmetry
 from vsr_cli.methods.method import Window
 from vsr_cli.methods.samples import Neighbourhood
-from vsr_cli.motion.flow import SPARSE, consecutive_flows
+from vsr_cli.motion.flow import SPARSE, estimate_consecutive_flows
 from vsr_cli.operators.blocks import to_channels
-from vsr_cli.operators.separable import BICUBIC, centred_grid, enlarge
+from vsr_cli.operators.separable import BICUBIC, enlarge, make_centred_grid
 from vsr_cli.picture.colour import Plane
 from vsr_cli.picture.format import Layout
 from vsr_cli.picture.frame import Frame
@@ -85,7 +85,7 @@ def _build_window(rng: np.random.Generator, frames: Sequence[Frame], camera: Cam
     """
     lumas = as_float([frame.luma() for frame in frames])
     area_reduction = rng.choice([1, 1, 4])
-    flows = consecutive_flows(lumas, replace(SPARSE, pixels=int(lumas[0].size / area_reduction)))
+    flows = estimate_consecutive_flows(lumas, replace(SPARSE, pixels=int(lumas[0].size / area_reduction)))
     return Window(lumas, flows, camera, facts=list(map(collect_facts, frames)))
 
 
@@ -111,12 +111,12 @@ def _make_luma_examples(
         radii = Radii(past_radius if index > 0 else radius, radius)
         evidence = Evidence(window, neighbourhood, index, radii, predictor.version)
         for _ in range(passes):
-            features = evidence.features()
+            features = evidence.build_features()
             evidence.recall(features, carried)
             examples.append(Example(features, to_channels(truth[index] - evidence.estimate, plan.scale)))
             evidence.correct(predictor.predict(features))
         if is_recurrent:
-            carried = evidence.carried()
+            carried = evidence.hand_on()
     return examples
 
 
@@ -125,17 +125,17 @@ def _make_colour_example(frame: Frame, enlarged_luma: Array, truth: Array, camer
     scale = camera.scale
     chroma_planes = frame.float_planes()[1:]
     chroma = [plane.values for plane in chroma_planes]
-    luma_grid = centred_grid(plane_shape(enlarged_luma))
+    luma_grid = make_centred_grid(get_plane_shape(enlarged_luma))
     rows, columns = chroma_planes[0].grid
-    chroma_grid = (rows.refined(scale), columns.refined(scale))
+    chroma_grid = (rows.refine(scale), columns.refine(scale))
 
-    guide = Plane(enlarged_luma, luma_grid).on(chroma_grid, BICUBIC)
+    guide = Plane(enlarged_luma, luma_grid).resample(chroma_grid, BICUBIC)
     is_subsampled = frame.format.layout.subsampling != (1, 1)
-    features = colour_features(chroma, guide, camera, is_subsampled)
+    features = build_colour_features(chroma, guide, camera, is_subsampled)
 
     corrections = []
     for true_plane, low_plane in zip(truth[1:], chroma, strict=True):
-        error = Plane(true_plane, luma_grid).on(chroma_grid, BICUBIC) - enlarge(low_plane, scale)
+        error = Plane(true_plane, luma_grid).resample(chroma_grid, BICUBIC) - enlarge(low_plane, scale)
         corrections.append(to_channels(error, scale))
     return Example(features, np.concatenate(corrections))
 
@@ -148,7 +148,7 @@ def _make_colour_examples(
     examples = []
     for index in rng.permutation(len(frames))[:_COLOUR_FRAMES_PER_CLIP].tolist():
         evidence = Evidence(window, neighbourhood, index, Radii(1, 1), luma_predictor.version)
-        evidence.correct(luma_predictor.predict(evidence.features()))
+        evidence.correct(luma_predictor.predict(evidence.build_features()))
         examples.append(_make_colour_example(frames[index], evidence.estimate, truth[index], window.camera))
     return examples
 
@@ -190,7 +190,7 @@ def _draw_crop_range(rng: np.random.Generator, side: int) -> slice:
     return slice(start, start + CROP_SIDE)
 
 
-def varied(example: Example, scale: int, part: Part, rng: np.random.Generator) -> tuple[Array, Array]:
+def augment(example: Example, scale: int, part: Part, rng: np.random.Generator) -> tuple[Array, Array]:
     """Augment an example: return a random crop of its features and of its wanted correction.
 
     The crop is flipped, transposed, reversed in time or made negative, each at random. Colour is only cropped, because
@@ -202,7 +202,7 @@ def varied(example: Example, scale: int, part: Part, rng: np.random.Generator) -
     wanted = example.wanted[:, rows, columns]
     if part == "colour":
         return features, wanted
-    is_recurrent = len(features) == channel_count(scale, RECURRENT)
+    is_recurrent = len(features) == count_channels(scale, RECURRENT)
     coin_tosses = (rng.random(5) < 0.5).tolist()  # one for each field of a Symmetry
-    symmetry = Symmetry(*coin_tosses).allowed(part == "fields", is_recurrent)
-    return as_float(symmetry.of_features(features, scale)), symmetry.of_correction(wanted, scale)
+    symmetry = Symmetry(*coin_tosses).restrict(part == "fields", is_recurrent)
+    return as_float(symmetry.apply_to_features(features, scale)), symmetry.apply_to_correction(wanted, scale)

@@ -7,7 +7,7 @@ from typing import Any
 import onnx
 from onnx import helper, numpy_helper
 
-from vsr_cli.methods.fusion.model import Part, metadata_for
+from vsr_cli.methods.fusion.model import Part, make_metadata
 from vsr_cli.training.fusion.network import Network
 
 _IR_VERSION = 7
@@ -64,5 +64,5 @@ def save_onnx(networks: Mapping[Part, Network], scale: int, path: Path) -> None:
         _add_network(graph, part, network)
     opset = helper.make_opsetid("", _OPSET_VERSION)
     model = helper.make_model(graph, ir_version=_IR_VERSION, opset_imports=[opset], producer_name="vsr")
-    helper.set_model_props(model, metadata_for(model.graph.SerializeToString(), scale))
+    helper.set_model_props(model, make_metadata(model.graph.SerializeToString(), scale))
     path.write_bytes(model.SerializeToString())

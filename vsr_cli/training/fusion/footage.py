@@ -8,7 +8,7 @@ import numpy as np
 
 from vsr_cli.arrays import AnyArray, Array, as_float
 from vsr_cli.operators.filters import smooth
-from vsr_cli.training.textures import dead_leaves, draw_cel, draw_facade, signboard
+from vsr_cli.training.textures import draw_cel, draw_dead_leaves, draw_facade, draw_signboard
 
 # The chance that a texture is of each kind.
 _PHOTOGRAPH_SHARE = 0.58
@@ -52,8 +52,8 @@ class Textures:
     @classmethod
     def from_photographs(cls, photographs: Sequence[Array], rng: np.random.Generator) -> "Textures":
         """Mix photographs with generated patterns and flat art. Larger photographs are drawn more often."""
-        rgb_patterns = [dead_leaves(rng, (256, 256), grain) for grain in (0, 0, 0, 2, 4, 6)]
-        rgb_patterns += [signboard(rng, (256, 320)) for _ in range(4)]
+        rgb_patterns = [draw_dead_leaves(rng, (256, 256), grain) for grain in (0, 0, 0, 2, 4, 6)]
+        rgb_patterns += [draw_signboard(rng, (256, 320)) for _ in range(4)]
         patterns = [as_float(picture.mean(axis=2)) for picture in rgb_patterns]
         patterns += [draw_facade(rng, (320, 320)) for _ in range(20)]
         cels = [draw_cel(rng, (384, 384)) for _ in range(24)]

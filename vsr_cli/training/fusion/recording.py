@@ -9,7 +9,7 @@ import numpy as np
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.camera.blur import SHARP_CAMERA
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.camera.noise import compression_noise
+from vsr_cli.camera.noise import estimate_compression_noise
 from vsr_cli.media.write.round_trip import REPEATABLE_X264, round_trip
 from vsr_cli.operators.separable import BICUBIC
 from vsr_cli.picture.colour import Plane, to_samples
@@ -18,7 +18,7 @@ from vsr_cli.picture.frame import Frame, Weave
 from vsr_cli.picture.levels import Levels
 from vsr_cli.scan.weave import Weaver
 from vsr_cli.streams import add_neighbours
-from vsr_cli.training.scans import stored_as
+from vsr_cli.training.scans import weave_as_scan
 from vsr_cli.upscaling.cameras import estimate_window_noise
 
 # A random number on 0-1 picks the first blur whose limit is above it, or else a Gaussian.
@@ -87,14 +87,16 @@ def _draw_assumed_noise(rng: np.random.Generator, noise: float, frames: Sequence
         return estimate_window_noise(frames, as_float([frame.luma() for frame in frames]), Levels())
     camera_noise = noise * rng.uniform(0.6, 1.15) if noise else rng.uniform(0, 0.9)
     quantiser_steps = [frame.quantiser_step for frame in frames if frame.quantiser_step]
-    codec_noise = compression_noise(median(quantiser_steps or [0])) * rng.uniform(0.85, 1.15)
+    codec_noise = estimate_compression_noise(median(quantiser_steps or [0])) * rng.uniform(0.85, 1.15)
     return max(camera_noise, codec_noise)
 
 
-def _film(rng: np.random.Generator, truth: Array, camera: Camera, noise: float, low_format: Format) -> list[Frame]:
+def _simulate_camera(
+    rng: np.random.Generator, truth: Array, camera: Camera, noise: float, low_format: Format
+) -> list[Frame]:
     """Blur and reduce the true frames, add noise, and store them in `low_format`. Grey frames get neutral chroma."""
     shape = (low_format.height, low_format.width)
-    sampling = camera.sampling(shape)
+    sampling = camera.make_sampling(shape)
     chroma_noise = noise * rng.uniform(0.3, 1.2)
     frames = []
     for true_planes in truth:
@@ -106,7 +108,7 @@ def _film(rng: np.random.Generator, truth: Array, camera: Camera, noise: float, 
             planes.append(np.full(shape, _NEUTRAL_CHROMA, np.float32))
         subsampled = []
         for plane, grid in zip(planes, low_format.grids, strict=True):
-            subsampled.append(Plane(plane, low_format.grids[0]).on(grid, BICUBIC))
+            subsampled.append(Plane(plane, low_format.grids[0]).resample(grid, BICUBIC))
         frames.append(Frame(to_samples(subsampled, low_format), low_format))
     return frames
 
@@ -135,7 +137,7 @@ def _interlace(frames: Sequence[Frame]) -> list[Frame]:
     woven_stacks = []
     for index in range(len(frames[0].planes)):
         stack = np.stack([frame.planes[index] for frame in frames])
-        woven_stacks.append(stored_as(stack, range(len(frames))))
+        woven_stacks.append(weave_as_scan(stack, range(len(frames))))
     return [Frame(planes, frames[0].format) for planes in zip(*woven_stacks, strict=True)]
 
 
@@ -169,7 +171,7 @@ def record_clip(
     )
     noise = _draw_noise(rng)
 
-    frames = _film(rng, truth, Camera(scale, blur), noise, low_format)
+    frames = _simulate_camera(rng, truth, Camera(scale, blur), noise, low_format)
     if is_interlaced:
         frames = _interlace(frames)
     generations = 2 if rng.random() < _COMPRESSED_TWICE_SHARE else 1

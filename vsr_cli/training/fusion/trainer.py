@@ -13,14 +13,14 @@ from vsr_cli.arrays import Array, as_float
 from vsr_cli.errors import OptionError, Warn
 from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.write.staging import Staging
-from vsr_cli.methods.fusion.evidence import RECURRENT, channel_count
-from vsr_cli.methods.fusion.model import PARTS, FusionModel, Part, ends_of
+from vsr_cli.methods.fusion.evidence import RECURRENT, count_channels
+from vsr_cli.methods.fusion.model import PARTS, FusionModel, Part, count_end_channels
 from vsr_cli.methods.model_files import SHIPPED
 from vsr_cli.options.declaration import choose
-from vsr_cli.parallel import core_count, parallel_map, using_cores
+from vsr_cli.parallel import get_core_count, parallel_map, using_cores
 from vsr_cli.progress import Progress
 from vsr_cli.training.fusion.checkpoint import Checkpoint, State
-from vsr_cli.training.fusion.examples import CROP_SIDE, Example, Predictor, draw_examples, varied
+from vsr_cli.training.fusion.examples import CROP_SIDE, Example, Predictor, augment, draw_examples
 from vsr_cli.training.fusion.export import save_onnx
 from vsr_cli.training.fusion.material import Material, load_material
 from vsr_cli.training.fusion.network import Network
@@ -48,7 +48,7 @@ _HELD_OUT_CLIPS = 48
 _HELD_OUT_ERROR_FLOOR = 0.1  # squared levels
 
 
-def _loss(output: torch.Tensor, wanted: torch.Tensor, floor: float) -> torch.Tensor:
+def _compute_loss(output: torch.Tensor, wanted: torch.Tensor, floor: float) -> torch.Tensor:
     """Return a batch's loss, which is pixel error alone.
 
     A root of each crop's error keeps busy crops from drowning quiet ones, as PSNR's logarithm does.
@@ -75,10 +75,10 @@ def _load_start_networks(plan: FusionPlan, trained_parts: Sequence[Part]) -> dic
         if part in trained_parts:
             version = RECURRENT
         elif model.scale == plan.scale:
-            version = max(model.channel_version(part), _NON_RECURRENT)
+            version = max(model.get_channel_version(part), _NON_RECURRENT)
         else:
             continue
-        inputs, outputs = ends_of(part, plan.scale, version)
+        inputs, outputs = count_end_channels(part, plan.scale, version)
         networks[part] = Network.from_kernels(kernels, inputs, outputs)
     return networks
 
@@ -112,7 +112,7 @@ class _Trainer:
     def _create_network(self, part: Part) -> Network:
         """Return a new network for a part. One for fields starts as a copy of the one for frames."""
         plan = self._plan
-        inputs, outputs = ends_of(part, plan.scale)
+        inputs, outputs = count_end_channels(part, plan.scale)
         if part == "fields":
             return self._ensure_network("frames").copy_with_inputs(inputs)
         torch.manual_seed(plan.seed)
@@ -150,7 +150,7 @@ class _Trainer:
         """Return a predictor for a part. The network for frames stands in where the part has none."""
         if part not in self.networks:
             part = "frames"
-        is_recurrent = self.networks[part].inputs == channel_count(self._plan.scale, RECURRENT)
+        is_recurrent = self.networks[part].inputs == count_channels(self._plan.scale, RECURRENT)
         return Predictor(partial(self._predict, part=part), RECURRENT if is_recurrent else _NON_RECURRENT)
 
     def _draw_clips(
@@ -172,10 +172,10 @@ class _Trainer:
         """Update the current part's network on one batch of random crops."""
         part = self.current_part
         indices = rng.integers(len(examples), size=_BATCH_SIZE)
-        crops = [varied(examples[index], self._plan.scale, part, rng) for index in indices]
+        crops = [augment(examples[index], self._plan.scale, part, rng) for index in indices]
         features, wanted = zip(*crops, strict=True)
         output = self._forward(as_float(features), part)
-        loss = _loss(output, torch.from_numpy(as_float(wanted)), _ERROR_FLOOR[part])
+        loss = _compute_loss(output, torch.from_numpy(as_float(wanted)), _ERROR_FLOOR[part])
         torch.autograd.backward(loss)
         for optimiser, rate_share in zip(self._optimisers, (1, _LAST_LAYER_RATE_SHARE), strict=True):
             optimiser.param_groups[0]["lr"] = rate * rate_share
@@ -255,7 +255,7 @@ def train_fusion(
     parts = _parse_parts(plan.parts)
     checkpoint_path = output.with_name(f"{output.name}.checkpoint")
     gains: dict[Part, tuple[float, float]] = {}
-    with Staging(overwrite) as staging, using_cores(core_count()):
+    with Staging(overwrite) as staging, using_cores(get_core_count()):
         if folder:
             inputs = [path for path in list_files(folder) if path.suffix != ".onnx"]
             staging.protect(*inputs)

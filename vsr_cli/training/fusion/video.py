@@ -10,7 +10,7 @@ import numpy as np
 from vsr_cli.arrays import AnyArray, Array, as_bytes, as_float
 from vsr_cli.errors import VsrError
 from vsr_cli.media.stills import READABLE_SUFFIXES
-from vsr_cli.operators.area import Area, detail
+from vsr_cli.operators.area import Area, measure_detail
 from vsr_cli.parallel import parallel_stream
 from vsr_cli.picture.frame import Frame, Span
 from vsr_cli.pipeline.input import open_input
@@ -86,7 +86,7 @@ def _choose_square(rng: np.random.Generator, luma: AnyArray, side: int) -> Area:
     for _ in range(2):
         top, left = rng.integers(np.array(luma.shape) - side + 1).tolist()
         squares.append(Area(left, top, side, side))
-    return max(squares, key=lambda square: detail(as_float(square.of(luma))).mean())
+    return max(squares, key=lambda square: measure_detail(as_float(square.crop(luma))).mean())
 
 
 def _cut_square(rng: np.random.Generator, frames: AnyArray, side: int) -> Array:

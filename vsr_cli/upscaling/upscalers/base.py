@@ -96,7 +96,7 @@ class Upscaler(ABC):
 
     def digest_user_files(self) -> dict[str, str]:
         """Return a digest of each of the user's files, by the parameter that names it."""
-        return {key: Fingerprint.of(Path(name).expanduser()).content for key, name in self.settings.files.items()}
+        return {key: Fingerprint.compute(Path(name).expanduser()).content for key, name in self.settings.files.items()}
 
     def list_shipped_weights(self, sizing: Sizing) -> list[str]:
         """List the names of the package's model files that it uses."""
@@ -106,7 +106,7 @@ class Upscaler(ABC):
         """Return the upscaler for a process that has another working folder."""
         return replace(self, settings=self.settings.make_paths_absolute())
 
-    def size_windows(self, source: Format, sizing: Sizing) -> Windowing:
+    def choose_windowing(self, source: Format, sizing: Sizing) -> Windowing:
         """Choose the length and overlap of windows: those of the method's parameters, or less for large frames."""
         parameters = self.settings.parameters
         wanted = parameters if isinstance(parameters, TemporalParameters) else TemporalParameters()
@@ -124,7 +124,9 @@ class Upscaler(ABC):
         """Split a clip into windows, and estimate the camera of each."""
         from vsr_cli.upscaling.cameras import estimate_cameras  # it loads Numba, which resampling does without
 
-        return estimate_cameras(split_into_windows(clip, self.size_windows(clip.format, sizing)), self.settings, sizing)
+        return estimate_cameras(
+            split_into_windows(clip, self.choose_windowing(clip.format, sizing)), self.settings, sizing
+        )
 
     def _assemble_frame(self, source: Frame, planes: list[Plane], sizing: Sizing) -> Frame:
         """Resample a frame's planes, each from its own grid, to the result's size and colour model."""

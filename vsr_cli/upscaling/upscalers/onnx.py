@@ -7,7 +7,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import Array, Shape, as_float, get_plane_shape
 from vsr_cli.errors import VsrError, Warn
 from vsr_cli.methods.onnx.devices import Device
 from vsr_cli.methods.onnx.model import OnnxModel
@@ -15,8 +15,8 @@ from vsr_cli.methods.onnx.parameters import OnnxParameters
 from vsr_cli.methods.onnx.runner import Runner, choose_device, load
 from vsr_cli.methods.onnx.tiling import Tiling, plan_tiles
 from vsr_cli.methods.shipped import name_fusion_model
-from vsr_cli.operators.separable import centred_grid
-from vsr_cli.picture.colour import Plane, from_rgb_in_place, is_convertible, luma_range
+from vsr_cli.operators.separable import make_centred_grid
+from vsr_cli.picture.colour import Plane, from_rgb_in_place, get_luma_range, is_convertible
 from vsr_cli.picture.format import HDR_TRANSFERS, Format, Layout
 from vsr_cli.picture.frame import Clip, Frame
 from vsr_cli.progress import Messages
@@ -145,13 +145,13 @@ class OnnxUpscaler(Upscaler):
         result_pixels = source.width * source.height * self.model.scale**2
         return tile_pixels * self.model.bytes_per_pixel + result_pixels * _RESULT_BYTES_PER_PIXEL
 
-    def size_windows(self, source: Format, sizing: Sizing) -> Windowing:
+    def choose_windowing(self, source: Format, sizing: Sizing) -> Windowing:
         overlap = self.model.frames - 1  # each frame needs all its neighbours within one window
         return Windowing(_WINDOW_ADVANCE + overlap, overlap, _WINDOW_ADVANCE + overlap)
 
     def plan_windows(self, clip: Clip, sizing: Sizing, note: Warn) -> Windows:
         if self._is_rgb:
-            return split_into_windows(clip, self.size_windows(clip.format, sizing))
+            return split_into_windows(clip, self.choose_windowing(clip.format, sizing))
         # Only the colour has any use for the camera, so its blur is not estimated.
         stated = replace(self.settings, blur=self.settings.stated_blur)
         return replace(self, settings=stated).find_cameras(clip, sizing)
@@ -186,7 +186,7 @@ class OnnxUpscaler(Upscaler):
         channels = as_float([plane for frame in frames for plane in frame.convert_values(rgb)[::order]])
         enlarged = _run_keeping_excess(runner, channels, slice(3 * middle, 3 * middle + 3))[::order]
         from_rgb_in_place(enlarged, source)
-        grid = centred_grid(plane_shape(enlarged))
+        grid = make_centred_grid(get_plane_shape(enlarged))
         planes = [Plane(plane, grid) for plane in enlarged[: source.layout.colour_planes]]
         if source.layout.alpha:
             planes.append(frames[middle].plane(source.layout.colour_planes))
@@ -196,14 +196,14 @@ class OnnxUpscaler(Upscaler):
         """Enlarge a frame's luma with a model for one channel, and its colour as --chroma says."""
         from vsr_cli.upscaling.chroma import complete_planes  # it loads Numba
 
-        black, white = luma_range(frame.format)
+        black, white = get_luma_range(frame.format)
         gain = np.float32(255 / (white - black))
         full_range = (frame.luma()[None] - black) * gain
         solved = [_run_keeping_excess(runner, full_range, slice(1))[0] / gain + black]
         settings = self.settings
         if settings.chroma == "reconstruct" and frame.format.layout.colour_planes > 1:
             chroma = [frame.plane(index).values for index in (1, 2)]
-            chroma_runner = Runner(self.model, self.device, self._plan_tiles(plane_shape(chroma[0])))
+            chroma_runner = Runner(self.model, self.device, self._plan_tiles(get_plane_shape(chroma[0])))
             solved += [as_float(_run_keeping_excess(chroma_runner, plane[None], slice(1))[0]) for plane in chroma]
         if settings.chroma == "auto":
             settings = replace(settings, chroma="learned")

@@ -64,10 +64,10 @@ class Reconstructor(Upscaler):
         return LazyMap(add_colour, solve(), _map_frugally if sizing.format.is_large else parallel_stream)
 
     def describe_workload(self, source: Format, sizing: Sizing, frames: int) -> Workload:
-        from vsr_cli.upscaling.tiles import tile_counts
+        from vsr_cli.upscaling.tiles import choose_tile_counts
 
-        window = min(self.size_windows(source, sizing).length, frames)
-        counts = tile_counts((source.height, source.width), window, sizing.factor, self.settings.parameters)
+        window = min(self.choose_windowing(source, sizing).length, frames)
+        counts = choose_tile_counts((source.height, source.width), window, sizing.factor, self.settings.parameters)
         return Workload(window, math.prod(counts))
 
     def estimate_memory(self, source: Format, result: Format) -> float:
