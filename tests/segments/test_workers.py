@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 import vsr_cli
 from tests.support import VSR, X264, luma_of, make, moving, run
 from vsr_cli import machine, parallel
-from vsr_cli.segments import cluster, processes, resume
+from vsr_cli.segments import cluster, processes, segmented_job
 from vsr_cli.segments.executors import Workers
 from vsr_cli.segments.work_folder import WorkFolder
 
@@ -47,14 +47,14 @@ def test_a_workers_error_reaches_the_user(film, workers_for_any_size):
 
 
 def test_little_memory_means_fewer_workers(film, workers_for_any_size, monkeypatch):
-    monkeypatch.setattr(processes, "available_memory", lambda: 500e6)
+    monkeypatch.setattr(processes, "read_available_memory", lambda: 500e6)
     monkeypatch.setattr(processes.Processes, "__init__", lambda *_: pytest.fail("workers were started"))
     assert vsr_cli.upscale_file(film, jobs=4, **OPTIONS)["output"]["frames"] == 50
 
 
 def test_the_last_segments_share_out_the_idle_cores():
     with processes.Processes(8, 8) as pool:
-        assert [pool._cores_each(unfinished) for unfinished in (None, 20, 8, 4, 1)] == [1, 1, 1, 2, 8]
+        assert [pool._count_cores_each(unfinished) for unfinished in (None, 20, 8, 4, 1)] == [1, 1, 1, 2, 8]
 
 
 @pytest.mark.parametrize("cores", [1, 3])
@@ -88,7 +88,7 @@ def test_a_containers_limits_count(tmp_path, monkeypatch, files):
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(machine, "_CONTROL_GROUPS", tmp_path)
     monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
-    assert (machine.available_cores.__wrapped__(), machine.available_memory()) == (1, 1000)
+    assert (machine.count_available_cores.__wrapped__(), machine.read_available_memory()) == (1, 1000)
 
 
 @contextlib.contextmanager
@@ -172,16 +172,16 @@ def test_a_progress_file_that_windows_holds_stops_nothing(film, monkeypatch):
 
     class Threads(Workers):
         def _submit(self, task):
-            return pool.submit(task.run_elsewhere)
+            return pool.submit(task.run_in_worker)
 
-        def _check(self, finished):
+        def _raise_error(self, finished):
             finished.result()
 
-        def _cores_each(self, unfinished):
+        def _count_cores_each(self, unfinished):
             return 1
 
     monkeypatch.setattr(WorkFolder, "write", sometimes)
-    monkeypatch.setattr(resume, "local_executor", lambda *_: contextlib.nullcontext(Threads()))
+    monkeypatch.setattr(segmented_job, "open_local_executor", lambda *_: contextlib.nullcontext(Threads()))
     with ThreadPoolExecutor(1) as pool:
         assert vsr_cli.upscale_file(film, method="lanczos", segment_frames=20)["output"]["frames"] == 50
     assert len(refused) == 4

@@ -33,7 +33,7 @@ def find_local_range(plane: Array, radius: int) -> tuple[Array, Array]:
     return as_float(cv2.erode(plane, square)), as_float(cv2.dilate(plane, square))
 
 
-def trend(plane: Array, reach: int) -> Array:
+def estimate_trend(plane: Array, reach: int) -> Array:
     """Estimate the part of a plane that varies slowly over `reach` pixels.
 
     It is a median of block means, so small objects do not move it.
