@@ -13,7 +13,7 @@ from click.core import ParameterSource
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
 from vsr_cli.cli.grouped import GroupedCommand
-from vsr_cli.options.groups import MethodOptions, ReadOptions, SizeOptions
+from vsr_cli.options.groups import MethodOptions, ReadOptions, RestoreOptions, SizeOptions
 from vsr_cli.options.options import DECLARED, Options
 from vsr_cli.quality.figures import format_ranking, list_caveats
 from vsr_cli.scale import DEFAULT_SCALE
@@ -75,7 +75,17 @@ def _format_comparison(report: Mapping[str, Any]) -> Iterator[str]:
     help="Try this model too; repeatable.",
 )
 @options.add_flags(
-    SizeOptions, ReadOptions, "device", "preset", "blur", "noise", "strength", "reference", "reports", "jobs"
+    SizeOptions,
+    RestoreOptions,
+    ReadOptions,
+    "device",
+    "preset",
+    "blur",
+    "noise",
+    "strength",
+    "reference",
+    "reports",
+    "jobs",
 )
 @options.overwrite_option
 @options.console_options

@@ -14,7 +14,15 @@ from vsr_cli.cli.console import Console
 @click.option("-s", "--scale", type=int, default=2, show_default=True, metavar="N", help="Reduce by this factor.")
 @click.option("--blur", default="bicubic", metavar="KIND", help="bicubic (default), box or gaussian:SIGMA.")
 @click.option("--noise", type=float, default=0, metavar="SIGMA", help="Add noise of this deviation, in 8-bit levels.")
-@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The noise's seed.")
+@click.option(
+    "--like",
+    type=click.Choice(["tape", "web", "film", "cartoon"]),
+    metavar="KIND",
+    help="Simulate wear instead: tape, web, film or cartoon.",
+)
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Decides the noise, and the wear of --like."
+)
 @click.option("--crf", type=float, metavar="N", help="Compress a video. Without it, only JPEG and GIF are lossy.")
 @options.overwrite_option
 @options.console_options
@@ -23,6 +31,7 @@ def degrade(quiet: bool, verbose: bool, **keywords: Any) -> None:
 
     \b
       vsr degrade truth.mp4 -o low.mp4 --scale 2 --crf 23
+      vsr degrade truth.mp4 -o worn.mkv --like tape --seed 3
     """
     with Console(quiet, verbose) as console:
         from vsr_cli.jobs.degrade import degrade_file

@@ -9,9 +9,9 @@ import click
 from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
 from vsr_cli.cli.grouped import GroupedCommand
-from vsr_cli.options.groups import ReadOptions, SizeOptions
+from vsr_cli.options.groups import ReadOptions, RestoreOptions, SizeOptions
 from vsr_cli.options.options import Options
-from vsr_cli.quality.figures import blur_option
+from vsr_cli.quality.figures import blur_option, describe_restoring
 
 _MATRICES = {0: "RGB", 1: "BT.709", 2: "untagged", 5: "BT.601", 6: "BT.601", 9: "BT.2020"}
 _HDR = {16: "HDR (PQ)", 18: "HDR (HLG)"}
@@ -43,6 +43,7 @@ def _format_input(report: Mapping[str, Any]) -> Iterator[str]:
     for stretch in report["scan"][:_SCENES_SHOWN]:
         since = f", from {stretch['time']:.2f} s" if len(report["scan"]) > 1 else ""
         yield f"  scan      {stretch['finding']}{since}"
+    yield f"  restore   {describe_restoring(report)}"
     for track in source["tracks"]:
         yield f"  also      {track}"
     if source["chapters"]:
@@ -61,7 +62,7 @@ def _format_scenes(report: Mapping[str, Any]) -> Iterator[str]:
     if len(scenes) > _SCENES_SHOWN:
         yield "  ... --json lists them all"
     soft_frames = sum(scene["frames"] for scene in scenes if scene["soft"])
-    if soft_frames:
+    if soft_frames and report["restore"] == "off":
         yield f"The whole picture looks soft in {soft_frames} of {report['input']['frames']} frame(s), and is left so."
         yield "--blur soft sharpens it, but draws halos where the softness is shallow focus or motion."
 
@@ -80,7 +81,7 @@ def _format_plan(plan: Mapping[str, Any]) -> Iterator[str]:
 
 @click.command(cls=GroupedCommand, short_help="Show what a file holds, its estimated blur and noise, and the plan.")
 @options.source_argument
-@options.add_flags(SizeOptions, ReadOptions, "method", "model", "device", "preset", "settings")
+@options.add_flags(SizeOptions, RestoreOptions, ReadOptions, "method", "model", "device", "preset", "settings")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @options.console_options
 def inspect(source: str, as_json: bool, quiet: bool, verbose: bool, **keywords: Any) -> None:

@@ -21,6 +21,8 @@ from vsr_cli.cli.upscale import upscale
 from vsr_cli.machine import ONE_BLAS_THREAD, fill_closed_streams, keep_freed_memory
 from vsr_cli.version import __version__
 
+_THREADED_COMMANDS = (["train", "csc"], ["train", "fusion"])  # the others spread their work over the cores themselves
+
 
 @click.group(
     commands=[upscale, compare, batch, stack, inspect, evaluate, degrade, methods, train],
@@ -58,7 +60,7 @@ def main() -> None:
             signal.signal(number, _stop)
     atexit.register(gc.freeze)  # searching the libraries' objects for cycles would delay the exit by 0.3 s
     keep_freed_memory()
-    if "train" not in sys.argv[1:2]:
+    if sys.argv[1:3] not in _THREADED_COMMANDS:
         os.environ.update(ONE_BLAS_THREAD)
     for stream in (sys.stdout, sys.stderr):
         reconfigure = getattr(stream, "reconfigure", None)

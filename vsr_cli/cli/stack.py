@@ -8,7 +8,7 @@ from vsr_cli.cli import options
 from vsr_cli.cli.console import Console
 from vsr_cli.cli.grouped import GroupedCommand
 from vsr_cli.cli.summary import check_gate, enforce_gate, format_score_lines
-from vsr_cli.options.groups import ReadOptions
+from vsr_cli.options.groups import ReadOptions, RestoreOptions
 from vsr_cli.options.options import Options
 
 
@@ -19,7 +19,7 @@ from vsr_cli.options.options import Options
 @click.option("--region", metavar="X,Y,W,H", help="Follow and stack only this part of the anchor frame.")
 @click.option("-s", "--scale", type=float, metavar="F", help="1 to 8; 1 only aligns and cleans.  [default: 2]")
 @click.option("--save-layers", type=click.Path(), metavar="DIR", help="Write the aligned views and their foregrounds.")
-@options.add_flags(ReadOptions, "preset", "settings", "blur", "noise", "reference", "reports")
+@options.add_flags(RestoreOptions, ReadOptions, "preset", "settings", "blur", "noise", "reference", "reports")
 @options.gate_option
 @options.overwrite_option
 @options.console_options

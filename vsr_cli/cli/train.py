@@ -107,7 +107,13 @@ def fusion(folder: Path | None, output: Path, overwrite: bool, quiet: bool, verb
 @options.overwrite_option
 @options.console_options
 def restore(
-    folders: Sequence[Path], drawings: Path | None, output: Path, overwrite: bool, quiet: bool, verbose: bool, **plan: Any
+    folders: Sequence[Path],
+    drawings: Path | None,
+    output: Path,
+    overwrite: bool,
+    quiet: bool,
+    verbose: bool,
+    **plan: Any,
 ) -> None:
     """Train a restoring model on the sharp videos and stills in FOLDERS, which it damages as tape, film and codecs do.
 

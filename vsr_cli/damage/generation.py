@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from PIL import Image
 
-from vsr_cli.arrays import Array, Shape, as_float, plane_shape
+from vsr_cli.arrays import Array, Shape, as_float, get_plane_shape
 from vsr_cli.damage.coding import Codec
 from vsr_cli.damage.planar import pack_frames, pad_clip, unpack_frames
 
@@ -41,7 +41,7 @@ class Generation:
     """How many rows and columns of the first blocks lie outside the picture."""
 
     def apply(self, clip: Array, rng: Generator) -> Array:
-        rows, columns = plane_shape(clip)
+        rows, columns = get_plane_shape(clip)
         small_shape = (round(rows / self.factor_y), round(columns / self.factor_x))
         small = _resize(clip, small_shape, self.reducing)
         if self.codec:
@@ -49,7 +49,7 @@ class Generation:
         return _resize(small, (rows, columns), self.enlarging)
 
     def _transcode(self, clip: Array, codec: Codec) -> Array:
-        rows, columns = plane_shape(clip)
+        rows, columns = get_plane_shape(clip)
         top, left = self.grid_offset
         frames = codec.transcode(pack_frames(pad_clip(clip, MACROBLOCK, top, left)))
         decoded = as_float(unpack_frames(frames)[..., top : top + rows, left : left + columns])
@@ -59,7 +59,7 @@ class Generation:
 
 def _resize(clip: Array, shape: Shape, kernel: Kernel) -> Array:
     """Resize every plane about its centre. Pillow reduces, because OpenCV does not widen its kernels to do so."""
-    if shape == plane_shape(clip):
+    if shape == get_plane_shape(clip):
         return clip
     size = (shape[1], shape[0])
     is_enlarging = shape[0] > clip.shape[-2] or shape[1] > clip.shape[-1]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import av
 from numpy.random import Generator
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.damage.camera import Optics
 from vsr_cli.damage.coding import Codec
 from vsr_cli.damage.fields import fill_fields, take_fields, weave_fields
@@ -52,7 +52,7 @@ class Recipe:
         """
         _check_shape(truth.shape, scale)
         clip = self.optics.reduce(as_float(truth), scale)
-        rows, columns = plane_shape(clip)
+        rows, columns = get_plane_shape(clip)
         if self.is_grey:
             clip[:, 1:] = NEUTRAL
         frames = self._capture(pad_clip(clip, MACROBLOCK), rng)

@@ -1,4 +1,4 @@
-"""Make low-resolution input with a known blur and noise."""
+"""Make low-resolution input with a known blur and noise, or with simulated wear."""
 
 import os
 from dataclasses import replace
@@ -8,6 +8,8 @@ import numpy as np
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.errors import OptionError, Warn
+from vsr_cli.filters.crop import crop
+from vsr_cli.filters.wear import wear_out
 from vsr_cli.jobs.job import Job
 from vsr_cli.media.write.encoding import EncoderOptions
 from vsr_cli.media.write.output import Destination, Output, plan_output
@@ -34,13 +36,13 @@ def simulate_camera(frame: Frame, low: Format, camera: Camera, rng: np.random.Ge
     return to_float(recorded, low)
 
 
-def _reduce_format(name: str, high: Format, scale: int, warn: Warn) -> Format:
-    """Return a format that is smaller by a whole factor, and warn if some rows or columns are left over."""
-    width = high.width // scale
-    height = high.height // scale
+def _reduce_format(name: str, high: Format, scale: int, step: int, warn: Warn) -> Format:
+    """Return a format that is smaller by a whole factor, with sides that `step` divides. Warn of what is left over."""
+    width = high.width // scale // step * step
+    height = high.height // scale // step * step
     if not width or not height:
         raise OptionError(f"{name} is {high.size}, too small to reduce by {scale}")
-    if high.width % scale or high.height % scale:
+    if (width * scale, height * scale) != (high.width, high.height):
         warn(f"{name} is {high.size}: only its top left {width * scale}x{height * scale} is reduced")
     return high.resize(width, height)
 
@@ -61,21 +63,24 @@ def degrade_file(
     scale: int = 2,
     blur: str = "bicubic",
     noise: float = 0,
+    like: str | None = None,
     seed: int = 0,
     crf: float | None = None,
     overwrite: bool = False,
     on_progress: Progress | None = None,
     on_warning: Warn | None = None,
 ) -> None:
-    """Blur and reduce a video, a still or a folder of frames, add noise, and write the result."""
+    """Blur and reduce a video, a still or a folder of frames, add noise or wear, and write the result."""
     if not 1 <= scale <= LARGEST_SCALE:
         raise OptionError(f"--scale {scale} is past the limit: give a whole number from 1 to {LARGEST_SCALE}")
     camera = Camera(scale, Blur.parse(blur), parse_deviation("--noise", noise))
+    if like and camera != Camera(scale, Blur("bicubic")):
+        raise OptionError("--like draws its own blur and noise: drop --blur and --noise, or try another --seed")
     destination = Destination.parse(os.fspath(output))
     with Job(overwrite, on_warning, on_progress) as job:
         opened = open_input(source)
         info = opened.info
-        low = _reduce_format(info.name, info.format, scale, job.warn)
+        low = _reduce_format(info.name, info.format, scale, 2 if like else 1, job.warn)
         planned = _plan_output(destination, info.format, low, crf, job.warn)
         job.protect(*info.files)
         staged = job.claim(destination.path, destination.is_folder) if destination.path else None
@@ -83,8 +88,10 @@ def degrade_file(
         kept = Area(0, 0, low.width * scale, low.height * scale)
 
         def degrade(frame: Frame) -> Frame:
-            planes = simulate_camera(frame.crop(kept), low, camera, rng)
+            planes = simulate_camera(frame, low, camera, rng)
             return frame.with_values(convert(planes, low, planned.format), planned.format)
 
-        job.write_output(opened.read(job.warn).map(degrade, planned.format), planned, staged, opened, "degrading")
+        clip = crop(opened.read(job.warn), kept)
+        clip = wear_out(clip, like, scale, seed, planned.format) if like else clip.map(degrade, planned.format)
+        job.write_output(clip, planned, staged, opened, "degrading")
         job.publish_output(planned)

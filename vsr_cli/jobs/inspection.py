@@ -89,7 +89,7 @@ def inspect_file(job: Job, name: StrPath, options: Options) -> dict[str, Any]:
     upscaler = choose_upscaler(options)
     source = open_input(name, options.reading)
     info = source.info
-    conversion = plan_conversion(source, choose_destination(info, None, options, upscaler), options, upscaler, job.warn)
+    conversion = plan_conversion(source, choose_destination(info, None, options, upscaler), options, upscaler, job)
     upscaler.check_input(info.format, job)
     scans = ScanSummary()
     scenes = _find_scenes(job, conversion, scans)
@@ -104,6 +104,7 @@ def inspect_file(job: Job, name: StrPath, options: Options) -> dict[str, Any]:
         "cuts": [scene["frame"] for scene in scenes[1:]],
         "scan": scans.describe(),
         "crop": list(astuple(source.area)) if source.area else None,
+        **conversion.plan.restoring.describe(),
         "plan": _describe_plan(conversion, frames),
         "warnings": job.warnings,
     }

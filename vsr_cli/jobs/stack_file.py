@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from vsr_cli.errors import OptionError, VsrError
+from vsr_cli.filters.restore import restore_first
 from vsr_cli.jobs.job import Job, describe_file
 from vsr_cli.jobs.reference import check_size
 from vsr_cli.media.ffmpeg import writing
@@ -24,11 +25,13 @@ from vsr_cli.picture.colour import Plane, convert, to_samples
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Frame
 from vsr_cli.pipeline.input import Input, open_input
+from vsr_cli.pipeline.restoring import decide_restoring, make_sampler
 from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE, Exhibit
 from vsr_cli.quality.page.gallery import Surroundings, exhibit
 from vsr_cli.quality.report import Report, Row, make_row
 from vsr_cli.quality.scoring import score_picture
 from vsr_cli.upscaling.cameras import describe_softness
+from vsr_cli.upscaling.restoring.plan import Restoring
 from vsr_cli.upscaling.settings import MethodSettings
 from vsr_cli.upscaling.sizing import resolve_size
 from vsr_cli.upscaling.stacking import Stack
@@ -58,13 +61,13 @@ def _parse_region(text: str | None, name: str, frame: Format) -> Area:
     return area
 
 
-def _read_burst(job: Job, source: Input, anchor: int) -> list[Frame]:
+def _read_burst(job: Job, source: Input, anchor: int, restoring: Restoring) -> list[Frame]:
     """Read every frame into memory, and check their number and the anchor."""
     info = source.info
     limit = min(MOST_FRAMES, MOST_PIXELS // (info.format.width * info.format.height))
     is_known_too_long = info.kind == "frames" and (source.expected_frames or 0) > limit
     burst = []
-    for frame in source.read(job.warn):
+    for frame in restore_first(source.read(job.warn), restoring):
         burst.append(frame)
         if len(burst) > limit or is_known_too_long:
             raise OptionError(
@@ -167,7 +170,9 @@ def stack_file(job: Job, name: str, output: str, options: Options, stacking: Sta
         if truth:
             check_size("the output", target.format.size, truth)
 
-        burst = _read_burst(job, source, anchor)
+        as_stack = replace(options, method=replace(options.method, method=settings.method.name))
+        restoring = decide_restoring(make_sampler(source, options), as_stack, job)
+        burst = _read_burst(job, source, anchor, restoring)
         stack = Stack(burst, anchor, area, settings, sizing, job.progress)
         if settings.blur == "auto" and stack.window.looks_soft:
             job.note(describe_softness(stack.window.edge_sigma, sizing))
@@ -190,6 +195,7 @@ def stack_file(job: Job, name: str, output: str, options: Options, stacking: Sta
                 job.exhibits = [_exhibit_still(views, burst, anchor, area)]
         facts = settings.describe() | {
             "scale": sizing.scale,
+            **restoring.describe(),
             "input": describe_file(info.name, info.format, len(rows), info.codec),
             "output": describe_file(target.name, target.format, 1, None),
             "reference": options.scoring.reference,

@@ -15,6 +15,7 @@ from vsr_cli.picture.format import Format, Layout
 from vsr_cli.picture.frame import DEFAULT_RATE, Clip, Frame
 from vsr_cli.pipeline.plan import Plan
 from vsr_cli.pipeline.process import process
+from vsr_cli.pipeline.restoring import decide_for_clip
 from vsr_cli.upscaling.sizing import resolve_size
 from vsr_cli.upscaling.upscalers.base import Upscaler
 from vsr_cli.upscaling.upscalers.choose import choose_upscaler
@@ -97,6 +98,7 @@ def _enlarge_arrays(
         for number, array in enumerate(chain([first], arrays))
     )
     sizing = resolve_size(options.size, "each frame", source, model_scale=upscaler.scale, even=False)
-    for frame in process(Clip(source, frames, DEFAULT_RATE, length), Plan(options, upscaler, sizing)):
+    clip, restoring = decide_for_clip(Clip(source, frames, DEFAULT_RATE, length), options)
+    for frame in process(clip, Plan(options, upscaler, sizing).with_restoring(restoring)):
         samples = np.dstack(frame.planes) if first.ndim == 3 else frame.planes[0]
         yield (samples / _FLOAT_TO_16_BITS).astype(first.dtype) if first.dtype.kind == "f" else samples

@@ -66,7 +66,7 @@ def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: O
             return _run_in_segments(job, resumer, results)
         if options.work.scheduler is not None:
             raise OptionError("a cluster cannot work on a pipe or a still: drop --scheduler")
-        conversion = plan_conversion(examine_source(source, options.reading), destination, options, upscaler, job.warn)
+        conversion = plan_conversion(examine_source(source, options.reading), destination, options, upscaler, job)
         return _run_in_one_pass(job, conversion, results)
 
 
@@ -119,7 +119,7 @@ def _run_in_segments(job: Job, resumer: Resumer, results: Results) -> Report:
     scheduler = conversion.plan.options.work.scheduler
     if scheduler is not None:
         cluster = job.enter_context(connect_to_cluster(scheduler, job.warn))
-        cluster.check_workers([source.info.path, work.scratch, *conversion.plan.upscaler.list_user_files()])
+        cluster.check_workers([source.info.path, work.scratch, *conversion.plan.list_user_files()])
 
     log = results.open_log()
     result = conversion.describe_result()

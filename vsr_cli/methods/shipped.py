@@ -1,5 +1,6 @@
 """The names of the package's model files."""
 
+RESTORING_MODEL = "restore.npz"
 _LARGEST_SCALE = 4  # a larger one is solved at this, and resampled
 
 

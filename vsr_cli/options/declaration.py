@@ -57,7 +57,7 @@ class Option:
 
     def check(self, value: Any) -> Any:
         """Check a value from the command line or from a keyword, and return it parsed."""
-        if self.choices:
+        if self.choices and (value, self.default) != (None, None):
             return choose(self.flag, value, self.choices)
         if self.parse:
             return self.parse(self.flag, value)

@@ -185,6 +185,52 @@ class MethodOptions:
 
 
 @dataclass(frozen=True)
+class RestoreOptions:
+    """Whether worn footage is restored, and how it is to look."""
+
+    heading: ClassVar[str] = "Restoring"
+
+    restore: str = declare(
+        Option(
+            flags=["--restore"],
+            metavar="KIND",
+            default="auto",
+            choices=["auto", "off", "tape", "web", "film", "cartoon"],
+            off="off",
+            help="auto (default: read from the picture), off, tape, web, film or cartoon.",
+            manual="`auto` (default) [restores worn footage](restoring.md), and reads its kind from the picture."
+            " `off`, `tape`, `web`, `film` and `cartoon` overrule it",
+        )
+    )
+    look: str | None = declare(
+        Option(
+            flags=["--look"],
+            metavar="NAME",
+            choices=["faithful", "natural", "crisp"],
+            help="faithful, natural or crisp.  [default: natural, or faithful with --reference]",
+            manual="The [look](restoring.md#looks) of restored footage: `faithful`, `natural` or `crisp`."
+            " By default `natural`, or `faithful` with `--reference`",
+        )
+    )
+    restore_model: str | None = declare(
+        Option(
+            flags=["--restore-model"],
+            kind="path",
+            parse=values.parse_existing_file,
+            store=values.digest_file,
+            help="A model from 'vsr train restore'.",
+            manual="A model from [`vsr train restore`](training.md#a-restoring-model)",
+        )
+    )
+
+    def check_together(self) -> None:
+        """Refuse options that mean nothing while restoring is off."""
+        for flag, value in (("--look", self.look), ("--restore-model", self.restore_model)):
+            if value and self.restore == "off":
+                raise OptionError(f"{flag} is for restored footage, so it cannot go with --restore off: drop either")
+
+
+@dataclass(frozen=True)
 class ReadOptions:
     """Which part of the input is read, and how it is made into whole frames.
 

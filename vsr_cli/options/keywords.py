@@ -25,6 +25,9 @@ class ArrayKeywords(TypedDict, total=False):
     noise: str | float
     chroma: str
     strength: float
+    restore: str
+    look: str | None
+    restore_model: StrPath | None
 
 
 class FileKeywords(ArrayKeywords, total=False):

@@ -8,7 +8,15 @@ from typing import Any, get_type_hints
 
 from vsr_cli.errors import OptionError
 from vsr_cli.options.declaration import Option, list_options
-from vsr_cli.options.groups import EncodingOptions, MethodOptions, ReadOptions, ScoringOptions, SizeOptions, WorkOptions
+from vsr_cli.options.groups import (
+    EncodingOptions,
+    MethodOptions,
+    ReadOptions,
+    RestoreOptions,
+    ScoringOptions,
+    SizeOptions,
+    WorkOptions,
+)
 
 Keywords = Mapping[str, Any]
 """Options by keyword, with their values as a user gives them."""
@@ -20,6 +28,7 @@ class Options:
 
     size: SizeOptions = field(default_factory=SizeOptions)
     method: MethodOptions = field(default_factory=MethodOptions)
+    restoring: RestoreOptions = field(default_factory=RestoreOptions)
     reading: ReadOptions = field(default_factory=ReadOptions)
     encoding: EncodingOptions = field(default_factory=EncodingOptions)
     scoring: ScoringOptions = field(default_factory=ScoringOptions)
@@ -29,6 +38,7 @@ class Options:
     def parse(cls, keywords: Keywords) -> "Options":
         """Check the keywords, and return them as options. Those that name no option are ignored."""
         options = cls().override(keywords)
+        options.restoring.check_together()
         options.encoding.make_request()  # refuses a bad codec before any work is done
         return replace(options, method=_apply_model(options.method))
 

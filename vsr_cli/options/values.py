@@ -1,5 +1,6 @@
 """Parsers for the values of options. Each takes the flag, for its messages, and the value as it was given."""
 
+import hashlib
 import math
 import os
 import re
@@ -204,3 +205,18 @@ def parse_paths(flag: str, paths: StrPath | Iterable[StrPath] | None) -> tuple[P
     if isinstance(paths, str | os.PathLike):
         return (Path(paths),)
     return tuple(map(Path, paths))
+
+
+def parse_existing_file(flag: str, value: StrPath | None) -> str | None:
+    """Return the absolute name of a file that can be read, as a worker may have another working folder."""
+    if value is None:
+        return None
+    path = Path(value).expanduser().absolute()
+    if not path.is_file() or not os.access(path, os.R_OK):
+        raise OptionError(f"{flag} {value} is not a file that can be read: check its name and permissions")
+    return str(path)
+
+
+def digest_file(name: str | None) -> str | None:
+    """Return a digest of a file's content, by which an unfinished job knows it under any name."""
+    return hashlib.sha256(Path(name).read_bytes()).hexdigest() if name else None

@@ -67,7 +67,7 @@ class Frame:
 
     # From enlarging.
     following: "Frame | None" = None  # the next frame, where the motion is to be kept
-    source: "Frame | None" = None  # the frame that was enlarged into this one
+    source: "Frame | None" = None  # the frame that was restored or enlarged into this one
     scene: int | None = None
     camera: Camera | None = None
     flow: Array | None = None  # to the next frame

@@ -13,8 +13,10 @@ from vsr_cli.picture.frame import Clip
 from vsr_cli.pipeline.input import Input
 from vsr_cli.pipeline.plan import Plan
 from vsr_cli.pipeline.process import process
+from vsr_cli.pipeline.restoring import decide_restoring, make_sampler
 from vsr_cli.pipeline.survey import Survey, survey
-from vsr_cli.progress import ignore
+from vsr_cli.progress import Messages, ignore
+from vsr_cli.upscaling.restoring.plan import Restoring
 from vsr_cli.upscaling.schedule import LiveSchedule
 from vsr_cli.upscaling.sizing import Sizing, resolve_size
 from vsr_cli.upscaling.upscalers.base import Upscaler
@@ -57,12 +59,13 @@ def plan_conversion(
     destination: Destination,
     options: Options,
     upscaler: Upscaler,
-    warn: Warn,
+    messages: Messages,
     *,
     sizing: Sizing | None = None,
     encoding: Encoding | None = None,
+    restoring: Restoring | None = None,
 ) -> Conversion:
-    """Decide the result's size and encoding, unless they are given, and warn of what the output cannot hold."""
+    """Decide the size, the encoding and the restoring, unless they are given. Warn of what the output cannot hold."""
     info = source.info
     if destination.is_still and (source.expected_frames or 1) > 1:
         raise OptionError(f"{destination.name} holds one frame, and {info.name} has more: write a video or a folder/")
@@ -77,8 +80,10 @@ def plan_conversion(
         )
     size = (sizing.format.width, sizing.format.height)
     request = options.encoding.make_request()
-    output = plan_output(destination, info.format, size, sizing.format.pixel_aspect, request, warn)
+    output = plan_output(destination, info.format, size, sizing.format.pixel_aspect, request, messages.warn)
     if encoding:
         output = replace(output, encoding=encoding, format=replace(output.format, layout=encoding.layout))
     plan = Plan(options, upscaler, replace(sizing, format=output.format), source.scan, source.area)
-    return Conversion(source, plan, output)
+    if restoring is None:
+        restoring = decide_restoring(make_sampler(source, options), options, messages)
+    return Conversion(source, plan.with_restoring(restoring), output)

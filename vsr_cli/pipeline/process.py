@@ -3,6 +3,7 @@
 from vsr_cli.filters.alpha import fill_under_alpha
 from vsr_cli.filters.crop import crop
 from vsr_cli.filters.following import link_following
+from vsr_cli.filters.restore import restore_first
 from vsr_cli.filters.rounding import round_to_depth
 from vsr_cli.filters.strength import blend_with_lanczos
 from vsr_cli.picture.frame import Clip
@@ -15,6 +16,7 @@ def process(clip: Clip, plan: Plan) -> Clip:
     clip = descan(clip, plan.scan)
     clip = crop(clip, plan.area)
     clip = fill_under_alpha(clip, plan.sizing)
+    clip = restore_first(clip, plan.restoring)
     clip = link_following(clip, plan.options.scoring.keeps_flow)
     clip = plan.upscaler.enlarge(clip, plan.sizing, plan.schedule)
     clip = blend_with_lanczos(clip, plan.options.method.strength)

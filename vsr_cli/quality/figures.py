@@ -77,6 +77,17 @@ def blur_option(reported: str, scale: float) -> str:
     return f"{kind}:{scaled_sigma:.2f}"
 
 
+def describe_restoring(report: Mapping[str, Any]) -> str:
+    """Return a report's kind of wear and its look as text, with how sure the picture makes that."""
+    text = report["restore"]
+    if report["look"]:
+        text += f", {report['look']} look"
+    if report["restore_certainty"] is not None:
+        finding = "clean" if report["restore"] == "off" else "worn"
+        text += f" ({report['restore_certainty']:.0%} sure that it is {finding})"
+    return str(text)
+
+
 def format_duration(seconds: float | None) -> str:
     """Return a duration as rounded text, in seconds, minutes or hours."""
     if seconds is None:
@@ -123,6 +134,8 @@ def list_caveats(comparison: Mapping[str, Any]) -> list[str]:
     methods = comparison["methods"]
     if any(method["model"] for method in methods):
         sentences.append("Many models draw detail that is not there: a consistency well below Lanczos's shows it.")
-    if methods[0]["gain"] < _LITTLE_GAIN:
+    if comparison["restore"] != "off" and not comparison["reference"]:
+        sentences.append("A reduced copy hides wear, so the scores leave out restoring. The page's pictures show it.")
+    elif methods[0]["gain"] < _LITTLE_GAIN:
         sentences.append("None of these gains much here.")
     return sentences

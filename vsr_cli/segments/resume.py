@@ -26,7 +26,7 @@ from vsr_cli.version import __version__
 
 def _digest_weights(conversion: Conversion) -> dict[str, str]:
     """Return a digest of each of the package's model files that a job uses, by name."""
-    names = conversion.plan.upscaler.list_shipped_weights(conversion.plan.sizing)
+    names = conversion.plan.list_shipped_weights()
     return {name: hashlib.sha256((SHIPPED / name).read_bytes()).hexdigest() for name in names}
 
 
@@ -42,6 +42,7 @@ def _store_plan(conversion: Conversion) -> StoredPlan:
         encoding=conversion.output.encoding,
         size=StoredSize(result.width, result.height, result.pixel_aspect, float(sizing.scale), sizing.factor),
         weights=_digest_weights(conversion),
+        restoring=conversion.plan.restoring,
     )
 
 
@@ -95,7 +96,7 @@ class Resumer:
                     self.work.take_up(folder)
                 return self._carry_on(self._apply_old_defaults(identity))
         source = examine_source(self.source, self.options.reading)
-        return plan_conversion(source, self.destination, self.options, self.upscaler, self.messages.warn), None
+        return plan_conversion(source, self.destination, self.options, self.upscaler, self.messages), None
 
     def begin(self, conversion: Conversion) -> Manifest:
         """Make a new job the one in hand, and return its manifest."""
@@ -169,9 +170,10 @@ class Resumer:
             self.destination,
             options,
             self._restore_upscaler(options, plan),
-            self.messages.warn,
+            self.messages,
             sizing=_restore_sizing(source, plan.size),
             encoding=plan.encoding,
+            restoring=replace(plan.restoring, model=options.restoring.restore_model),  # it may have moved
         )
         current = _store_plan(conversion)
         for name, digest in plan.weights.items():

@@ -1,7 +1,8 @@
 """The files of an unfinished job, in format 3.
 
-The names of the fields here are part of the format, and so are those of `Fingerprint`, `Encoding`, `Area` and `Extent`.
-A field that is added needs a default. A `Segment` is not part of it: one that cannot be read is planned again.
+The names of the fields here are part of the format, and so are those of `Fingerprint`, `Encoding`, `Area`, `Extent`,
+`Restoring` and `Wear`. A field that is added needs a default.
+A `Segment` is not part of it: one that cannot be read is planned again.
 """
 
 import hashlib
@@ -22,6 +23,7 @@ from vsr_cli.picture.frame import Scan
 from vsr_cli.pipeline.input import Input
 from vsr_cli.quality.frame_log import LogEntry
 from vsr_cli.segments.segment import Extent
+from vsr_cli.upscaling.restoring.plan import Restoring
 
 FORMAT = 3
 Json = dict[str, Any]
@@ -79,6 +81,7 @@ class StoredPlan(msgspec.Struct, frozen=True):
     encoding: Encoding | None
     size: StoredSize | None = None
     weights: dict[str, str] = {}
+    restoring: Restoring = Restoring()
 
 
 class Manifest(msgspec.Struct):

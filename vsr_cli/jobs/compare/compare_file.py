@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from itertools import count, islice
 
 from vsr_cli.errors import OptionError, VsrError
@@ -19,6 +19,8 @@ from vsr_cli.parallel import parallel_map, using_cores
 from vsr_cli.picture.frame import Span
 from vsr_cli.pipeline.input import Input, open_input
 from vsr_cli.pipeline.plan import Plan
+from vsr_cli.pipeline.restoring import decide_restoring, make_sampler
+from vsr_cli.progress import Messages
 from vsr_cli.quality.page.exhibit import INPUT, LANCZOS, REFERENCE, Exhibit
 from vsr_cli.quality.page.gallery import exhibit
 from vsr_cli.quality.report import Report
@@ -77,6 +79,23 @@ def _choose_size_for_proxy(source: Input, size: SizeOptions, candidates: Candida
     if min(low.width, low.height) < _SMALLEST_PROXY_SIDE * sizing.factor:
         raise VsrError(f"{name} is {low.size}, too small to reduce by {sizing.factor}: give --reference")
     return sizing
+
+
+def _plan_candidates(
+    job: Job, source: Input, options: Options, candidates: Candidates, sizing: Sizing
+) -> dict[str, Plan]:
+    """Plan each candidate as `upscale` would. Lanczos is the baseline, and is never restored."""
+    sampler = make_sampler(source, options)
+    plans = {}
+    for label, upscaler in candidates.items():
+        plans[label] = Plan(options, upscaler, sizing)
+        if label != LANCZOS:
+            settings = upscaler.settings
+            asked = replace(options.method, method=settings.method.name, model=settings.files.get("model"))
+            messages = job if asked.method == "fusion" else Messages(None, None, job.note)
+            restoring = decide_restoring(sampler, replace(options, method=asked), messages)
+            plans[label] = plans[label].with_restoring(restoring)
+    return plans
 
 
 def _run_trials(job: Job, cases: Sequence[Case], plans: Mapping[str, Plan]) -> dict[str, list[Trial]]:
@@ -138,9 +157,11 @@ def compare_file(
         blur = candidates[LANCZOS].settings.stated_blur
         stretches = pick_stretches(job, source, truth, sizing.factor)
         cases = [Case.from_stretch(stretch, blur, sizing) for stretch in stretches]
-        trials = _run_trials(job, cases, {label: Plan(options, each, sizing) for label, each in candidates.items()})
+        plans = _plan_candidates(job, source, options, candidates, sizing)
+        trials = _run_trials(job, cases, plans)
         rows = rank_candidates(trials, candidates, source, sizing, cores)
-        recommended = recommend(rows)
+        restored = [row for row in rows if plans[row["method"]].restoring.wear]
+        recommended = recommend(restored if restored and not truth else rows)  # a proxy cannot score restoring
         by_case = [(case, {row["method"]: trials[row["method"]][n] for row in rows}) for n, case in enumerate(cases)]
         if job.wants_page:
             job.exhibits = [_exhibit_case(case, ranked, recommended) for case, ranked in by_case]
@@ -153,6 +174,7 @@ def compare_file(
             "input": describe_file(info.name, info.format, source.expected_frames, info.codec),
             "reference": options.scoring.reference,
             "strength": options.method.strength,
+            **plans[recommended].restoring.describe(),
             "cores": cores,
             "recommended": recommended,
             "command": word_command(candidates[recommended], sizing.scale),

@@ -72,7 +72,7 @@ def _enlarge(frames: Sequence[Frame], plan: Plan, wanted: range) -> list[Frame]:
     factor = plan.sizing.factor
     large = source.resize(source.width * factor, source.height * factor)
     plan = replace(plan, sizing=replace(plan.sizing, format=large, factor=plan.upscaler.scale or factor))
-    if plan.upscaler.uses_neighbours:
+    if plan.upscaler.uses_neighbours or plan.restoring.wear:
         plan = replace(plan, schedule=LiveSchedule(wanted=wanted))
     else:
         frames = frames[wanted.start : wanted.stop]
@@ -85,6 +85,8 @@ def warm_up(case: Case, plan: Plan) -> None:
     area = Area(0, 0, min(_WARM_UP_SIDE, size.width), min(_WARM_UP_SIDE, size.height))
     frames = [frame.crop(area) for frame in case.lows[:_WARM_UP_FRAMES]]
     _enlarge(frames, plan, range(len(frames)))
+    if plan.restoring.wear:
+        _enlarge(frames, plan.without_restoring(), range(len(frames)))
 
 
 def run_trial(case: Case, plan: Plan, is_shown: bool) -> Trial:
@@ -96,8 +98,10 @@ def run_trial(case: Case, plan: Plan, is_shown: bool) -> Trial:
     scored = everything[max(case.middle - _SCORED_FRAMES // 2, 0) :][:_SCORED_FRAMES]
     solved = everything if upscaler.settings.is_temporal else scored
     timed_plan = plan
-    if is_proxy:  # a stated noise is that of the clip, and not of its reduced copy
-        timed_plan = replace(plan, upscaler=replace(upscaler, settings=replace(upscaler.settings, noise=None)))
+    if is_proxy:  # the wear and a stated noise are those of the clip, and not of its reduced copy
+        timed_plan = plan.without_restoring()
+        settings = replace(upscaler.settings, noise=None)
+        timed_plan = replace(timed_plan, upscaler=replace(timed_plan.upscaler, settings=settings))
 
     clock = time.perf_counter if upscaler.uses_gpu else time.thread_time
     began = clock()

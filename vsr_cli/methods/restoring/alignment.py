@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.methods.restoring.picture import Picture
 from vsr_cli.motion.flow import Search, estimate_flow, resize_flow
 from vsr_cli.operators.blocks import to_channels
@@ -50,9 +50,9 @@ def measure_difference(frame: Picture, neighbour: Picture) -> Difference:
     """Warp a neighbour onto a frame, and return how it differs."""
     half_flow = estimate_flow(frame.half_luma, neighbour.half_luma, _SEARCH)
     half_warp = Warp(half_flow)
-    warp = Warp(resize_flow(half_flow, plane_shape(frame.luma)))
+    warp = Warp(resize_flow(half_flow, get_plane_shape(frame.luma)))
 
-    channels = np.empty((PIXEL_CHANNELS, *plane_shape(frame.chroma)), np.float32)
+    channels = np.empty((PIXEL_CHANNELS, *get_plane_shape(frame.chroma)), np.float32)
     luma = to_channels(warp.forward(neighbour.luma) - frame.luma, 2, channels[:LUMA_CHANNELS])
     for index in range(2):
         np.subtract(half_warp.forward(neighbour.chroma[index]), frame.chroma[index], channels[LUMA_CHANNELS + index])

@@ -8,14 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float, plane_shape
+from vsr_cli.arrays import Array, as_float, get_plane_shape
 from vsr_cli.methods.restoring.alignment import LUMA_CHANNELS, PIXEL_CHANNELS, Difference, measure_difference
 from vsr_cli.methods.restoring.picture import Picture
+from vsr_cli.methods.restoring.wear import REACH
 from vsr_cli.operators.blocks import to_channels
 from vsr_cli.operators.filters import smooth
-
-REACH = 3
-"""The number of neighbours on each side of a frame."""
 
 # The channels come in groups of `PIXEL_CHANNELS`: each frame of the window in order, and then the neighbours' mean.
 # The frame itself is less its local mean, and the others are less the frame. Four single channels follow.
@@ -58,7 +56,7 @@ def _weigh_rows(realness: Array | float) -> tuple[Array | float, Array | float]:
 
 def _add_neighbours(features: Array, differences: dict[int, Difference], is_field: bool) -> None:
     """Write each neighbour's difference, faded out where it does not match, and the channels that sum them up."""
-    groups = features[:ACTIVITY].reshape(GROUPS, PIXEL_CHANNELS, *plane_shape(features))
+    groups = features[:ACTIVITY].reshape(GROUPS, PIXEL_CHANNELS, *get_plane_shape(features))
     mean = groups[MEAN_GROUP]
     tolerance = _find_tolerance(list(differences.values()))
     row_totals = np.empty((2, *tolerance.shape), np.float32)
@@ -87,7 +85,7 @@ def build_features(window: Sequence[Picture | None]) -> Array:
     """
     frame = window[REACH]
     assert frame is not None and frame.real_rows != 1
-    features = np.zeros((CHANNELS, *plane_shape(frame.chroma)), np.float32)
+    features = np.zeros((CHANNELS, *get_plane_shape(frame.chroma)), np.float32)
 
     own = features[REACH * PIXEL_CHANNELS : (REACH + 1) * PIXEL_CHANNELS]
     level = smooth(frame.half_luma, _LUMA_MEAN_SIGMA)

@@ -6,19 +6,13 @@ import numpy as np
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.methods.networks.residual import ResidualNetwork
-from vsr_cli.methods.restoring.features import REACH, build_features, flip_window, needs_flip
+from vsr_cli.methods.restoring.features import build_features, flip_window, needs_flip
 from vsr_cli.methods.restoring.model import Weights
 from vsr_cli.methods.restoring.picture import Picture
-from vsr_cli.methods.restoring.wear import CLASSES, PROFILE_LENGTH
+from vsr_cli.methods.restoring.wear import REACH
 
 TILE = (96, 128)
 """The rows and columns of a tile."""
-
-CHANCES = slice(0, len(CLASSES))
-PROFILE = slice(CHANCES.stop, CHANCES.stop + PROFILE_LENGTH)
-DOUBTS = slice(PROFILE.stop, PROFILE.stop + PROFILE_LENGTH)
-"""The readings: the logarithm of each class's odds, the profile, and the logarithm of each figure's likely error."""
-READINGS = DOUBTS.stop
 
 ENERGY_FLOOR = 0.01
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, get_args
 
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float
-from vsr_cli.methods.model_files import check_finite, check_format, reading_model
+from vsr_cli.methods.model_files import SHIPPED, check_finite, check_format, reading_model
+from vsr_cli.methods.shipped import RESTORING_MODEL
 
 FORMAT = 1
 Part = Literal["gauge", "large", "small"]
@@ -53,3 +55,17 @@ def load_model(path: Path) -> dict[Part, Weights]:
             check_finite(path, taps + dense)
             parts[part] = Weights(taps, dense)
     return parts
+
+
+@lru_cache(maxsize=2)
+def _load_cached(path: Path, modified: int) -> dict[Part, Weights]:
+    """Load a model once. The time of its last change is only part of the cache's key."""
+    return load_model(path)
+
+
+def choose_model(own: str | None) -> dict[Part, Weights]:
+    """Load the user's model file, `own`, or the package's if the user named none."""
+    path = Path(own) if own else SHIPPED / RESTORING_MODEL
+    with reading_model(path, "restore"):
+        modified = path.stat().st_mtime_ns
+    return _load_cached(path, modified)

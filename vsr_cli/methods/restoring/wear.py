@@ -1,4 +1,4 @@
-"""The kinds of worn footage, and the figures that say how worn a video is."""
+"""The kinds of worn footage, and the figures that say how worn a video is. This module does not load Numba."""
 
 from dataclasses import dataclass
 from typing import Literal, get_args
@@ -6,6 +6,9 @@ from typing import Literal, get_args
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float
+
+REACH = 3
+"""The number of neighbours on each side of a frame that the networks see."""
 
 Kind = Literal["tape", "web", "film", "cartoon"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -15,6 +18,12 @@ CLASSES = (*KINDS, "clean")
 PROFILE_LENGTH = 13
 """The figures of a profile: the luma's response along rows and down columns, the colour's, its delay, and the noise."""
 CONDITIONS = len(KINDS) + 1 + PROFILE_LENGTH
+
+CHANCES = slice(0, len(CLASSES))
+PROFILE = slice(CHANCES.stop, CHANCES.stop + PROFILE_LENGTH)
+DOUBTS = slice(PROFILE.stop, PROFILE.stop + PROFILE_LENGTH)
+"""The gauge's readings: the logarithm of each class's odds, the profile, and the logarithm of each figure's error."""
+READINGS = DOUBTS.stop
 
 
 @dataclass(frozen=True)

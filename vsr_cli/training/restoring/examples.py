@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, as_float, plane_shape
+from vsr_cli.arrays import AnyArray, Array, as_float, get_plane_shape
 from vsr_cli.damage.film import Dirt, Scratch
 from vsr_cli.damage.recipes import Recipe, draw_recipe
-from vsr_cli.methods.restoring.features import CHANNELS, REACH, build_features, flip_window, needs_flip
+from vsr_cli.methods.restoring.features import CHANNELS, build_features, flip_window, needs_flip
 from vsr_cli.methods.restoring.layout import CHROMA_OUTPUTS, LUMA_OUTPUTS, remove_level_change
 from vsr_cli.methods.restoring.picture import SCALE, Picture, make_chroma_grid
-from vsr_cli.methods.restoring.wear import CLASSES, PROFILE_LENGTH
+from vsr_cli.methods.restoring.wear import CLASSES, PROFILE_LENGTH, REACH
 from vsr_cli.operators.blocks import to_channels
 from vsr_cli.operators.filters import find_local_range, smooth
-from vsr_cli.operators.separable import BICUBIC, centred_grid, resampling
+from vsr_cli.operators.separable import BICUBIC, make_centred_grid, make_resampling
 from vsr_cli.training.restoring.library import Content, Library
 from vsr_cli.training.restoring.wear_profile import measure_profile
 
@@ -102,8 +102,8 @@ def _build_pixels(window: list[Picture | None], truth: Array) -> Array:
     frame = window[REACH]
     assert frame is not None
     plain = frame.enlarge()
-    shape = plane_shape(truth)
-    subsample = resampling(centred_grid(shape), make_chroma_grid(shape), BICUBIC)
+    shape = get_plane_shape(truth)
+    subsample = make_resampling(make_centred_grid(shape), make_chroma_grid(shape), BICUBIC)
     channels = [
         build_features(window),
         to_channels(remove_level_change(truth[0] - plain.luma), 2 * SCALE),

@@ -4,8 +4,7 @@ import numpy as np
 import torch
 
 from vsr_cli.arrays import AnyArray, Array, as_float
-from vsr_cli.methods.restoring.gauge import CHANCES, PROFILE
-from vsr_cli.methods.restoring.wear import CLASSES, KINDS, Wear
+from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, KINDS, PROFILE, Wear
 from vsr_cli.parallel import parallel_map
 from vsr_cli.training.restoring.batches import Batch, draw_batch, read_batch
 from vsr_cli.training.restoring.examples import FEATURES
@@ -29,7 +28,9 @@ def _split_numbers(numbers: AnyArray) -> list[AnyArray]:
 
 def _run_gauge(gauge: Gauge, pool: AnyArray, batch: Batch) -> torch.Tensor:
     """Return the gauge's readings for a batch."""
-    readings: torch.Tensor = gauge(batch.pixels[..., FEATURES], torch.from_numpy(as_float(pool["is_field"][batch.numbers])))
+    readings: torch.Tensor = gauge(
+        batch.pixels[..., FEATURES], torch.from_numpy(as_float(pool["is_field"][batch.numbers]))
+    )
     return readings
 
 

@@ -8,7 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from vsr_cli.arrays import Array, Shape
-from vsr_cli.errors import VsrError, cause
+from vsr_cli.errors import VsrError, describe_cause
 from vsr_cli.training.restoring import shots
 from vsr_cli.training.restoring.cel import generate_backdrop, generate_cel
 from vsr_cli.training.restoring.focus import map_focus
@@ -95,7 +95,7 @@ class Library:
                 pixels = stored[entry["offset"] :][: np.prod(entry["shape"])].reshape(entry["shape"])
                 pieces.append(Piece(Role(entry["role"]), entry["source"], pixels, np.array(entry["focus"], np.uint8)))
         except (OSError, ValueError) as error:
-            raise VsrError(f"cannot open the library {path}: {cause(error)}") from error
+            raise VsrError(f"cannot open the library {path}: {describe_cause(error)}") from error
         return cls(pieces, index["seed"])
 
     def draw(

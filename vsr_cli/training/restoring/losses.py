@@ -3,9 +3,9 @@
 import torch
 from torch.nn import functional
 
-from vsr_cli.methods.restoring.gauge import CHANCES, DOUBTS, PROFILE
 from vsr_cli.methods.restoring.layout import CHROMA_OUTPUTS, LUMA_OUTPUTS
 from vsr_cli.methods.restoring.picture import SCALE
+from vsr_cli.methods.restoring.wear import CHANCES, DOUBTS, PROFILE
 from vsr_cli.training.restoring.examples import COLOUR, CRISP, FAITHFUL, PLAIN
 
 _BLOCK = 2 * SCALE

@@ -7,10 +7,10 @@ from torch import nn
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.methods.restoring.features import CHANNELS
-from vsr_cli.methods.restoring.gauge import ENERGY_FLOOR, READINGS
+from vsr_cli.methods.restoring.gauge import ENERGY_FLOOR
 from vsr_cli.methods.restoring.layout import CHROMA_OUTPUTS, LUMA_OUTPUTS
 from vsr_cli.methods.restoring.model import Weights
-from vsr_cli.methods.restoring.wear import CONDITIONS
+from vsr_cli.methods.restoring.wear import CONDITIONS, READINGS
 from vsr_cli.training.restoring.convolution import convolve
 
 _HIDDEN = 96  # the width of the small dense networks

@@ -10,7 +10,7 @@ import numpy as np
 from av.video.reformatter import ColorRange, VideoReformatter
 from PIL import Image, ImageOps
 
-from vsr_cli.errors import VsrError, cause
+from vsr_cli.errors import VsrError, describe_cause
 from vsr_cli.training.restoring.focus import map_focus
 from vsr_cli.training.restoring.material import OVERSAMPLING, Bytes, Piece, Role, convert_to_planes
 
@@ -42,7 +42,7 @@ def read_runs(path: Path, max_bytes: int) -> list[Piece]:
             if run.size and not _has_cut(run):
                 pieces.append(Piece(Role.VIDEO, str(path), run, map_focus(run[2::5, 0])))
     except av.FFmpegError as error:
-        raise VsrError(f"cannot read the video {path}: {cause(error)}") from error
+        raise VsrError(f"cannot read the video {path}: {describe_cause(error)}") from error
     return pieces
 
 
@@ -52,7 +52,7 @@ def read_still(path: Path, role: Role, reductions: Sequence[float]) -> list[Piec
         with Image.open(path) as opened:
             picture = ImageOps.exif_transpose(opened).convert("RGB")
     except OSError as error:
-        raise VsrError(f"cannot read the picture {path}: {cause(error)}") from error
+        raise VsrError(f"cannot read the picture {path}: {describe_cause(error)}") from error
     excess = max(1.0, max(picture.size) / MAX_STILL_SIDE)
     pieces = []
     for reduction in reductions:

@@ -16,7 +16,7 @@ from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.read.inputs import holds_video
 from vsr_cli.media.write.staging import Staging
 from vsr_cli.methods.restoring.model import Part, Weights, save_model
-from vsr_cli.parallel import core_count, using_cores
+from vsr_cli.parallel import get_core_count, using_cores
 from vsr_cli.progress import Progress
 from vsr_cli.training.pictures import list_files
 from vsr_cli.training.plans import RestorePlan
@@ -87,7 +87,9 @@ def _train_networks(
 
     torch.manual_seed(plan.seed)
     gauge = Gauge()
-    parts: dict[Part, Weights] = {"gauge": train("gauge", gauge, partial(draw_gauge_loss, gauge, pool), plan.gauge_steps)}
+    parts: dict[Part, Weights] = {
+        "gauge": train("gauge", gauge, partial(draw_gauge_loss, gauge, pool), plan.gauge_steps)
+    }
     held_out_readings = read_pool(gauge, held_out)
     scores = [f"the gauge names the damage of {score_gauge(held_out, held_out_readings):.0%} of single tiles"]
 
@@ -117,7 +119,7 @@ def train_restoring(
     footage = [path for folder in folders for path in list_files(folder)]
     art = list_files(drawings) if drawings else []
     work = output.with_name(f"{output.name}.work")
-    with Staging(overwrite) as staging, using_cores(core_count()), _using_one_torch_thread():
+    with Staging(overwrite) as staging, using_cores(get_core_count()), _using_one_torch_thread():
         staging.protect(*footage, *art)
         staged = staging.claim(output)
         _open_work_folder(work, plan, footage + art)

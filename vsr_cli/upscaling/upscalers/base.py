@@ -1,11 +1,13 @@
 """What every upscaler offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from vsr_cli.errors import Warn
+from vsr_cli.machine import release_freed_memory
 from vsr_cli.media.fingerprint import Fingerprint
 from vsr_cli.methods.parameters import TemporalParameters
 from vsr_cli.picture.colour import Plane, convert
@@ -20,6 +22,21 @@ from vsr_cli.upscaling.windows import Windowing, Windows, split_into_windows
 
 _WINDOW_PIXELS = 140_000_000  # held at once, as float32
 _SHORTEST_WINDOW = 3
+
+
+def map_frugally(function: Callable[[Any], Frame], items: Iterable[Any]) -> Iterator[Frame]:
+    """Map over large frames one at a time, and give freed memory back to the system before and after each.
+
+    A large frame's colour takes as much memory as its tiles did, in blocks of other sizes.
+    """
+
+    def call(item: Any) -> Frame:
+        release_freed_memory()
+        frame = function(item)
+        release_freed_memory()
+        return frame
+
+    return map(call, items)
 
 
 class Workload(NamedTuple):
@@ -131,4 +148,4 @@ class Upscaler(ABC):
     def _assemble_frame(self, source: Frame, planes: list[Plane], sizing: Sizing) -> Frame:
         """Resample a frame's planes, each from its own grid, to the result's size and colour model."""
         values = convert(planes, source.format, sizing.format, self.settings.method.kernel)
-        return replace(source, planes=tuple(values), format=sizing.format, source=source)
+        return replace(source, planes=tuple(values), format=sizing.format, source=source.source or source)

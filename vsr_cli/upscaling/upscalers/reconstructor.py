@@ -4,39 +4,22 @@ The modules that solve are imported only when they are used, as they load Numba.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from vsr_cli.arrays import Array
 from vsr_cli.errors import Warn
-from vsr_cli.machine import release_freed_memory
 from vsr_cli.methods.shipped import name_fusion_model
 from vsr_cli.parallel import parallel_stream
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Clip, Frame
 from vsr_cli.streams import LazyMap
 from vsr_cli.upscaling.sizing import Sizing
-from vsr_cli.upscaling.upscalers.base import Upscaler, Workload
+from vsr_cli.upscaling.upscalers.base import Upscaler, Workload, map_frugally
 from vsr_cli.upscaling.windows import Windows
 
 _BYTES_PER_PIXEL = 700  # of the result
 _MOST_BYTES = 1200e6  # windows and tiles bound a solver's memory
-
-
-def _map_frugally(function: Callable[[Any], Frame], items: Iterable[Any]) -> Iterator[Frame]:
-    """Map over large frames one at a time, and give freed memory back to the system before and after each.
-
-    A large frame's colour takes as much memory as its tiles did, in blocks of other sizes.
-    """
-
-    def call(item: Any) -> Frame:
-        release_freed_memory()
-        frame = function(item)
-        release_freed_memory()
-        return frame
-
-    return map(call, items)
 
 
 @dataclass(frozen=True)
@@ -61,7 +44,7 @@ class Reconstructor(Upscaler):
             frame, planes = solved
             return self._assemble_frame(frame, complete_planes(frame, planes, self.settings), sizing)
 
-        return LazyMap(add_colour, solve(), _map_frugally if sizing.format.is_large else parallel_stream)
+        return LazyMap(add_colour, solve(), map_frugally if sizing.format.is_large else parallel_stream)
 
     def describe_workload(self, source: Format, sizing: Sizing, frames: int) -> Workload:
         from vsr_cli.upscaling.tiles import choose_tile_counts

@@ -1,0 +1,57 @@
+"""Pool the gauge's readings of many tiles into one diagnosis of a video."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsr_cli.arrays import Array
+from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, DOUBTS, KINDS, PROFILE, Kind
+
+_CLEAN = CLASSES.index("clean")
+_SHARPEST_SHARE = 1 / 3  # of the tiles
+_HINT_ODDS = 4.0
+
+_KINDS_BY_CODEC: dict[str, Kind] = {
+    "dvvideo": "tape",
+    **dict.fromkeys(["flv1", "h263", "vp6", "vp6f", "svq1", "svq3", "cinepak", "indeo3", "indeo5"], "web"),
+    **dict.fromkeys(["rv10", "rv20", "rv30", "rv40", "wmv1", "wmv2", "msmpeg4v2", "msmpeg4v3"], "web"),
+}
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What the picture shows: the chance that a video is worn, its likeliest kind if so, and its profile."""
+
+    worn_chance: float
+    kind: Kind
+    profile: tuple[float, ...]
+
+
+def _compute_chances(log_odds: Array) -> Array:
+    """Turn each row of logarithms of odds into chances that add up to 1."""
+    odds = np.exp(log_odds - log_odds.max(axis=1, keepdims=True))
+    chances: Array = odds / odds.sum(axis=1, keepdims=True)
+    return chances
+
+
+def pool_readings(readings: Array, codec: str | None) -> Diagnosis:
+    """Return the diagnosis for a row of readings for each tile. The codec is a hint at the kind.
+
+    The tiles that look cleanest decide whether the video is worn. Focus, fog and motion soften much of a clean picture,
+    but wear spares no part.
+    """
+    chances = _compute_chances(readings[:, CHANCES])
+    cleanest = np.sort(chances[:, _CLEAN])[-math.ceil(_SHARPEST_SHARE * len(chances)) :]
+
+    votes = chances[:, : len(KINDS)].mean(axis=0)
+    if codec in _KINDS_BY_CODEC:
+        votes[KINDS.index(_KINDS_BY_CODEC[codec])] *= _HINT_ODDS
+
+    precisions = np.exp(-2 * readings[:, DOUBTS])
+    profile = (precisions * readings[:, PROFILE]).sum(axis=0) / precisions.sum(axis=0)
+    return Diagnosis(
+        worn_chance=round(1 - float(cleanest.mean()), 3),
+        kind=KINDS[int(votes.argmax())],
+        profile=tuple(round(float(figure), 3) for figure in profile),
+    )
