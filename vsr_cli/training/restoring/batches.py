@@ -64,4 +64,4 @@ def draw_batch(rng: np.random.Generator, pool: AnyArray, numbers: AnyArray, shap
 def read_batch(pool: AnyArray, numbers: AnyArray) -> Batch:
     """Return some examples whole and as they are."""
     pixels = torch.from_numpy(np.array(pool["pixels"][numbers])).float()
-    return Batch(pixels.permute(1, 2, 0, 3).make_contiguous(), numbers)
+    return Batch(pixels.permute(1, 2, 0, 3).contiguous(), numbers)

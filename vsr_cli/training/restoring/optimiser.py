@@ -42,7 +42,7 @@ class Optimiser:
                 direction = orthogonalise(gradient.lerp(momentum, _MOMENTUM).flatten(1))
                 taps.mul_(1 - rate * _WEIGHT_DECAY).sub_(direction.view_as(taps), alpha=rate)
         for parameter, gradient in zip(self.parameters[count:], gradients[count:], strict=True):
-            parameter.grad = gradient.make_contiguous()
+            parameter.grad = gradient.contiguous()
         self._adam.param_groups[0]["lr"] = rate * _ADAM_RATE_SHARE
         self._adam.step()
 
