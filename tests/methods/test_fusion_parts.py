@@ -7,7 +7,7 @@ import vsr_cli
 from tests.support import ROOT, footage, frames_of, luma_of, make, psnr, run, write_grey_video
 from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
-from vsr_cli.methods.fusion.colour import build_colour_features, corrected
+from vsr_cli.methods.fusion.colour import apply_colour_correction, build_colour_features
 from vsr_cli.methods.fusion.evidence import Evidence, Radii
 from vsr_cli.methods.fusion.model import choose_fusion_model
 from vsr_cli.methods.method import FrameFacts, Window
@@ -50,7 +50,7 @@ def test_flat_colour_does_not_move_however_busy_the_luma(scale, level):
     chroma = [np.full((24, 30), level, np.float32)] * 2
     features = build_colour_features(chroma, as_float(luma), Camera(scale, Blur("bicubic"), 3), True)
     np.testing.assert_allclose(
-        corrected(chroma, choose_fusion_model("", scale).compute_correction(features, "colour"), scale),
+        apply_colour_correction(chroma, choose_fusion_model("", scale).compute_correction(features, "colour"), scale),
         level,
         atol=0.01,
     )

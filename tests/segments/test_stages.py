@@ -130,13 +130,14 @@ def test_a_job_that_cannot_seek_says_so_once_and_decodes_in_linear_time(source, 
     """Every other segment is left to do, so the reader has many gaps to cross."""
     enlarge = partial(enlarge_file, **SCANS[scan])
     whole = enlarge(source, "whole.mkv", 1000)
+    segment_frames = {"progressive": 8, "interlaced": 24}[scan]  # so that the margins do not fill the gaps
 
     def stop(*_):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(SegmentedJob, "hand_over", stop)
-        enlarge(source, "parts.mkv", 8)
+        enlarge(source, "parts.mkv", segment_frames)
     for record in sorted(source.parent.glob("*/done/*.json"))[1::2]:
         record.unlink()
 
@@ -144,7 +145,7 @@ def test_a_job_that_cannot_seek_says_so_once_and_decodes_in_linear_time(source, 
     monkeypatch.setattr(VideoSource, "read_from", lambda _, seek_point: seeks.append(seek_point) or [])
     notes = []
     decoded.clear()
-    parts = enlarge(source, "parts.mkv", 8, on_note=notes.append)
+    parts = enlarge(source, "parts.mkv", segment_frames, on_note=notes.append)
     assert len(decoded) <= 1.5 * FRAMES
     assert len(seeks) == 1
     assert sum("seeking does not work" in note for note in notes) == 1

@@ -383,7 +383,7 @@ class ScoringOptions:
 
 @dataclass(frozen=True)
 class WorkOptions:
-    """Where the work is done, and in what pieces."""
+    """How many cores or which cluster a job uses, and how many frames each segment holds."""
 
     heading: ClassVar[str] = "Cores and resuming"
 

@@ -33,9 +33,9 @@ _LIKE_PARITY = slice(4, 6)
 
 @dataclass(frozen=True)
 class Distances:
-    """The squared differences between the four fields of two consecutive frames.
+    """How much the four fields of two consecutive frames differ, beside the motion, and how far to trust that.
 
-    They are shares of the larger difference between fields of like parity.
+    The squared differences are shares of the larger one between fields of like parity.
 
     - `within`: between the two fields of the earlier frame, and of the later.
     - `across`: from the earlier's bottom field to the later's top, and from its top to the later's bottom.

@@ -40,7 +40,7 @@ def generate_shallow_focus(seed: int, shape: Shape, count: int) -> Array:
 
 
 def generate_motion_blur(seed: int, shape: Shape, count: int) -> Array:
-    """Generate frames of a quick pan, smeared by the shutter."""
+    """Generate frames of a quick pan, each smeared by the same diagonal streak as if by the shutter."""
     frames = _render_grey(generate_scene(seed, shape, count, speed=_PAN_SPEED))
     return as_float([_blur(frame, _MOTION_KERNEL) for frame in frames])
 

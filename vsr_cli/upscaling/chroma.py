@@ -8,7 +8,7 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.camera.chroma import precompensate
 from vsr_cli.camera.model import Camera
-from vsr_cli.methods.fusion.colour import build_colour_features, corrected
+from vsr_cli.methods.fusion.colour import apply_colour_correction, build_colour_features
 from vsr_cli.methods.fusion.model import FusionModel, choose_fusion_model
 from vsr_cli.methods.fusion.parameters import FusionParameters
 from vsr_cli.operators.separable import BICUBIC
@@ -50,7 +50,8 @@ def _enlarge_by_network(
         values, luma.resample(grid, BICUBIC), replace(camera, scale=model.scale), is_subsampled
     )
     return [
-        Plane(plane, grid) for plane in corrected(values, model.compute_correction(features, "colour"), model.scale)
+        Plane(plane, grid)
+        for plane in apply_colour_correction(values, model.compute_correction(features, "colour"), model.scale)
     ]
 
 

@@ -18,7 +18,8 @@ import vsr_cli
 from tests.methods.onnx.networks import network, save
 from tests.support import X264, luma_of, make, moving, run, size_of
 from vsr_cli.methods.model_files import SHIPPED
-from vsr_cli.methods.onnx import runner, session
+from vsr_cli.methods.networks.onnx_runtime import import_runtime
+from vsr_cli.methods.onnx import runner
 from vsr_cli.segments import processes
 
 FREE = [1, 3, None, None]
@@ -160,14 +161,14 @@ def test_compare_takes_the_models_scale_and_its_command_runs(clip, tmp_path):
     [("cuda:1", "onnxruntime-gpu"), ("directml", "onnxruntime-directml"), ("openvino", "onnxruntime-openvino")],
 )
 def test_a_missing_device_names_its_package(clip, tmp_path, monkeypatch, device, package):
-    monkeypatch.setattr(session.import_runtime(), "get_available_providers", lambda: ["CPUExecutionProvider"])
+    monkeypatch.setattr(import_runtime(), "get_available_providers", lambda: ["CPUExecutionProvider"])
     assert package in run("upscale", clip, "--model", network(tmp_path / "m.onnx"), "--device", device, status=1).stderr
 
 
 @pytest.fixture
 def gpu(monkeypatch):
     """A runtime that offers CUDA, and runs it on the CPU. Like the real one, it drops a device that is not there."""
-    runtime, asked = session.import_runtime(), []
+    runtime, asked = import_runtime(), []
 
     class Pretending(runtime.InferenceSession):
         def __init__(self, model, options, providers, **others):

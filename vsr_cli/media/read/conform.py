@@ -82,7 +82,7 @@ def _apply_frame_colour(frame: av.VideoFrame, first: Format) -> Format:
     return replace(first, colour=replace(first.colour, matrix=matrix, full_range=full_range))
 
 
-def conformed_planes(frame: av.VideoFrame, first: Format) -> tuple[AnyArray, ...]:
+def conform_planes(frame: av.VideoFrame, first: Format) -> tuple[AnyArray, ...]:
     """Return a frame's planes in the first frame's size, layout, matrix and range."""
     frame_format = first
     if first.layout.model == "yuv":
@@ -96,7 +96,7 @@ def conformed_planes(frame: av.VideoFrame, first: Format) -> tuple[AnyArray, ...
     return Frame(planes, frame_format).convert_to(first).planes
 
 
-def changes(timed: TimedFrame, first: Format, first_aspect: Fraction | None) -> Iterator[str]:
+def describe_changes(timed: TimedFrame, first: Format, first_aspect: Fraction | None) -> Iterator[str]:
     """Describe each change of format since the first frame that a viewer could notice."""
     frame = timed.frame
     advice = "enlarge that part by itself, with --start and --end"

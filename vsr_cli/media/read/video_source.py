@@ -17,7 +17,7 @@ from vsr_cli.media.av_frames import find_layout
 from vsr_cli.media.ffmpeg import open_container
 from vsr_cli.media.read import probe
 from vsr_cli.media.read.clock import MendedClock
-from vsr_cli.media.read.conform import changes, conformed_planes
+from vsr_cli.media.read.conform import conform_planes, describe_changes
 from vsr_cli.media.read.decode import Decoder, TimedFrame
 from vsr_cli.media.read.listing import Listing, list_streams
 from vsr_cli.media.read.playlists import list_playlist_members
@@ -224,7 +224,7 @@ class VideoSource:
                     timed = replace(timed, duration=max(timed.duration, decoder.held_until - timed.time))
                 frame = self._convert_frame(timed)
                 if frame.time >= start:
-                    for change in changes(timed, self._stored_format, self._pixel_aspect):
+                    for change in describe_changes(timed, self._stored_format, self._pixel_aspect):
                         warn(f"{self._name} {change}")
                 yield frame
         finally:
@@ -234,7 +234,7 @@ class VideoSource:
     def _convert_frame(self, timed: TimedFrame) -> Frame:
         """Turn a decoder's frame into an upright `Frame`, timed from the start of the file."""
         upright = self.info.format
-        planes = conformed_planes(timed.frame, self._stored_format)
+        planes = conform_planes(timed.frame, self._stored_format)
         duration = timed.duration * self._stretch
         return Frame(
             planes=tuple(map(upright.orientation.turn_upright, planes)),

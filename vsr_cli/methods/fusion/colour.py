@@ -64,7 +64,7 @@ def build_colour_features(chroma: Sequence[Array], guide: Array, camera: Camera,
     return features
 
 
-def corrected(chroma: Sequence[Array], correction: Array, scale: int) -> list[Array]:
+def apply_colour_correction(chroma: Sequence[Array], correction: Array, scale: int) -> list[Array]:
     """Enlarge the two colour planes by Lanczos, and add to each its half of the network's output."""
     halves = correction.reshape(2, scale**2, *get_plane_shape(correction))
     return [add_channels(enlarge(plane, scale), half, scale) for plane, half in zip(chroma, halves, strict=True)]
