@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields, replace
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from vsr_cli.errors import OptionError
 from vsr_cli.motion.flow import Search
@@ -89,6 +89,9 @@ def _describe_unknown_key(key: str, known_keys: Iterable[str], method: str) -> s
 class Parameters:
     """The base class of every method's parameters."""
 
+    in_older_jobs: ClassVar[Mapping[str, float]] = {}
+    """The value that turns a parameter off, for an unfinished job that began before the parameter existed."""
+
     def with_settings(self, settings: Mapping[str, object], method: str) -> Self:
         """Return a copy with the user's `--set` values checked and applied. `method` is the name for error messages."""
         specs = {spec.name: spec for spec in fields(self)}
@@ -106,6 +109,11 @@ class Parameters:
     def bytes_per_pixel(self) -> int:
         """The solver's working memory for each output pixel of each frame, which sets the size of a tile."""
         return 64
+
+    @property
+    def dither_levels(self) -> float:
+        """The span of the dither that is added to the result's smooth parts, in levels."""
+        return 0
 
     @property
     def streams(self) -> bool:
@@ -130,9 +138,9 @@ class TemporalParameters(Parameters):
         return Search(self.search_pixels)
 
     @property
-    def blends(self) -> bool:
-        """Whether a frame that two windows share is solved in both, and the results blended.
+    def blended_frames(self) -> int:
+        """How many of the frames that two windows share are solved in both, and blended. They lie in the middle.
 
-        If not, only the nearer window solves it.
+        Each of the others is solved only by the nearer window.
         """
-        return True
+        return self.overlap

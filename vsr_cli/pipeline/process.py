@@ -2,6 +2,7 @@
 
 from vsr_cli.filters.alpha import fill_under_alpha
 from vsr_cli.filters.crop import crop
+from vsr_cli.filters.dither import dither_gradients
 from vsr_cli.filters.following import link_following
 from vsr_cli.filters.restore import restore_first
 from vsr_cli.filters.rounding import round_to_depth
@@ -19,5 +20,6 @@ def process(clip: Clip, plan: Plan) -> Clip:
     clip = restore_first(clip, plan.restoring)
     clip = link_following(clip, plan.options.scoring.keeps_flow)
     clip = plan.upscaler.enlarge(clip, plan.sizing, plan.schedule)
+    clip = dither_gradients(clip, plan.upscaler.settings.parameters.dither_levels)
     clip = blend_with_lanczos(clip, plan.options.method.strength)
     return round_to_depth(clip)

@@ -154,8 +154,9 @@ class Resumer:
         if begun != self.options.method:
             upscaler = choose_upscaler(replace(options, method=begun))
         settings = upscaler.settings
-        # A file may be named in another way now. A parameter that the job did not know keeps its preset's value.
-        parameters = replace(settings.parameters, **plan.parameters | settings.files)
+        # A file may be named in another way now. A parameter that the job did not know is off, or as in its preset.
+        begun_with = {**settings.parameters.in_older_jobs, **plan.parameters, **settings.files}
+        parameters = replace(settings.parameters, **begun_with)
         return replace(upscaler, settings=replace(settings, parameters=parameters))
 
     def _carry_on(self, options: Options) -> tuple[Conversion, Manifest]:

@@ -112,7 +112,7 @@ class Divider:
         self._length = length
         self._fixed = fixed
         self._fixed_starts = sorted(fixed)
-        self._blends = plan.upscaler.settings.blends
+        self._blended = plan.upscaler.settings.blended_frames
         self._index = _RecentIndex()
         self._survey = survey(decoded.map(self._index.add), plan)
         self._windows: list[WindowPlan] = []
@@ -155,7 +155,8 @@ class Divider:
             return latest
         candidates = []
         for window in self._windows:
-            handover = window.select_frames(self._blends).start
+            # After the blended frames, as a recurrent method reaches a window's last ones only by solving all of it.
+            handover = window.select_frames(self._blended).start + min(self._blended, window.overlap_before)
             if self._start + self._length / 2 < handover <= latest:
                 is_cut = not window.overlap_before
                 candidates.append((is_cut, handover))
@@ -165,7 +166,7 @@ class Divider:
         """Return the windows that some frames need, with the margin of the stages after the upscaler."""
         margin = self._survey.after.margin
         wanted = range(max(start - margin, 0), min(stop + margin, count))
-        windows = tuple(window for window in self._windows if window.select_frames(self._blends, wanted))
+        windows = tuple(window for window in self._windows if window.select_frames(self._blended, wanted))
         return StoredSchedule(windows, self._times[windows[0].first], wanted.start, wanted.stop)
 
     def _find_decoded_range(self, schedule: StoredSchedule) -> range:

@@ -44,6 +44,7 @@ class RestorePlan:
 
     examples: int = 12_000
     gauge_steps: int = 3_500
+    judge_steps: int = 7_000
     small_steps: int = 6_000
-    steps: int = 34_000
+    steps: int = 26_000
     seed: int = 0

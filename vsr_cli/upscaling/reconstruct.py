@@ -126,7 +126,7 @@ class _WindowSolver:
             lumas = lumas[self._distinct]
         context = frozenset(range(len(lumas))) - set(self._places[self._wanted].tolist())
         facts = [collect_facts(self._frames[t]) for t in self._distinct]
-        lead = int(self._places[plan.select_frames(self._settings.blends).start - plan.first])
+        lead = int(self._places[plan.select_frames(self._settings.blended_frames).start - plan.first])
         has_fields = any(fact.real_rows is not None for fact in facts)  # fields of a still picture are new evidence
         parts = None if has_fields else find_changing_parts(lumas, lead, self._noise)
         flows = flow_cache.estimate(lumas, (plan.first + self._distinct).tolist(), plan.levels, parts)
@@ -174,15 +174,19 @@ def reconstruct(windows: Windows, settings: MethodSettings, among: range | None)
 
     def finish_frame(plan: WindowPlan, frames: list[Frame], t: int, result: _Result) -> SolvedFrame | None:
         """Return a frame with its result, or None if that must wait to be blended with the next window's."""
-        if settings.blends and t < plan.overlap_before:
-            result = _cross_fade(to_blend.pop(plan.first + t), result, (t + 1) / (plan.overlap_before + 1))
-        if settings.blends and t >= plan.count - plan.overlap_after:
-            to_blend[plan.first + t] = result
+        number = plan.first + t
+        solved = plan.select_frames(settings.blended_frames)
+        fade_in = min(settings.blended_frames, plan.overlap_before)
+        fade_out = min(settings.blended_frames, plan.overlap_after)
+        if number < solved.start + fade_in:
+            result = _cross_fade(to_blend.pop(number), result, (number - solved.start + 1) / (fade_in + 1))
+        if number >= solved.stop - fade_out:
+            to_blend[number] = result
             return None
         return replace(frames[t], scene=plan.scene, camera=plan.camera, flow=result.flow), result.planes
 
     def solve_window(plan: WindowPlan, frames: list[Frame]) -> Iterator[SolvedFrame]:
-        numbers = plan.select_frames(settings.blends, among)
+        numbers = plan.select_frames(settings.blended_frames, among)
         wanted = range(numbers.start - plan.first, numbers.stop - plan.first)
         if not wanted:
             return iter(())

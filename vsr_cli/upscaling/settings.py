@@ -41,9 +41,9 @@ class MethodSettings:
         return isinstance(self.parameters, TemporalParameters)
 
     @property
-    def blends(self) -> bool:
-        """Whether the frames that two windows share are solved by both, and blended."""
-        return isinstance(self.parameters, TemporalParameters) and self.parameters.blends
+    def blended_frames(self) -> int:
+        """How many of the frames that two windows share are solved by both, and blended, at most."""
+        return self.parameters.blended_frames if isinstance(self.parameters, TemporalParameters) else 0
 
     @property
     def files(self) -> dict[str, str]:

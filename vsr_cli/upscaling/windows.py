@@ -35,16 +35,13 @@ class WindowPlan:
         """The number of the frame after the last."""
         return self.first + self.count
 
-    def select_frames(self, blends: bool, among: range | None = None) -> range:
+    def select_frames(self, blended: int, among: range | None = None) -> range:
         """Return the numbers of the frames that this window solves, or only of those `among` some.
 
-        A method that blends solves all of them. Otherwise each shared frame goes to the nearer window.
+        Up to `blended` frames in the middle of an overlap are solved by both windows. The others go to the nearer one.
         """
-        start = self.first
-        stop = self.stop
-        if not blends:
-            start += self.overlap_before // 2
-            stop -= (self.overlap_after + 1) // 2
+        start = self.first + max(self.overlap_before - blended, 0) // 2
+        stop = self.stop - (max(self.overlap_after - blended, 0) + 1) // 2
         if among is None:
             return range(start, stop)
         return range(max(start, among.start), min(stop, among.stop))

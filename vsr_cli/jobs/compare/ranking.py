@@ -35,8 +35,9 @@ def _estimate_solving(upscaler: Upscaler, trials: Sequence[Trial], source: Input
     seconds = fmean(trial.cost for trial in trials) * low.width * low.height
     windowing = upscaler.choose_windowing(low, sizing)
     frames = source.expected_frames
-    if upscaler.settings.blends and (frames is None or frames > windowing.longest):  # shared frames are solved twice
-        seconds *= windowing.length / (windowing.length - windowing.overlap)
+    if frames is None or frames > windowing.longest:
+        solved_twice = min(upscaler.settings.blended_frames, windowing.overlap)
+        seconds *= 1 + solved_twice / (windowing.length - windowing.overlap)
     return seconds
 
 

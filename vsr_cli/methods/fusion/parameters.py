@@ -1,7 +1,8 @@
 """The fusion method's parameters and presets."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from vsr_cli.methods.parameters import TemporalParameters, parameter
 from vsr_cli.methods.shipped import name_fusion_model
@@ -44,6 +45,10 @@ class FusionParameters(TemporalParameters):
     radius: int = parameter(0, "frames used on each side; 0 follows the effort", 0, 32)
     passes: int = parameter(0, "times the motion is refined and the network run; 0 follows the effort", 0, 10)
     sharing: int = parameter(0, "enlarged frames on each side that share their finest detail", 0, 8)
+    fade: int = parameter(2, "shared frames that fade from one window to the next, so that no join pulses", 0, 32)
+    dither: float = parameter(1.5, "levels of fixed dither in smooth parts, so that skies do not band", 0, 4)
+
+    in_older_jobs: ClassVar[Mapping[str, float]] = {"fade": 0, "dither": 0.0}
 
     def list_shipped_weights(self, scale: int) -> list[str]:
         return [] if self.model else [name_fusion_model(scale, is_small=self.effort == 1)]
@@ -58,8 +63,12 @@ class FusionParameters(TemporalParameters):
         return replace(search, smoothed_pixels=_MAX_SMOOTHED_PIXELS)
 
     @property
-    def blends(self) -> bool:
-        return False
+    def blended_frames(self) -> int:
+        return self.fade
+
+    @property
+    def dither_levels(self) -> float:
+        return self.dither
 
     @property
     def bytes_per_pixel(self) -> int:

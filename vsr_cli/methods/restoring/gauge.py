@@ -1,28 +1,47 @@
-"""The gauge: a small network that reads the class of damage, and its profile, from one tile of a few frames."""
+"""The gauge and the judge: small networks that read the damage from one tile of a few frames.
 
-from collections.abc import Sequence
+They have the same shape. The gauge measures the profile. The judge names the class, and has also learned from footage
+near the border between clean and worn.
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.methods.networks.residual import ResidualNetwork
 from vsr_cli.methods.restoring.features import build_features, flip_window, needs_flip
-from vsr_cli.methods.restoring.model import Weights
+from vsr_cli.methods.restoring.model import Part, Weights
 from vsr_cli.methods.restoring.picture import Picture
-from vsr_cli.methods.restoring.wear import REACH
+from vsr_cli.methods.restoring.wear import CHANCES, REACH
 
-TILE = (96, 128)
+TILE = (64, 96)
 """The rows and columns of a tile."""
 
 ENERGY_FLOOR = 0.01
 
 
-class Gauge:
-    """Reads tiles with a model's weights."""
+class PoolingNetwork:
+    """A network that gives one row of readings from the mean responses of its filters."""
 
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
         self._network = ResidualNetwork(weights.taps)
+
+    def read(self, features: Array, is_field: bool) -> Array:
+        """Return the readings for a tile's features."""
+        responses = np.maximum(self._network.run(features), 0)
+        means = np.log(responses.mean(axis=(1, 2)) + ENERGY_FLOOR)
+        strengths = np.log(np.square(responses).mean(axis=(1, 2)) + ENERGY_FLOOR**2) / 2
+        return self._weights.run_dense(as_float([*means, *strengths, is_field]))
+
+
+class TileReader:
+    """Reads tiles with a model's gauge and judge."""
+
+    def __init__(self, model: Mapping[Part, Weights]) -> None:
+        self._gauge = PoolingNetwork(model["gauge"])
+        self._judge = PoolingNetwork(model["judge"])
 
     def read(self, window: Sequence[Picture | None]) -> Array:
         """Return the readings for one tile, from its pictures in a window of frames."""
@@ -30,7 +49,8 @@ class Gauge:
             window = flip_window(window)
         frame = window[REACH]
         assert frame is not None
-        responses = np.maximum(self._network.run(build_features(window)), 0)
-        means = np.log(responses.mean(axis=(1, 2)) + ENERGY_FLOOR)
-        strengths = np.log(np.square(responses).mean(axis=(1, 2)) + ENERGY_FLOOR**2) / 2
-        return self._weights.run_dense(as_float([*means, *strengths, frame.real_rows is not None]))
+        features = build_features(window)
+        is_field = frame.real_rows is not None
+        readings = self._gauge.read(features, is_field)
+        readings[CHANCES] = self._judge.read(features, is_field)[CHANCES]
+        return readings

@@ -1,4 +1,4 @@
-"""The file of a restoring model: a NumPy archive with the weights of the gauge and of two restoring networks."""
+"""The file of a restoring model: a NumPy archive with the weights of its four networks."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from vsr_cli.methods.model_files import SHIPPED, check_finite, check_format, rea
 from vsr_cli.methods.shipped import RESTORING_MODEL
 
 FORMAT = 1
-Part = Literal["gauge", "large", "small"]
+Part = Literal["gauge", "judge", "large", "small"]
 PARTS: tuple[Part, ...] = get_args(Part)
 _DENSE_ARRAYS = 4
 

@@ -62,7 +62,7 @@ def _remove_dirt(recipe: Recipe) -> Recipe:
     return replace(recipe, picture_steps=steps)
 
 
-def _draw_truth(rng: np.random.Generator, library: Library, content: Content, is_sharp: bool) -> Array:
+def draw_truth(rng: np.random.Generator, library: Library, content: Content, is_sharp: bool) -> Array:
     """Draw a window of true frames, which now and then has a cut."""
     size = (2 * SCALE * ROWS, 2 * SCALE * COLUMNS)
     truth = library.draw(rng, _FRAMES, *size, content, is_sharp)
@@ -126,7 +126,13 @@ def draw_example(rng: np.random.Generator, library: Library) -> AnyArray:
     if rng.random() >= _DIRT_KEPT_SHARE:
         recipe = _remove_dirt(recipe)
 
-    truth = _draw_truth(rng, library, "drawn" if is_drawn else "natural", is_sharp)
+    example = make_example(rng, name, recipe, draw_truth(rng, library, "drawn" if is_drawn else "natural", is_sharp))
+    example["is_sharp"] = is_sharp
+    return example
+
+
+def make_example(rng: np.random.Generator, name: str, recipe: Recipe, truth: Array) -> AnyArray:
+    """Damage true frames by a recipe, and return them as an example of the class with this name."""
     if recipe.is_grey:
         truth[:, 1:] = _NEUTRAL
     worn = recipe.apply(truth, SCALE, rng)
@@ -137,6 +143,5 @@ def draw_example(rng: np.random.Generator, library: Library) -> AnyArray:
     example["profile"] = measure_profile(truth, worn.luma, worn.chroma)
     example["class"] = CLASSES.index(name)
     example["is_field"] = worn.real_rows[REACH] is not None
-    example["is_sharp"] = is_sharp
     example["is_dirty"] = recipe != _remove_dirt(recipe)
     return example

@@ -8,10 +8,16 @@ from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, KINDS, PROFILE, Wea
 from vsr_cli.parallel import parallel_map
 from vsr_cli.training.restoring.batches import Batch, draw_batch, read_batch
 from vsr_cli.training.restoring.examples import FEATURES
-from vsr_cli.training.restoring.losses import compute_gauge_loss, compute_restoring_loss, measure_errors
+from vsr_cli.training.restoring.losses import (
+    compute_gauge_loss,
+    compute_judge_loss,
+    compute_restoring_loss,
+    measure_errors,
+)
 from vsr_cli.training.restoring.network import Gauge, Restorer
 
 _SHARE_SIZE = 8  # examples
+_FAR_SIZE = 3  # of those, in a share for the judge
 _CROP = (32, 32)
 _GAUGE_CROP = (32, 48)
 _CLEAN = CLASSES.index("clean")
@@ -40,6 +46,20 @@ def draw_gauge_loss(gauge: Gauge, pool: AnyArray, rng: np.random.Generator) -> t
     readings = _run_gauge(gauge, pool, draw_batch(rng, pool, numbers, _GAUGE_CROP))
     classes = torch.from_numpy(np.array(pool["class"][numbers], np.int64))
     return compute_gauge_loss(readings, classes, torch.from_numpy(as_float(pool["profile"][numbers])))
+
+
+def draw_judge_loss(judge: Gauge, pool: AnyArray, borderline: AnyArray, rng: np.random.Generator) -> torch.Tensor:
+    """Return the judge's loss on some borderline examples, and on somewhat fewer worn ones from the main pool."""
+    worn = np.flatnonzero(pool["class"] != _CLEAN)
+    near = draw_batch(rng, borderline, rng.integers(len(borderline), size=_SHARE_SIZE - _FAR_SIZE), _GAUGE_CROP)
+    far = draw_batch(rng, pool, rng.choice(worn, _FAR_SIZE), _GAUGE_CROP)
+
+    def gather(field: str) -> torch.Tensor:
+        """Return one field of the examples of both batches."""
+        return torch.from_numpy(np.concatenate([borderline[field][near.numbers], pool[field][far.numbers]]))
+
+    pixels = torch.cat([near.pixels[..., FEATURES], far.pixels[..., FEATURES]], dim=2)
+    return compute_judge_loss(judge(pixels, gather("is_field").float()), gather("class").long(), gather("profile"))
 
 
 def read_pool(gauge: Gauge, pool: AnyArray) -> Array:

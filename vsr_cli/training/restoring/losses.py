@@ -21,6 +21,7 @@ _MAX_STEEPENING = 1.7
 _FLAT_ENERGY = 0.25  # squared levels a pixel, which keeps the root's slope finite
 
 _PROFILE_WEIGHT = 2.0
+_JUDGE_PROFILE_WEIGHT = 0.5  # learning the profile too keeps it from going by the scenery
 _LABEL_SMOOTHING = 0.02
 
 
@@ -65,9 +66,16 @@ def compute_restoring_loss(output: torch.Tensor, pixels: torch.Tensor, is_sharp:
     return (loss + torch.where(is_sharp, crisp_loss, 0)).mean()
 
 
-def compute_gauge_loss(readings: torch.Tensor, classes: torch.Tensor, profiles: torch.Tensor) -> torch.Tensor:
+def compute_gauge_loss(
+    readings: torch.Tensor, classes: torch.Tensor, profiles: torch.Tensor, profile_weight: float = _PROFILE_WEIGHT
+) -> torch.Tensor:
     """Return the mean loss of a batch: the cross-entropy of the class, and the profile's Laplace likelihood."""
     doubts = readings[:, DOUBTS]
     profile_loss = (readings[:, PROFILE] - profiles).abs() * (-doubts).exp() + doubts
     class_loss = functional.cross_entropy(readings[:, CHANCES], classes, label_smoothing=_LABEL_SMOOTHING)
-    return class_loss + _PROFILE_WEIGHT * profile_loss.mean()
+    return class_loss + profile_weight * profile_loss.mean()
+
+
+def compute_judge_loss(readings: torch.Tensor, classes: torch.Tensor, profiles: torch.Tensor) -> torch.Tensor:
+    """Return the gauge's loss with more weight on the class."""
+    return compute_gauge_loss(readings, classes, profiles, _JUDGE_PROFILE_WEIGHT)

@@ -1,9 +1,10 @@
-"""Train a restoring model: make a pool of examples, then fit the gauge, the small network and the large one."""
+"""Train a restoring model: make a pool of examples, then fit the gauge, the judge and both restoring networks."""
 
 import json
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -20,9 +21,10 @@ from vsr_cli.parallel import get_core_count, using_cores
 from vsr_cli.progress import Progress
 from vsr_cli.training.pictures import list_files
 from vsr_cli.training.plans import RestorePlan
-from vsr_cli.training.restoring.examples import EXAMPLE
+from vsr_cli.training.restoring.borderline import draw_borderline_example
+from vsr_cli.training.restoring.examples import EXAMPLE, draw_example
 from vsr_cli.training.restoring.fitting import Loss, fit
-from vsr_cli.training.restoring.lessons import RestoringLesson, draw_gauge_loss, read_pool, score_gauge
+from vsr_cli.training.restoring.lessons import RestoringLesson, draw_gauge_loss, draw_judge_loss, read_pool, score_gauge
 from vsr_cli.training.restoring.library import FIGURES, INDEX_NAME, Library
 from vsr_cli.training.restoring.network import Gauge, Restorer
 from vsr_cli.training.restoring.pool import fill_pool
@@ -31,6 +33,7 @@ WORK_FORMAT = 1
 _RUN_NAME = "run.json"
 _HELD_OUT_FILES = 0.1  # as a share
 _EXAMPLES_PER_HELD_OUT = 25
+_BORDERLINE_SHARE = 0.4  # of the examples, which the judge gets on top
 _MIN_HELD_OUT = 8
 _EXAMPLES_PER_FIGURE = 20  # so that a short trial does not wait for all the generated art
 _STILL_SUFFIXES = (".bmp", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
@@ -56,7 +59,7 @@ def _open_work_folder(folder: Path, plan: RestorePlan, files: Sequence[Path]) ->
             if json.loads((folder / _RUN_NAME).read_text()) == run:
                 return
         raise VsrError(f"{folder} is from a run with other footage or options: repeat those, or delete it")
-    needed = plan.examples * EXAMPLE.itemsize
+    needed = plan.examples * (1 + _BORDERLINE_SHARE) * EXAMPLE.itemsize
     if shutil.disk_usage(folder.parent).free < needed:
         raise VsrError(f"the examples need {needed / 1e9:.1f} GB beside the model: free some, or give fewer --examples")
     with writing(folder):
@@ -75,9 +78,9 @@ def _read_library(footage: Sequence[Path], art: Sequence[Path], plan: RestorePla
 
 
 def _train_networks(
-    pool: AnyArray, held_out: AnyArray, plan: RestorePlan, work: Path, progress: Progress
+    pool: AnyArray, borderline: AnyArray, held_out: AnyArray, plan: RestorePlan, work: Path, progress: Progress
 ) -> tuple[dict[Part, Weights], list[str]]:
-    """Train the three networks in turn. Return their weights, and a line on each one's score on the held-out pool."""
+    """Train the four networks in turn. Return their weights, and a line on each one's score on the held-out pool."""
 
     def train(part: Part, network: Gauge | Restorer, loss: Loss, steps: int) -> Weights:
         """Train one network from its checkpoint on."""
@@ -91,7 +94,9 @@ def _train_networks(
         "gauge": train("gauge", gauge, partial(draw_gauge_loss, gauge, pool), plan.gauge_steps)
     }
     held_out_readings = read_pool(gauge, held_out)
-    scores = [f"the gauge names the damage of {score_gauge(held_out, held_out_readings):.0%} of single tiles"]
+    judge = deepcopy(gauge)
+    parts["judge"] = train("judge", judge, partial(draw_judge_loss, judge, pool, borderline), plan.judge_steps)
+    scores = [f"the judge names the damage of {score_gauge(held_out, read_pool(judge, held_out)):.0%} of single tiles"]
 
     lesson = RestoringLesson(pool, read_pool(gauge, pool))
     for part, shape in _SHAPES.items():
@@ -128,10 +133,18 @@ def train_restoring(
                 _read_library(footage, art, plan).save(work / "library")
         training, left_out = Library.open(work / "library").split(_HELD_OUT_FILES)
 
-        held_out_count = max(plan.examples // _EXAMPLES_PER_HELD_OUT, _MIN_HELD_OUT)
-        held_out = fill_pool(work / "held_out.bin", left_out, held_out_count, 2 * plan.seed + 1, progress)
-        pool = fill_pool(work / "examples.bin", training, plan.examples, 2 * plan.seed, progress)
-        parts, scores = _train_networks(pool, held_out, plan, work, progress)
+        def fill(name: str, draw: Callable[..., AnyArray], library: Library, count: int, stream: int) -> AnyArray:
+            """Fill one pool, from its own stream of random numbers."""
+            return fill_pool(
+                work / f"{name}.bin", partial(draw, library=library), count, 3 * plan.seed + stream, progress
+            )
+
+        pool = fill("examples", draw_example, training, plan.examples, 0)
+        held_out = fill(
+            "held_out", draw_example, left_out, max(plan.examples // _EXAMPLES_PER_HELD_OUT, _MIN_HELD_OUT), 1
+        )
+        borderline = fill("borderline", draw_borderline_example, training, round(_BORDERLINE_SHARE * plan.examples), 2)
+        parts, scores = _train_networks(pool, borderline, held_out, plan, work, progress)
         with writing(output):
             save_model(parts, staged)
         staging.publish(output)

@@ -1,6 +1,5 @@
 """Convert frames of any format to the pictures that the restoring networks take, and their results back."""
 
-
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float

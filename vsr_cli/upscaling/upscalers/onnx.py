@@ -167,7 +167,7 @@ class OnnxUpscaler(Upscaler):
             source = window[0].format
             runner = runner or Runner(self.model, self.device, self._plan_tiles((source.height, source.width)))
             last_inputs: list[Frame] = []
-            for number in plan.select_frames(blends=False, among=wanted):
+            for number in plan.select_frames(blended=0, among=wanted):
                 index = number - plan.first
                 frame = replace(window[index], scene=plan.scene, camera=plan.camera)
                 inputs = [window[t] for t in (index + offsets).clip(0, plan.count - 1)]

@@ -37,7 +37,7 @@ class Restorer(Upscaler):
     def solve_windows(self, windows: Windows, sizing: Sizing, wanted: range | None) -> LazyMap[Frame]:
         def list_neighbourhoods() -> Iterator[_Neighbourhood]:
             for plan, frames in windows:
-                numbers = plan.select_frames(blends=False, among=wanted)
+                numbers = plan.select_frames(blended=0, among=wanted)
                 for number, window in enumerate(slide_window(frames, REACH), plan.first):
                     if number in numbers:
                         yield plan, window
