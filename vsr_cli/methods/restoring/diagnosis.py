@@ -10,8 +10,10 @@ from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, DOUBTS, KINDS, PROF
 
 _CLEAN = CLASSES.index("clean")
 _SHARPEST_SHARE = 1 / 3  # of the tiles
-_HINT_ODDS = 4.0
 
+# Only old cameras and old sites wrote these codecs. One multiplies the odds of its kind, and those of wear.
+_KIND_ODDS = 4.0
+_WORN_ODDS = 10.0
 _KINDS_BY_CODEC: dict[str, Kind] = {
     "dvvideo": "tape",
     **dict.fromkeys(["flv1", "h263", "vp6", "vp6f", "svq1", "svq3", "cinepak", "indeo3", "indeo5"], "web"),
@@ -36,22 +38,24 @@ def _compute_chances(log_odds: Array) -> Array:
 
 
 def pool_readings(readings: Array, codec: str | None) -> Diagnosis:
-    """Return the diagnosis for a row of readings for each tile. The codec is a hint at the kind.
+    """Return the diagnosis for a row of readings for each tile. The codec is a hint.
 
     The tiles that look cleanest decide whether the video is worn. Focus, fog and motion soften much of a clean picture,
     but wear spares no part.
     """
     chances = _compute_chances(readings[:, CHANCES])
     cleanest = np.sort(chances[:, _CLEAN])[-math.ceil(_SHARPEST_SHARE * len(chances)) :]
+    clean_chance = float(cleanest.mean())
 
     votes = chances[:, : len(KINDS)].mean(axis=0)
     if codec in _KINDS_BY_CODEC:
-        votes[KINDS.index(_KINDS_BY_CODEC[codec])] *= _HINT_ODDS
+        votes[KINDS.index(_KINDS_BY_CODEC[codec])] *= _KIND_ODDS
+        clean_chance /= clean_chance + _WORN_ODDS * (1 - clean_chance)
 
     precisions = np.exp(-2 * readings[:, DOUBTS])
     profile = (precisions * readings[:, PROFILE]).sum(axis=0) / precisions.sum(axis=0)
     return Diagnosis(
-        worn_chance=round(1 - float(cleanest.mean()), 3),
+        worn_chance=round(1 - clean_chance, 3),
         kind=KINDS[int(votes.argmax())],
         profile=tuple(round(float(figure), 3) for figure in profile),
     )

@@ -10,6 +10,10 @@ import numpy as np
 
 from vsr_cli.arrays import Array, as_float
 from vsr_cli.methods.model_files import SHIPPED, check_finite, check_format, reading_model
+from vsr_cli.methods.networks.residual import ResidualNetwork
+from vsr_cli.methods.restoring.features import CHANNELS
+from vsr_cli.methods.restoring.layout import CHROMA_OUTPUTS, LUMA_OUTPUTS
+from vsr_cli.methods.restoring.wear import CONDITIONS, READINGS
 from vsr_cli.methods.shipped import RESTORING_MODEL
 
 FORMAT = 1
@@ -43,6 +47,24 @@ def save_model(parts: Mapping[Part, Weights], path: Path) -> None:
         np.savez(file, **arrays)  # type: ignore[arg-type, unused-ignore]
 
 
+def _check_shapes(part: Part, weights: Weights) -> None:
+    """Raise `ValueError` unless the layers fit each other and their part, as the kernel checks no bounds."""
+    channels = len(weights.taps[0])
+    outputs = len(weights.taps[-1])
+    dense_inputs = 2 * outputs + 1
+    dense_outputs = READINGS
+    if part in ("large", "small"):
+        outputs = 2 * LUMA_OUTPUTS + CHROMA_OUTPUTS
+        dense_inputs = CONDITIONS
+        dense_outputs = CHANNELS + channels * (len(weights.taps) // 2)
+    hidden = len(weights.dense[0])
+    dense_shapes = [(hidden, dense_inputs), (hidden,), (dense_outputs, hidden), (dense_outputs,)]
+    if [values.shape for values in weights.dense] != dense_shapes:
+        raise ValueError("the dense layers do not fit")
+    if weights.taps[0].shape[-1] != 1 or not ResidualNetwork.supports(weights.taps, CHANNELS, outputs):
+        raise ValueError("the convolutions do not fit")
+
+
 def load_model(path: Path) -> dict[Part, Weights]:
     """Read a model file."""
     parts = {}
@@ -54,6 +76,7 @@ def load_model(path: Path) -> dict[Part, Weights]:
             dense = [as_float(archive[f"{part}_dense_{index}"]) for index in range(_DENSE_ARRAYS)]
             check_finite(path, taps + dense)
             parts[part] = Weights(taps, dense)
+            _check_shapes(part, parts[part])
     return parts
 
 

@@ -30,14 +30,34 @@ def _measure_error(change: torch.Tensor, wanted: torch.Tensor) -> torch.Tensor:
     return (change - wanted).square().flatten(0, 1).mean(dim=0).mean(dim=1)
 
 
-def _measure_steepness(luma: torch.Tensor) -> torch.Tensor:
-    """Return the root mean square gradient in each block of the output, shaped (examples, rows, columns)."""
+def _compute_gradient(luma: torch.Tensor) -> torch.Tensor:
+    """Return the luma's gradient in the middle of each 2x2 pixels, shaped (2, examples, rows, columns)."""
     rows, columns, examples, _ = luma.shape
     blocks = luma.view(rows, columns, examples, _BLOCK, _BLOCK)
     planes = blocks.permute(2, 0, 3, 1, 4).reshape(examples, rows * _BLOCK, columns * _BLOCK)
-    corners = planes[:, :-1, :-1]
-    energy = (planes[:, 1:, :-1] - corners).square() + (planes[:, :-1, 1:] - corners).square()
-    return (functional.avg_pool2d(energy, _BLOCK) + _FLAT_ENERGY).sqrt()
+    diagonals = [planes[:, 1:, 1:] - planes[:, :-1, :-1], planes[:, 1:, :-1] - planes[:, :-1, 1:]]
+    return torch.stack(diagonals) * 0.5**0.5
+
+
+def _multiply_gradients(first: torch.Tensor, second: torch.Tensor) -> torch.Tensor:
+    """Return the mean inner product of two gradients in each block of the output."""
+    return functional.avg_pool2d((first * second).sum(dim=0), _BLOCK) + _FLAT_ENERGY
+
+
+def _measure_steepness_error(crisp: torch.Tensor, faithful: torch.Tensor, truth: torch.Tensor) -> torch.Tensor:
+    """Return, for each example, by how much the crisp luma's edges miss the steepness that is wanted.
+
+    Only the part of its gradient that runs along the faithful luma's counts. If all of it did, the network would draw a
+    fine chequer, which is the steepest pattern for the least error.
+    """
+    with torch.no_grad():
+        guide = _compute_gradient(faithful)
+        guide_steepness = _multiply_gradients(guide, guide).sqrt()
+        true_gradient = _compute_gradient(truth)
+        true_steepness = _multiply_gradients(true_gradient, true_gradient).sqrt()
+        wanted = torch.minimum(true_steepness, _MAX_STEEPENING * guide_steepness)
+    steepness = _multiply_gradients(_compute_gradient(crisp), guide) / guide_steepness
+    return (steepness - wanted).square().mean(dim=(1, 2))
 
 
 def measure_errors(output: torch.Tensor, pixels: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
@@ -54,10 +74,7 @@ def compute_restoring_loss(output: torch.Tensor, pixels: torch.Tensor, is_sharp:
     """
     faithful, crisp, colour = torch.split(output, [LUMA_OUTPUTS, LUMA_OUTPUTS, CHROMA_OUTPUTS], dim=3)
     plain = pixels[..., PLAIN]
-    with torch.no_grad():
-        supported = _MAX_STEEPENING * _measure_steepness(plain + faithful)
-        wanted_steepness = torch.minimum(_measure_steepness(plain + pixels[..., CRISP]), supported)
-    steepness_error = (_measure_steepness(plain + crisp) - wanted_steepness).square().mean(dim=(1, 2))
+    steepness_error = _measure_steepness_error(plain + crisp, plain + faithful, plain + pixels[..., CRISP])
 
     crisp_loss = _CRISP_WEIGHT * (_measure_error(crisp, pixels[..., CRISP]) + _LUMA_FLOOR).log()
     crisp_loss = crisp_loss + _STEEPNESS_WEIGHT * (steepness_error + _STEEPNESS_FLOOR).log()

@@ -1,0 +1,128 @@
+"""What the restoring network cannot do, whatever its weights, and how its model is stored."""
+
+import numpy as np
+import pytest
+
+from vsr_cli.arrays import as_float
+from vsr_cli.errors import VsrError
+from vsr_cli.methods.restoring import network
+from vsr_cli.methods.restoring.diagnosis import pool_readings
+from vsr_cli.methods.restoring.features import flip_window
+from vsr_cli.methods.restoring.model import PARTS, Weights, choose_model, load_model, save_model
+from vsr_cli.methods.restoring.network import RestoringNetwork
+from vsr_cli.methods.restoring.picture import Picture
+from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, DOUBTS, PROFILE, READINGS, Wear
+from vsr_cli.operators.filters import smooth
+
+
+def draw_window(rng, shape=(48, 64)):
+    """Return seven noisy pictures of one still scene."""
+    scene = 128 + 150 * smooth(as_float(rng.normal(size=shape)), 2)
+    noise = rng.normal(0, 3, (7, *shape))
+    colour = rng.normal(128, 3, (7, 2, shape[0] // 2, shape[1] // 2))
+    return [Picture(as_float(scene + noise[t]), as_float(colour[t])) for t in range(7)]
+
+
+def tune(part="small", crispness=0.5):
+    return RestoringNetwork(choose_model(None)[part], Wear("tape"), crispness)
+
+
+@pytest.fixture
+def wild(rng):
+    """A network with large random weights."""
+    shipped = choose_model(None)["small"]
+    taps = [as_float(rng.normal(0, 0.1, layer.shape)) for layer in shipped.taps]
+    return RestoringNetwork(Weights(taps, shipped.dense), Wear("web"), 1)
+
+
+def test_a_flat_grey_frame_stays_so_whatever_its_neighbours_show(rng, wild):
+    window = draw_window(rng)
+    window[3] = Picture(np.full((48, 64), 130, np.float32), np.full((2, 24, 32), 128, np.float32))
+    restored = wild.restore(window)
+    assert np.abs(restored.luma - 130).max() <= 1.5
+    assert (restored.chroma == 128).all()
+
+
+def test_the_looks_lie_on_a_line(rng):
+    window = draw_window(rng)
+    faithful, between, crisp = (tune(crispness=share).restore(window).luma for share in (0, 0.25, 1))
+    assert np.abs(crisp - faithful).mean() > 0.1
+    assert np.median(np.abs(between - (0.75 * faithful + 0.25 * crisp))) < 0.001
+
+
+@pytest.mark.parametrize("part", ["small", "large"])
+def test_the_crisp_look_draws_no_chequer(rng, part):
+    window = draw_window(rng)
+    luma = tune(part, crispness=1).restore(window).luma
+    rows, columns = np.indices(luma.shape)
+    assert abs((luma * (-1) ** (rows + columns)).mean()) < 0.1
+
+
+def test_a_field_of_odd_rows_is_restored_as_one_of_even_rows_upside_down(rng):
+    window = [Picture(picture.luma, picture.chroma, t % 2) for t, picture in enumerate(draw_window(rng))]
+    restored = tune().restore(window)
+    np.testing.assert_array_equal(restored.luma[::-1], tune().restore(flip_window(window)).luma)
+    assert np.abs(restored.luma - window[3].enlarge().luma).mean() < 5
+
+
+def test_a_large_frame_is_restored_in_bands_without_seams(rng, monkeypatch):
+    window = draw_window(rng, (250, 64))
+    whole = tune().restore(window)
+    monkeypatch.setattr(network, "_BAND_PIXELS", 6000)
+    banded = tune().restore(window)
+    assert 0 < np.abs(banded.luma - whole.luma).mean(axis=1).max() < 0.6
+    assert np.abs(banded.chroma - whole.chroma).mean() < 0.2
+
+
+def make_readings(*classes):
+    readings = np.zeros((len(classes), READINGS), np.float32)
+    for row, name in zip(readings, classes, strict=True):
+        row[CHANCES][CLASSES.index(name)] = 6
+    return readings
+
+
+def test_a_few_clean_tiles_prove_a_video_clean():
+    assert pool_readings(make_readings(*["web"] * 4, *["clean"] * 2), "h264").worn_chance < 0.1
+    assert pool_readings(make_readings(*["web"] * 30, "clean"), "h264").worn_chance > 0.8
+
+
+def test_a_codec_decides_only_where_the_picture_is_in_doubt():
+    assert pool_readings(make_readings("web", "web", "tape"), "h264").kind == "web"
+    assert pool_readings(make_readings("web", "web", "tape"), "dvvideo").kind == "tape"
+    assert pool_readings(make_readings("cartoon"), "flv1").kind == "cartoon"
+    assert pool_readings(make_readings("clean"), "flv1").worn_chance < 0.2
+
+
+def test_the_profile_follows_the_surer_tile():
+    readings = make_readings("web", "web")
+    readings[0, PROFILE] = 1
+    readings[1, DOUBTS] = np.log(3)
+    np.testing.assert_allclose(pool_readings(readings, None).profile, 0.9)
+
+
+def test_a_model_is_read_as_it_was_written(tmp_path):
+    model = choose_model(None)
+    save_model(model, tmp_path / "own.npz")
+    loaded = load_model(tmp_path / "own.npz")
+    for part in PARTS:
+        for read, written in zip(
+            loaded[part].taps + loaded[part].dense, model[part].taps + model[part].dense, strict=True
+        ):
+            np.testing.assert_array_equal(read, written)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"restoring_format": 2}, "later release"),
+        ({"large_taps_1": np.full((64, 64, 3, 3), np.nan)}, "not numbers"),
+        ({"large_taps_1": np.zeros((8, 8, 3, 3))}, "damaged"),
+        ({"small_dense_2": np.zeros((8, 8))}, "damaged"),
+    ],
+)
+def test_a_bad_model_is_refused_with_its_cause(tmp_path, change, cause):
+    save_model(choose_model(None), tmp_path / "own.npz")
+    with np.load(tmp_path / "own.npz") as archive:
+        np.savez(tmp_path / "bad.npz", **dict(archive) | change)
+    with pytest.raises(VsrError, match=cause):
+        load_model(tmp_path / "bad.npz")
