@@ -37,6 +37,14 @@ def pair_with_next(items: Iterable[Item]) -> Iterator[tuple[Item, Item | None]]:
         item = following
 
 
+def pair_with_previous(items: Iterable[Item]) -> Iterator[tuple[Item | None, Item]]:
+    """Yield each item after the one before it, and the first after None."""
+    previous = None
+    for item in items:
+        yield previous, item
+        previous = item
+
+
 class LazyMap(Generic[Result]):
     """An iterator that maps a function over items, and to which more functions can be added before it starts.
 

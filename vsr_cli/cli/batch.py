@@ -11,6 +11,7 @@ import click
 from vsr_cli.cli import options
 from vsr_cli.cli.console import FAILED, Console
 from vsr_cli.cli.grouped import GroupedCommand
+from vsr_cli.options.filter_groups import FinishOptions, RepairOptions
 from vsr_cli.options.groups import EncodingOptions, MethodOptions, ReadOptions, RestoreOptions, SizeOptions, WorkOptions
 from vsr_cli.options.options import Options
 
@@ -40,7 +41,9 @@ def _format_summary(report: Mapping[str, Any], took_photos: bool) -> Iterator[st
 @click.option("-r", "--recursive", is_flag=True, help="Take subfolders too, and mirror them.")
 @click.option("--photos", is_flag=True, help="Enlarge still pictures too.")
 @click.option("--report", "reports", multiple=True, type=click.Path(), help="A row for each file: .json or .csv.")
-@options.add_flags(SizeOptions, MethodOptions, RestoreOptions, ReadOptions, EncodingOptions, WorkOptions)
+@options.add_flags(
+    SizeOptions, MethodOptions, RestoreOptions, RepairOptions, FinishOptions, ReadOptions, EncodingOptions, WorkOptions
+)
 @options.overwrite_option
 @options.console_options
 def batch(

@@ -22,7 +22,7 @@ from vsr_cli.version import __version__
 
 _REPORT_SUFFIXES = (".json", ".csv", ".html")
 _RESTORING_KEYS = ("restore", "restore_certainty", "look")
-_OPTIONAL_KEYS = ("scale", "strength", *_RESTORING_KEYS, "input", "output", "reference", "baseline", "scan")
+_OPTIONAL_KEYS = ("scale", "strength", *_RESTORING_KEYS, "repairs", "input", "output", "reference", "baseline", "scan")
 
 
 def describe_file(name: str, picture_format: Format, frames: int | None, codec: str | None) -> dict[str, Any]:

@@ -160,6 +160,7 @@ def _describe_job(conversion: Conversion, log: FrameLog) -> Report:
         "scale": plan.sizing.scale,
         "strength": plan.options.method.strength,
         **plan.restoring.describe(),
+        "repairs": plan.repairs.describe(),
         "input": describe_file(info.name, info.format, len(log), info.codec),
         "output": describe_file(output.name, output.format, len(log), output.codec),
         "scan": scans.describe(),

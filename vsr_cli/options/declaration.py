@@ -57,6 +57,8 @@ class Option:
 
     def check(self, value: Any) -> Any:
         """Check a value from the command line or from a keyword, and return it parsed."""
+        if isinstance(value, bool) and "on" in self.choices:
+            return "on" if value else "off"
         if self.choices and (value, self.default) != (None, None):
             return choose(self.flag, value, self.choices)
         if self.parse:

@@ -234,8 +234,9 @@ class RestoreOptions:
 class ReadOptions:
     """Which part of the input is read, and how it is made into whole frames.
 
-    The last two fields have no flag, and only an unfinished job's plan sets them: the `stream` to read in place of the
-    likeliest one, and whether a broadcast or a disc whose timestamps restart gets a mended clock.
+    The last three fields have no flag, and only an unfinished job's plan sets them: the `stream` to read in place of
+    the likeliest one, whether a broadcast or a disc whose timestamps restart gets a mended clock, and whether
+    `--crop auto` looks for more than black bars.
     """
 
     heading: ClassVar[str] = "Input"
@@ -288,12 +289,23 @@ class ReadOptions:
             metavar="X,Y,W,H",
             parse=values.parse_crop,
             store=values.store_crop,
-            help="Keep only this part; auto removes black bars.",
-            manual="Keep only this part. `auto` removes black bars",
+            help="Keep only this part; auto removes black bars and a tape's borders.",
+            manual="Keep only this part. `auto` removes black bars, and a tape's borders and torn rows",
+        )
+    )
+    aspect: Fraction | None = declare(
+        Option(
+            flags=["--aspect"],
+            metavar="W:H",
+            parse=values.parse_aspect,
+            help="The displayed shape of an untagged or wrongly tagged input, such as 4:3.",
+            manual="The displayed shape of an untagged or wrongly tagged input, such as `4:3`."
+            " It is that of the whole frame, before `--crop`",
         )
     )
     stream: int | None = None
     mends_clock: bool = True
+    finds_borders: bool = True
 
     def __post_init__(self) -> None:
         if self.end is not None and self.end <= self.start:

@@ -28,6 +28,13 @@ class ArrayKeywords(TypedDict, total=False):
     restore: str
     look: str | None
     restore_model: StrPath | None
+    deflicker: str | bool
+    despot: str | bool
+    stabilize: str | bool
+    pre_filter: str | None
+    sharpen: float
+    grain: float
+    post_filter: str | None
 
 
 class FileKeywords(ArrayKeywords, total=False):
@@ -42,6 +49,7 @@ class FileKeywords(ArrayKeywords, total=False):
     deinterlace: str
     field_rate: str
     crop: str | tuple[int, int, int, int] | None
+    aspect: str | float | Fraction | None
     codec: str | None
     crf: float | None
     pix_fmt: str | None

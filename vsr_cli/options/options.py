@@ -8,6 +8,7 @@ from typing import Any, get_type_hints
 
 from vsr_cli.errors import OptionError
 from vsr_cli.options.declaration import Option, list_options
+from vsr_cli.options.filter_groups import FinishOptions, RepairOptions
 from vsr_cli.options.groups import (
     EncodingOptions,
     MethodOptions,
@@ -29,6 +30,8 @@ class Options:
     size: SizeOptions = field(default_factory=SizeOptions)
     method: MethodOptions = field(default_factory=MethodOptions)
     restoring: RestoreOptions = field(default_factory=RestoreOptions)
+    repairs: RepairOptions = field(default_factory=RepairOptions)
+    finish: FinishOptions = field(default_factory=FinishOptions)
     reading: ReadOptions = field(default_factory=ReadOptions)
     encoding: EncodingOptions = field(default_factory=EncodingOptions)
     scoring: ScoringOptions = field(default_factory=ScoringOptions)

@@ -16,6 +16,7 @@ from vsr_cli.scale import LARGEST_SCALE, LARGEST_SIDE
 
 if TYPE_CHECKING:
     from vsr_cli.camera.model import Blur
+    from vsr_cli.media.filter_chain import FilterChain
     from vsr_cli.operators.area import Area
 
 Seconds = str | float | Fraction
@@ -25,6 +26,7 @@ EstimatedBlur = Literal["auto", "soft"]
 _ESTIMATED_BLURS: tuple[EstimatedBlur, ...] = ("auto", "soft")
 _LOUDEST_NOISE = 64
 _SMALLEST_AREA_SIDE = 8
+_WIDEST_ASPECT = 10
 _MOST_CORES = 1024
 _FASTEST_RATE = 1000
 _NTSC_RATES = [Fraction(whole * 1000, 1001) for whole in (24, 30, 48, 60, 120)]
@@ -75,6 +77,37 @@ def parse_strength(flag: str, value: float | None) -> float:
     if value is None or not 0 <= value <= 1:
         raise OptionError(f"{flag} {value} is not allowed: give 0 (Lanczos) to 1 (the method's whole result)")
     return float(value)
+
+
+def parse_amount(flag: str, value: float | None, most: float) -> float:
+    """Check that an amount is from 0 to `most`."""
+    require_number(flag, value)
+    if value is None or not 0 <= value <= most:
+        raise OptionError(f"{flag} {value} is not allowed: give 0 to {most}")
+    return float(value)
+
+
+def parse_aspect(flag: str, value: str | float | Fraction | None) -> Fraction | None:
+    """Parse an optional shape, such as 4:3, 16/9 or 2.35."""
+    if value is None:
+        return None
+    width, _, height = str(value).replace("/", ":").partition(":")
+    try:
+        aspect = Fraction(width) / Fraction(height or 1)
+    except (ValueError, ZeroDivisionError):
+        aspect = Fraction(0)
+    if not Fraction(1, _WIDEST_ASPECT) <= aspect <= _WIDEST_ASPECT:
+        raise OptionError(f"{flag} {value} is not a picture's shape: give one such as 4:3, 16:9 or 2.35")
+    return aspect.limit_denominator(1000)
+
+
+def parse_filter_chain(flag: str, text: str | None) -> "FilterChain | None":
+    """Parse an optional chain of FFmpeg's filters."""
+    if not text:
+        return None
+    from vsr_cli.media.filter_chain import FilterChain
+
+    return FilterChain.parse(flag, str(text))
 
 
 def parse_blur(flag: str, text: str) -> "Blur | EstimatedBlur":

@@ -14,6 +14,8 @@ from vsr_cli.operators.area import Area
 from vsr_cli.operators.separable import LANCZOS, Kernel
 from vsr_cli.picture.colour import Plane, convert, convert_to_float_plane, to_float, to_samples
 from vsr_cli.picture.format import Format
+from vsr_cli.repairs.shake import Steadying
+from vsr_cli.repairs.tracking import Link
 from vsr_cli.streams import LazyMap
 
 FieldOrder = Literal["tff", "bff"]
@@ -64,6 +66,11 @@ class Frame:
     moments: tuple[Moment, ...] = ()
     scan: Scan | None = None
     real_rows: int | None = None  # if it was filled in from one field: the first of every other row that was filmed
+
+    # From repairing.
+    link: Link | None = None  # to the frame before, if that is of the same scene
+    spots_removed: int = 0
+    steadying: Steadying | None = None
 
     # From enlarging.
     following: "Frame | None" = None  # the next frame, where the motion is to be kept

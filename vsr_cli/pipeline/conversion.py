@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, replace
 
 from vsr_cli.errors import OptionError, Warn
+from vsr_cli.filters.chain import try_filters
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.write.encoding import Encoding
 from vsr_cli.media.write.output import Destination, Output, name_default_output, plan_output
@@ -84,6 +85,8 @@ def plan_conversion(
     if encoding:
         output = replace(output, encoding=encoding, format=replace(output.format, layout=encoding.layout))
     plan = Plan(options, upscaler, replace(sizing, format=output.format), source.scan, source.area)
+    try_filters(options.repairs.pre_filter, info.format, info.rate)
+    try_filters(options.finish.post_filter, output.format, info.rate)
     if restoring is None:
         restoring = decide_restoring(make_sampler(source, options), options, messages)
     return Conversion(source, plan.with_restoring(restoring), output)

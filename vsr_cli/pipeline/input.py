@@ -26,6 +26,7 @@ from vsr_cli.scan.moments import FILM_PERIOD
 
 SMALLEST_SCANNED = 16  # pixels a side; smaller frames are taken as progressive
 _OPENING_FRAMES = 8
+_LARGEST_ASPECT_TERM = 4000
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ def decide_area(source: Source, reading: ReadOptions) -> Area | None:
     if asked == "auto":
         if info.name == PIPE_NAME:
             raise OptionError("--crop auto must see the whole video, so not a pipe: give --crop X,Y,W,H, or a file")
-        asked = find_area_within_bars(_decode_span(source, reading.span), shown)
+        asked = find_area_within_bars(_decode_span(source, reading.span), shown, reading.finds_borders)
     kept = shown
     if asked:
         if asked.left + asked.width > shown.width or asked.top + asked.height > shown.height:
@@ -178,7 +179,7 @@ def examine_source(source: Source, reading: ReadOptions) -> Input:
 
 def open_as_asked(name: StrPath, reading: ReadOptions, scratch: Callable[[], Path] | None = None) -> Source:
     """Open a video, a still, a folder of frames or `-`. Given `scratch`, a pipe can be read more than once."""
-    return open_source(
+    source = open_source(
         os.fspath(name),
         rate=reading.fps,
         start=reading.start,
@@ -186,6 +187,12 @@ def open_as_asked(name: StrPath, reading: ReadOptions, scratch: Callable[[], Pat
         mends_clock=reading.mends_clock,
         scratch=scratch,
     )
+    if reading.aspect:
+        info = source.info
+        shown = info.crop or info.format
+        pixel_aspect = (reading.aspect * shown.height / shown.width).limit_denominator(_LARGEST_ASPECT_TERM)
+        source.info = replace(info, format=replace(info.format, pixel_aspect=pixel_aspect))
+    return source
 
 
 def open_input(name: StrPath, reading: ReadOptions | None = None) -> Input:

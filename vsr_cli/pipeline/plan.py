@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from vsr_cli.filters.repairs.repair import Repairs
 from vsr_cli.operators.area import Area
 from vsr_cli.options.options import Options
 from vsr_cli.scan.descan import ScanPlan
@@ -28,6 +29,11 @@ class Plan:
     area: Area | None = None
     schedule: Schedule = field(default_factory=LiveSchedule)
     restoring: Restoring = field(default_factory=Restoring)
+
+    @property
+    def repairs(self) -> Repairs:
+        """The repairs that the options and the kind of wear call for."""
+        return Repairs.resolve(self.options.repairs, self.restoring)
 
     def with_restoring(self, restoring: Restoring) -> "Plan":
         """Return the plan with a decision on restoring. The restoring network enlarges too, unless it comes first."""

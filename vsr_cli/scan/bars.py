@@ -11,8 +11,10 @@ import numpy as np
 from vsr_cli.arrays import AnyArray, Array
 from vsr_cli.operators.area import Area
 from vsr_cli.picture.frame import Frame
+from vsr_cli.scan.borders import BorderFinder
 
 _SMALLEST_SIDE = 16
+_LONGEST_BLANK = 3000  # frames that are read in search of a picture
 _STUDIO_BLACK = 16
 # A line has picture if its mean is this far above black, or if this share of its pixels is bright.
 _DIM_LEVEL = 5
@@ -44,20 +46,24 @@ def _find_extent(is_lit: AnyArray) -> tuple[int, int]:
     return start, stop - start
 
 
-def find_area_within_bars(frames: Iterable[Frame], shown: Area) -> Area:
+def find_area_within_bars(frames: Iterable[Frame], shown: Area, finds_borders: bool) -> Area:
     """Return the part of `shown` in which any frame has picture, counted from its corner.
 
-    Reading stops once no bar is left.
+    With `finds_borders`, a tape's borders are left out too. Reading stops once no bar is left.
     """
     lit_rows = np.zeros(shown.height, bool)
     lit_columns = np.zeros(shown.width, bool)
-    for frame in frames:
+    borders = BorderFinder()
+    for count, frame in enumerate(frames):
         black = 0 if frame.format.colour.full_range else _STUDIO_BLACK
         above_black = shown.crop(frame.luma()) - black
         lit_rows |= _find_lit_lines(above_black, 1)
         lit_columns |= _find_lit_lines(above_black, 0)
-        if lit_rows[0] and lit_rows[-1] and lit_columns[0] and lit_columns[-1]:
+        borders.add(above_black)
+        has_no_bars = lit_rows[0] and lit_rows[-1] and lit_columns[0] and lit_columns[-1]
+        if has_no_bars and (borders.has_enough or count >= _LONGEST_BLANK):
             break
     top, height = _find_extent(lit_rows)
     left, width = _find_extent(lit_columns)
-    return Area(left, top, width, height)
+    area = Area(left, top, width, height)
+    return borders.trim(area) if finds_borders else area

@@ -99,7 +99,7 @@ def _open_as_format_1(source: Source, reading: ReadOptions, first_time: float | 
     if reading.start and first_time is not None:  # it did not begin with a picture that was held over --start
         reading = replace(reading, start=max(reading.start, Fraction(first_time) - _MICROSECOND))
     mode = _DEINTERLACING_OF_FORMAT_1[reading.deinterlace]
-    reading = replace(reading, deinterlace=mode, stream=stream, mends_clock=False)
+    reading = replace(reading, deinterlace=mode, stream=stream, mends_clock=False, finds_borders=False)
     source = open_as_asked(info.name, reading)
     opening: Scan | None = None if mode == "off" else source.info.flagged
     if mode == "on by flags":
@@ -185,7 +185,7 @@ def migrate_job(
     if old["format"] == 1:
         opened = _open_as_format_1(source, reading, _find_first_time(old, work))
     else:
-        opened = examine_source(source, reading)
+        opened = examine_source(source, replace(reading, finds_borders=False))
 
     frames = _OldFrames(opened, old, identity.source == fingerprint, messages)
     for path in sorted(work.list_record_paths(), key=lambda path: int(path.stem)):

@@ -1,0 +1,1 @@
+"""The stages that repair flicker, dirt and shake. `repair.py` runs them in order."""
