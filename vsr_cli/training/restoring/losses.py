@@ -1,5 +1,7 @@
 """The losses of the restoring network and of the gauge. None is adversarial."""
 
+import math
+
 import torch
 from torch.nn import functional
 
@@ -36,7 +38,7 @@ def _compute_gradient(luma: torch.Tensor) -> torch.Tensor:
     blocks = luma.view(rows, columns, examples, _BLOCK, _BLOCK)
     planes = blocks.permute(2, 0, 3, 1, 4).reshape(examples, rows * _BLOCK, columns * _BLOCK)
     diagonals = [planes[:, 1:, 1:] - planes[:, :-1, :-1], planes[:, 1:, :-1] - planes[:, :-1, 1:]]
-    return torch.stack(diagonals) * 0.5**0.5
+    return torch.stack(diagonals) * math.sqrt(0.5)
 
 
 def _multiply_gradients(first: torch.Tensor, second: torch.Tensor) -> torch.Tensor:

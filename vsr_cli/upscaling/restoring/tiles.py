@@ -55,7 +55,7 @@ def cut_tiles(run: Run) -> list[Run]:
     inner = _find_inner_area(luma)
     luma = inner.crop(luma)
     detail = np.abs(as_float(cv2.sepFilter2D(luma, -1, _SECOND_DIFFERENCE, _SECOND_DIFFERENCE)))
-    tiles = []
+    tiles: list[Run] = []
     for _ in range(min(max(luma.size // (TILE[0] * TILE[1]), 1), _TILES)):
         area = find_busiest_area(detail, TILE, _CODEC_BLOCK)
         detail[area.slices] = 0
