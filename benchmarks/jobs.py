@@ -77,7 +77,9 @@ def long_memory() -> Table:
             clip = write_video(Path(scratch, "in.mp4"), 32, 32, 100, crf=20, loops=frames // 100)
             if not peaks:
                 upscale(clip, output, "--method", "lanczos", "--end", 1)  # fills the compile cache
-            cost = upscale(clip, output, "--method", "lanczos", "--jobs", 1)
+            # The final mux must be caught in the short job too, where it takes a moment.
+            poll = frames / 1e6
+            cost = upscale(clip, output, "--method", "lanczos", "--deinterlace", "off", "--jobs", 1, poll=poll)
             peaks.append(1000 * cost.gigabytes)
             yield f"{frames:,}", f"{peaks[-1]:.0f}", f"{peaks[-1] - peaks[0]:.0f}"
 

@@ -29,7 +29,7 @@ class Cost:
     gigabytes: float
 
 
-def measure(*command: object, environment: Mapping[str, str] | None = None) -> Cost:
+def measure(*command: object, environment: Mapping[str, str] | None = None, poll: float = _POLL_SECONDS) -> Cost:
     began, peak = time.perf_counter(), 0
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, env=environment) as process:
         watched = psutil.Process(process.pid)
@@ -37,14 +37,14 @@ def measure(*command: object, environment: Mapping[str, str] | None = None) -> C
             with suppress(psutil.Error):
                 peak = max(peak, sum(each.memory_info().rss for each in (watched, *watched.children(recursive=True))))
             with suppress(subprocess.TimeoutExpired):
-                process.wait(_POLL_SECONDS)
+                process.wait(poll)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, process.args)
     return Cost(time.perf_counter() - began, peak / 1e9)
 
 
-def upscale(source: Path, output: Path, *options: object) -> Cost:
-    return measure(*VSR, "upscale", source, "-qyo", output, *options)
+def upscale(source: Path, output: Path, *options: object, poll: float = _POLL_SECONDS) -> Cost:
+    return measure(*VSR, "upscale", source, "-qyo", output, *options, poll=poll)
 
 
 def ffmpeg_lanczos(source: Path, output: Path, scale: int) -> Cost:

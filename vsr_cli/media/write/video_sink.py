@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 from vsr_cli.errors import VsrError, Warn, is_disk_full
+from vsr_cli.machine import release_freed_memory
 from vsr_cli.media.ffmpeg import FfmpegError, open_container
 from vsr_cli.media.read.contents import Contents
 from vsr_cli.media.read.probe import choose_picture_stream
@@ -116,6 +117,7 @@ class VideoSink:
             return self._parts.first
         joined = self._scratch / "joined"
         join_parts(self._parts, self._timings, joined, self._encoder.muxer, time_base)
+        release_freed_memory()  # the muxer's index of every frame, which ffmpeg is about to build again
         return joined
 
     def _choose_final_time_base(self) -> Fraction:
