@@ -10,6 +10,7 @@ from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, DOUBTS, KINDS, PROF
 
 _CLEAN = CLASSES.index("clean")
 _SHARPEST_SHARE = 1 / 3  # of the tiles
+_SELECTION_ODDS = 1.25  # makes up for picking the cleanest; clean training clips then reach a chance of 0.42 at most
 
 # Only old cameras and old sites wrote these codecs. One multiplies the odds of its kind, and those of wear.
 _KIND_ODDS = 4.0
@@ -46,16 +47,17 @@ def pool_readings(readings: Array, codec: str | None) -> Diagnosis:
     chances = _compute_chances(readings[:, CHANCES])
     cleanest = np.sort(chances[:, _CLEAN])[-math.ceil(_SHARPEST_SHARE * len(chances)) :]
     clean_chance = float(cleanest.mean())
+    worn_odds = _SELECTION_ODDS * (1 - clean_chance)
 
     votes = chances[:, : len(KINDS)].mean(axis=0)
     if codec in _KINDS_BY_CODEC:
         votes[KINDS.index(_KINDS_BY_CODEC[codec])] *= _KIND_ODDS
-        clean_chance /= clean_chance + _WORN_ODDS * (1 - clean_chance)
+        worn_odds *= _WORN_ODDS
 
     precisions = np.exp(-2 * readings[:, DOUBTS])
     profile = (precisions * readings[:, PROFILE]).sum(axis=0) / precisions.sum(axis=0)
     return Diagnosis(
-        worn_chance=round(1 - clean_chance, 3),
+        worn_chance=round(worn_odds / (worn_odds + clean_chance), 3),
         kind=KINDS[int(votes.argmax())],
         profile=tuple(round(float(figure), 3) for figure in profile),
     )
