@@ -1,6 +1,5 @@
 """The stage for `--sharpen`."""
 
-
 import cv2
 import numpy as np
 

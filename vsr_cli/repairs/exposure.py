@@ -18,7 +18,7 @@ from vsr_cli.operators.filters import smooth
 from vsr_cli.repairs.tracking import align
 from vsr_cli.repairs.trend import fit_line, weigh_by_distance
 
-PIXELS = 9000
+PIXELS = 6000
 """The size of the copies that are compared."""
 
 _KNOTS = (5, 6)  # down and across

@@ -8,15 +8,11 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, Shape, as_float
+from vsr_cli.arrays import AnyArray, Shape
 from vsr_cli.operators.area import Area
+from vsr_cli.repairs.tracking import Link
 from vsr_cli.repairs.trend import fit_line, weigh_by_distance
 
-_GRID = 32  # points along each side
-_LEAST_CORNER = 1.0  # squared levels a pixel; a plainer place has only its surroundings' motion
-_FEWEST_POINTS = 12
-_TOLERANCE = 0.6  # pixels of the small copy
-_MIDDLE = 0.3  # the half-width of the part where subjects usually are, as a share of the side
 _LARGEST_SHIFT = 0.08  # of the width
 _LARGEST_TURN = np.radians(3)
 
@@ -33,32 +29,14 @@ class Steadying:
     distance: float
 
 
-def measure_camera_step(luma: Array, flow: Array, shape: Shape, pixel_aspect: float) -> AnyArray:
-    """Return the pose by which the background has moved since the frame before, in a frame of this shape.
-
-    `luma` is the frame's small copy, and its flow leads to the frame before. Most points decide, and those in the
-    middle count a third, so that a subject is not followed. A zoom is left out.
-    """
-    rows, columns = luma.shape
-    y, x = (
-        places.ravel()
-        for places in np.meshgrid(*(np.linspace(0, side - 1, _GRID + 2)[1:-1].astype(int) for side in luma.shape))
-    )
-    is_middle = (np.abs(x / columns - 0.5) < _MIDDLE) & (np.abs(y / rows - 0.5) < _MIDDLE)
-    corners = cv2.cornerMinEigenVal(luma, 7)[y, x]
-    is_used = (corners > min(_LEAST_CORNER, float(np.median(corners)))) & (~is_middle | (np.arange(len(x)) % 3 == 0))
-    if np.count_nonzero(is_used) < _FEWEST_POINTS:
-        return np.zeros(3)
-    square = np.array([pixel_aspect, 1])
-    points = np.column_stack([x - (columns - 1) / 2, y - (rows - 1) / 2])[is_used]
-    earlier = points + flow[:, y, x].T[is_used]
-    matrix, _ = cv2.estimateAffinePartial2D(
-        as_float(earlier * square), as_float(points * square), ransacReprojThreshold=_TOLERANCE
-    )
-    if matrix is None:
-        return np.zeros(3)
-    shift = matrix[:, 2] / square * (shape[1] / columns, shape[0] / rows)
-    return np.array([*shift, np.arctan2(matrix[1, 0], matrix[0, 0])])
+def measure_camera_step(link: Link, shape: Shape, pixel_aspect: float) -> AnyArray:
+    """Return the pose by which the background has moved along a link, in a frame of this shape. A zoom is left out."""
+    small_size = np.array(link.backward.shape[:0:-1])
+    centre = (small_size - 1) / 2
+    matrix = cv2.invertAffineTransform(link.camera)
+    shift = (matrix @ [*centre, 1] - centre) * shape[::-1] / small_size
+    angle = np.arctan2(matrix[1, 0] / pixel_aspect - matrix[0, 1] * pixel_aspect, matrix[0, 0] + matrix[1, 1])
+    return np.array([*shift, angle])
 
 
 def find_correction(course: AnyArray, middle: int, reach: int, width: int) -> AnyArray:

@@ -30,14 +30,14 @@ _LIKENESS = 2.0  # the factor within which a thing keeps its area and its contra
 
 _STREAK_LENGTH = 6  # pixels
 _STREAK_SHAPE = 2.5
-_RAIN_STREAKS = 5
+_RAIN_STREAKS = 12  # in five pictures
 _RAIN_ANGLE = np.radians(12)
 _RAIN_SLANT = np.radians(55)  # from upright
 
 SPOT = np.dtype(
     [
         ("label", np.int32),
-        ("centre", np.float32, 2),  # x and y
+        ("centre", np.complex64),  # x + iy
         ("area", np.float32),
         ("contrast", np.float32),  # its mean, less the neighbours'
         ("is_dirt_like", np.bool_),
@@ -109,7 +109,7 @@ def find_spots(luma: Array, first: Array, second: Array) -> Spots:
 
     table = np.zeros(count, SPOT)
     table["label"] = np.arange(count)
-    table["centre"] = np.nan_to_num(centres)
+    table["centre"] = np.nan_to_num(centres[:, 0] + 1j * centres[:, 1])
     table["area"] = areas
     table["contrast"] = contrast
     table["is_dirt_like"] = stands_out & (np.abs(contrast) > _CLUTTER_FACTOR * clutter)
@@ -123,27 +123,26 @@ def find_spots(luma: Array, first: Array, second: Array) -> Spots:
     return Spots(table[has_peak], pixels[is_kept], labels[is_kept])
 
 
-def _list_offsets(spot: AnyArray, others: AnyArray, reach: float) -> AnyArray:
-    """Return the offsets from a spot to those of another frame that are like it and within reach."""
-    offsets: AnyArray = others["centre"] - spot["centre"]
-    is_like = np.hypot(*offsets.T) < reach
+def _list_speeds(spots: AnyArray, others: AnyArray, step: int, width: int) -> list[AnyArray]:
+    """List for each spot the speeds, as complex numbers, that would take it to a like spot `step` pictures away."""
+    speeds = (others["centre"] - spots["centre"][:, None]) / step
+    is_like = np.abs(speeds) < _FASTEST_SHARE * width
     for figure in ("area", "contrast"):
-        ratio = others[figure] / spot[figure]
+        ratio = others[figure] / spots[figure][:, None]
         is_like &= (ratio > 1 / _LIKENESS) & (ratio < _LIKENESS)
-    return np.asarray(offsets[is_like])
+    return [row[mask] for row, mask in zip(speeds, is_like, strict=True)]
 
 
-def _is_in_flight(spot: AnyArray, around: Mapping[int, AnyArray], width: int) -> bool:
-    """Say whether a spot lies on a steady line with spots like it in two other frames, as a ball does."""
-    speeds = {
-        step: _list_offsets(spot, table, abs(step) * _FASTEST_SHARE * width) / step for step, table in around.items()
-    }
-    for one, other in ((-1, 1), (1, 2), (-1, -2)):
-        if one in speeds and other in speeds:
-            errors = np.linalg.norm(speeds[one][:, None] - speeds[other], axis=2) * abs(other)
-            if (errors < _TRACK_TOLERANCE + _TRACK_BEND * np.linalg.norm(speeds[one], axis=1)[:, None]).any():
-                return True
-    return False
+def _find_flying(spots: AnyArray, around: Mapping[int, AnyArray], width: int) -> AnyArray:
+    """Say for each spot whether it lies on a steady line with like spots in two other pictures, as a ball does."""
+    speeds = {step: _list_speeds(spots, others, step, width) for step, others in around.items()}
+    is_flying = np.zeros(len(spots), bool)
+    for near, far in ((-1, 1), (1, 2), (-1, -2)):
+        for index, (first, second) in enumerate(zip(speeds.get(near, ()), speeds.get(far, ()), strict=False)):
+            if len(first) and len(second):
+                errors = np.abs(first - second[:, None]) * abs(far)
+                is_flying[index] |= (errors < _TRACK_TOLERANCE + _TRACK_BEND * np.abs(first)).any()
+    return is_flying
 
 
 def _find_rain_slant(tables: list[AnyArray]) -> float | None:
@@ -166,4 +165,5 @@ def select_dirt(table: AnyArray, around: Mapping[int, AnyArray], width: int, onl
     is_dirt = table["is_dirt_like"] & (table["is_dropout"] | (not only_dropouts))
     if _find_rain_slant([table, *around.values()]) is not None:  # short drops and splashes have no slant to tell by
         is_dirt &= (table["contrast"] < 0) | table["is_dropout"]
-    return np.array([spot["label"] for spot in table[is_dirt] if not _is_in_flight(spot, around, width)], np.int32)
+    suspects = table[is_dirt]
+    return np.asarray(suspects["label"][~_find_flying(suspects, around, width)])

@@ -64,9 +64,8 @@ def _collect_spots_around(stretch: Stretch[Spots | None]) -> dict[int, AnyArray]
             spots = stretch.findings[place]
             if spots:
                 table = spots.table.copy()
-                table["centre"] -= (
-                    np.median(flow[:, ::8, ::8], axis=(1, 2)) * stretch.frame.format.width / flow.shape[2]
-                )
+                camera = complex(*np.median(flow[:, ::8, ::8], axis=(1, 2)))
+                table["centre"] -= camera * stretch.frame.format.width / flow.shape[2]
                 around[direction * distance] = table
     return around
 

@@ -13,11 +13,9 @@ from vsr_cli.arrays import AnyArray, as_float
 from vsr_cli.filters.repairs.links import Stretch, map_stretches
 from vsr_cli.operators.area import Area, find_active_area
 from vsr_cli.operators.separable import Grid
-from vsr_cli.parallel import parallel_stream
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Clip, Frame
 from vsr_cli.repairs.shake import Steadying, build_matrix, find_correction, measure_camera_step
-from vsr_cli.repairs.tracking import reduce_plane
 
 _REACH_SECONDS = 0.6
 _REACHES = (8, 30)  # the least and the most frames
@@ -29,9 +27,7 @@ def _measure(frame: Frame) -> tuple[Frame, AnyArray]:
     if not frame.link:
         return frame, np.zeros(3)
     shape = (frame.format.height, frame.format.width)
-    return frame, measure_camera_step(
-        reduce_plane(frame.luma()), frame.link.backward, shape, float(frame.format.pixel_aspect)
-    )
+    return frame, measure_camera_step(frame.link, shape, float(frame.format.pixel_aspect))
 
 
 def _map_to_plane(grid: Grid, source: Format) -> AnyArray:
@@ -137,7 +133,7 @@ def stabilize(clip: Clip) -> Clip:
         ]
         return replace(frame, planes=tuple(_shift_plane(views, index, area) for index in range(len(frame.planes))))
 
-    return clip.with_frames(map_stretches(shift, parallel_stream(_measure, clip), reach), margin=reach)
+    return clip.with_frames(map_stretches(shift, map(_measure, clip), reach), margin=reach)
 
 
 def finish_steadying(clip: Clip, is_wanted: bool) -> Clip:
