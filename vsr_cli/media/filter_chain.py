@@ -18,6 +18,7 @@ from vsr_cli.picture.frame import Frame
 TIME_BASE = Fraction(1, 1_000_000)
 
 _TOKEN = re.compile(r"'([^']*)'|\\(.)|(.)", re.DOTALL)
+_MATRIX_NAMES = {1: "bt709", 4: "fcc", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m", 9: "bt2020nc", 10: "bt2020c"}
 _RETIMING = {
     *("decimate", "dejudder", "detelecine", "doubleweave", "fps", "framerate", "framestep", "loop", "minterpolate"),
     *("random", "reverse", "select", "separatefields", "setpts", "shuffleframes", "telecine", "thumbnail", "tile"),
@@ -123,8 +124,9 @@ class RunningChain:
             if (len(nodes[-1].inputs), len(nodes[-1].outputs)) != (1, 1):
                 raise chain.refuse(f"fails at {name}: each filter must take one picture and give one")
         back = f"pix_fmts={name_planar_format(picture_format.layout)}"
-        if picture_format.layout.model == "yuv":
-            back += f":color_spaces={like.colorspace}:color_ranges={like.color_range}"
+        if like.colorspace in _MATRIX_NAMES:
+            colour_range = "pc" if picture_format.colour.full_range else "tv"
+            back += f":color_spaces={_MATRIX_NAMES[like.colorspace]}:color_ranges={colour_range}"
         try:
             self._graph.link_nodes(*nodes, self._graph.add("format", back), self._graph.add("buffersink")).configure()
         except (av.FFmpegError, ValueError) as error:

@@ -15,6 +15,7 @@ _OUTLINE_NOISES = 2.0
 _LEAST_PEAK = 12.0  # by which a spot must pass everything near it in the neighbours
 _PEAK_NOISES = 2.0
 _CLUTTER_FACTOR = 3.0  # a spot must stand out this many times as much as its surroundings fail to match
+_ONE_SIDED_CLUTTER_FACTOR = 4.0
 _SURROUNDINGS = 4  # pixels
 _STANDING_OUT = 0.25  # the share of its contrast in time that a spot must also have in space
 _LARGEST_SHARE = 0.01  # of the frame
@@ -26,7 +27,9 @@ _DROPOUT_HEIGHT = 7
 _FASTEST_SHARE = 0.12  # of the frame's width, that a thing may fly in one frame
 _TRACK_TOLERANCE = 2.5  # pixels
 _TRACK_BEND = 0.15  # of the speed, on top
-_LIKENESS = 2.0  # the factor within which a thing keeps its area and its contrast
+_AREA_LIKENESS = 2.0  # the factor within which a thing keeps its area
+_LEVEL_LIKENESS = 25.0
+_TRACK_STEPS = ((-1, 1), (1, 2), (-1, -2), (-1, 2), (1, -2))  # it may be unseen in one picture
 
 _STREAK_LENGTH = 6  # pixels
 _STREAK_SHAPE = 2.5
@@ -39,7 +42,8 @@ SPOT = np.dtype(
         ("label", np.int32),
         ("centre", np.complex64),  # x + iy
         ("area", np.float32),
-        ("contrast", np.float32),  # its mean, less the neighbours'
+        ("level", np.float32),  # its mean
+        ("contrast", np.float32),  # that mean, less the neighbours'
         ("is_dirt_like", np.bool_),
         ("is_dropout", np.bool_),  # a flat streak, as a tape loses part of a row
         ("slant", np.float32),  # the angle of a straight streak from upright, or NaN
@@ -76,8 +80,8 @@ def _measure_slants(x: AnyArray, y: AnyArray, labels: AnyArray, areas: AnyArray)
     return np.where(is_streak, np.arctan2(2 * xy, yy - xx) / 2, np.nan)
 
 
-def find_spots(luma: Array, first: Array, second: Array) -> Spots:
-    """Find where a frame's luma lies outside that of both its aligned neighbours."""
+def find_spots(luma: Array, first: Array, second: Array, is_one_sided: bool) -> Spots:
+    """Find where a frame's luma lies outside that of both its aligned neighbours, which may both be on one side of it."""
     low = np.minimum(first, second)
     high = np.maximum(first, second)
     noise = float(np.median((high - low)[::5, ::5]))
@@ -107,12 +111,18 @@ def find_spots(luma: Array, first: Array, second: Array) -> Spots:
     # A blink takes something away from the picture, but dirt stands out from what is around it.
     stands_out = (average(luma) - surroundings) * np.sign(contrast) > _STANDING_OUT * np.abs(contrast)
 
+    clutter_factor = _ONE_SIDED_CLUTTER_FACTOR if is_one_sided else _CLUTTER_FACTOR
     table = np.zeros(count, SPOT)
     table["label"] = np.arange(count)
     table["centre"] = np.nan_to_num(centres[:, 0] + 1j * centres[:, 1])
     table["area"] = areas
+    table["level"] = average(luma)
     table["contrast"] = contrast
-    table["is_dirt_like"] = stands_out & (np.abs(contrast) > _CLUTTER_FACTOR * clutter)
+    table["is_dirt_like"] = stands_out & (np.abs(contrast) > clutter_factor * clutter)
+    corner = stats[:, :2]
+    table["is_dirt_like"] &= ((corner > 0) & (corner + stats[:, 2:4] < luma.shape[::-1])).all(
+        axis=1
+    )  # or it may be entering
     table["is_dirt_like"] &= areas <= _LARGEST_SHARE * luma.size
     width = stats[:, cv2.CC_STAT_WIDTH]
     height = stats[:, cv2.CC_STAT_HEIGHT]
@@ -127,9 +137,8 @@ def _list_speeds(spots: AnyArray, others: AnyArray, step: int, width: int) -> li
     """List for each spot the speeds, as complex numbers, that would take it to a like spot `step` pictures away."""
     speeds = (others["centre"] - spots["centre"][:, None]) / step
     is_like = np.abs(speeds) < _FASTEST_SHARE * width
-    for figure in ("area", "contrast"):
-        ratio = others[figure] / spots[figure][:, None]
-        is_like &= (ratio > 1 / _LIKENESS) & (ratio < _LIKENESS)
+    is_like &= np.abs(np.log(others["area"] / spots["area"][:, None])) < np.log(_AREA_LIKENESS)
+    is_like &= np.abs(others["level"] - spots["level"][:, None]) < _LEVEL_LIKENESS
     return [row[mask] for row, mask in zip(speeds, is_like, strict=True)]
 
 
@@ -137,7 +146,7 @@ def _find_flying(spots: AnyArray, around: Mapping[int, AnyArray], width: int) ->
     """Say for each spot whether it lies on a steady line with like spots in two other pictures, as a ball does."""
     speeds = {step: _list_speeds(spots, others, step, width) for step, others in around.items()}
     is_flying = np.zeros(len(spots), bool)
-    for near, far in ((-1, 1), (1, 2), (-1, -2)):
+    for near, far in _TRACK_STEPS:
         for index, (first, second) in enumerate(zip(speeds.get(near, ()), speeds.get(far, ()), strict=False)):
             if len(first) and len(second):
                 errors = np.abs(first - second[:, None]) * abs(far)

@@ -22,6 +22,7 @@ _FEWEST_POINTS = 12
 _TOLERANCE = 0.5  # pixels
 _MIDDLE = 0.3  # the half-width of the part where subjects usually are, as a share of the side
 
+_MEDIAN_STEP = 5  # pixels
 _LIGHT_REACH = 48  # pixels; slower changes may be flicker
 _LARGEST_ERROR = 20.0  # levels
 _ERROR_SIDE = 11  # pixels
@@ -85,8 +86,17 @@ def _fit_camera(plane: Array, flow: Array) -> AnyArray:
     return np.eye(2, 3) if matrix is None or not np.isfinite(matrix).all() else matrix
 
 
+def _drop_small_things(flow: Array) -> Array:
+    """Give small things the motion of what is around them. A ball is then a spot in every frame, and has a track."""
+    rows, columns = get_plane_shape(flow)
+    size = (max(columns // _MEDIAN_STEP, 1), max(rows // _MEDIAN_STEP, 1))
+    coarse = (cv2.resize(component, size, interpolation=cv2.INTER_AREA) for component in flow)
+    return as_float([cv2.resize(cv2.medianBlur(component, 5), (columns, rows)) for component in coarse])
+
+
 def _prefer_camera(plane: Array, other: Array, flow: Array, camera: AnyArray) -> Array:
     """Replace a flow by the camera's motion wherever it is not clearly better. In a plain sky, dirt drags it far."""
+    flow = _drop_small_things(flow)
     y, x = np.indices(plane.shape, np.float32)
     camera_flow = as_float([across * x + down * y + shift for across, down, shift in as_float(camera - np.eye(2, 3))])
     own_change, camera_change = (plane - align(other, each, cv2.INTER_LINEAR) for each in (flow, camera_flow))

@@ -52,8 +52,9 @@ def _find(stretch: Stretch[None]) -> tuple[Frame, Spots | None]:
     neighbours = _choose_neighbours(stretch)
     if len(neighbours) < 2:
         return stretch.frame, None
-    aligned = (align(stretch.frames[place].luma(), flow) for place, flow in neighbours)
-    return stretch.frame, find_spots(stretch.frame.luma(), *aligned)
+    first, second = (align(stretch.frames[place].luma(), flow) for place, flow in neighbours)
+    is_one_sided = not neighbours[0].place < stretch.middle < neighbours[1].place
+    return stretch.frame, find_spots(stretch.frame.luma(), first, second, is_one_sided)
 
 
 def _collect_spots_around(stretch: Stretch[Spots | None]) -> dict[int, AnyArray]:
