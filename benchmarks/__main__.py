@@ -21,6 +21,7 @@ from benchmarks import (
     scan,
     sequential,
     sources,
+    worn,
 )
 from benchmarks.footage import Table
 from vsr_cli.parallel import get_core_count
@@ -35,6 +36,8 @@ def _benchmarks(options: argparse.Namespace) -> dict[str, Callable[[], Table]]:
         "presets": jobs.presets,
         "disc": sources.disc,
         "reuse": sources.reuse,
+        "restoring": worn.restoring,
+        "repairs": worn.repairs,
         "start_up": jobs.start_up,
         "cores": jobs.cores,
         "memory": jobs.memory,

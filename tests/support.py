@@ -24,9 +24,15 @@ VSR = [sys.executable, "-m", "vsr_cli"]
 X264 = "-c:v libx264 -preset veryfast -crf 12 -pix_fmt yuv420p"
 
 
+def _split_words(part):
+    if isinstance(part, list):
+        return part
+    return part.split() if isinstance(part, str) else [f"file:{part}"]
+
+
 def ffmpeg(*parts, level="error"):
-    """Run ffmpeg. Text is split at spaces, and paths are passed whole."""
-    words = [word for part in parts for word in (part.split() if isinstance(part, str) else [f"file:{part}"])]
+    """Run ffmpeg. Text is split at spaces, and paths and lists are passed whole."""
+    words = [word for part in parts for word in _split_words(part)]
     program = [imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-y", "-v", level]
     done = subprocess.run([*program, *words], capture_output=True, check=False)
     assert done.returncode == 0, done.stderr.decode(errors="replace")

@@ -4,7 +4,7 @@ import zlib
 from pathlib import Path
 
 # Raise it whenever the same input and options give other frames. tests/test_version.py fails until that is done.
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 
 def compute_package_checksum(*patterns: str) -> str:

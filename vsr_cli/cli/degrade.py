@@ -20,10 +20,11 @@ from vsr_cli.cli.console import Console
     metavar="KIND",
     help="Simulate wear instead: tape, web, film or cartoon.",
 )
-@click.option(
-    "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Decides the noise, and the wear of --like."
-)
+@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Decides all that is random.")
 @click.option("--crf", type=float, metavar="N", help="Compress a video. Without it, only JPEG and GIF are lossy.")
+@click.option("--flicker", type=click.FloatRange(0, 0.3), default=0, metavar="F", help="Vary the gain, by 0.05 say.")
+@click.option("--dirt", type=click.FloatRange(0, 1000), default=0, metavar="N", help="Add so many marks to a frame.")
+@click.option("--shake", type=click.FloatRange(0, 100), default=0, metavar="F", help="Shift by about so many pixels.")
 @options.overwrite_option
 @options.console_options
 def degrade(quiet: bool, verbose: bool, **keywords: Any) -> None:

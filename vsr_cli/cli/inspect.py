@@ -16,6 +16,11 @@ from vsr_cli.quality.figures import blur_option, describe_restoring
 _MATRICES = {0: "RGB", 1: "BT.709", 2: "untagged", 5: "BT.601", 6: "BT.601", 9: "BT.2020"}
 _HDR = {16: "HDR (PQ)", 18: "HDR (HLG)"}
 _SCENES_SHOWN = 40
+_FAULTS = {  # each one's unit, its option, and the amount that begins to show
+    "flicker": ("levels", "deflicker", 1.0),
+    "dirt": ("spots a frame", "despot", 1.0),
+    "shake": ("pixels", "stabilize", 1.0),
+}
 
 
 def _format_input(report: Mapping[str, Any]) -> Iterator[str]:
@@ -50,6 +55,20 @@ def _format_input(report: Mapping[str, Any]) -> Iterator[str]:
         yield f"  also      {source['chapters']} chapter(s)"
 
 
+def _format_faults(report: Mapping[str, Any]) -> Iterator[str]:
+    """Yield a line each on flicker, dirt and shake, with the option that repairs it."""
+    for name, (unit, option, visible) in _FAULTS.items():
+        amount = report["faults"][name]
+        if amount is None:
+            continue
+        state = report["repairs"][option]
+        if state == "on":
+            advice = f"--{option} is on"
+        else:
+            advice = f"try --{option} on" if amount >= visible else f"too little to need --{option}"
+        yield f"  {name:9} {amount:.1f} {unit}: {advice}"
+
+
 def _format_scenes(report: Mapping[str, Any]) -> Iterator[str]:
     """Yield the table of scenes, and advice on those that look soft."""
     scenes = report["scenes"]
@@ -81,7 +100,19 @@ def _format_plan(plan: Mapping[str, Any]) -> Iterator[str]:
 
 @click.command(cls=GroupedCommand, short_help="Show what a file holds, its estimated blur and noise, and the plan.")
 @options.source_argument
-@options.add_flags(SizeOptions, RestoreOptions, ReadOptions, "method", "model", "device", "preset", "settings")
+@options.add_flags(
+    SizeOptions,
+    RestoreOptions,
+    ReadOptions,
+    "deflicker",
+    "despot",
+    "stabilize",
+    "method",
+    "model",
+    "device",
+    "preset",
+    "settings",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @options.console_options
 def inspect(source: str, as_json: bool, quiet: bool, verbose: bool, **keywords: Any) -> None:
@@ -93,4 +124,5 @@ def inspect(source: str, as_json: bool, quiet: bool, verbose: bool, **keywords: 
     if as_json:
         click.echo(json.dumps(report, indent=2, allow_nan=False))
     else:
-        click.echo("\n".join([*_format_input(report), "", *_format_scenes(report), "", *_format_plan(report["plan"])]))
+        contents = [*_format_input(report), *_format_faults(report)]
+        click.echo("\n".join([*contents, "", *_format_scenes(report), "", *_format_plan(report["plan"])]))

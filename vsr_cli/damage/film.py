@@ -54,12 +54,26 @@ class Flicker:
     """The sigma, in frames, over which the gains are alike."""
 
     def apply(self, clip: Array, rng: Generator) -> Array:
-        frames, _, rows, columns = clip.shape
+        changes = self._draw_changes(clip.shape, rng)
+        return self._change_gains(clip, changes - changes.mean(axis=-1, keepdims=True))
+
+    def apply_once(self, frame: Array, rng: Generator) -> Array:
+        """Give a single frame a gain of its own."""
+        return as_float(self._change_gains(frame[None], self._draw_changes(frame[None].shape, rng))[0])
+
+    def _draw_changes(self, shape: tuple[int, ...], rng: Generator) -> Array:
+        """Draw the changes of gain on a coarse grid, shaped (rows, columns, frames)."""
+        frames, _, rows, columns = shape
         grid = (rows // FLICKER_SPACING + 2, columns // FLICKER_SPACING + 2)
         even = make_noise(rng, (1, 1, frames), self.smoothness)
         uneven = make_noise(rng, (*grid, frames), self.smoothness)
-        changes = self.depth * (np.sqrt(1 - self.unevenness) * even + np.sqrt(self.unevenness) * uneven)
-        changes -= changes.mean(axis=-1, keepdims=True)
+        changes: Array = self.depth * (np.sqrt(1 - self.unevenness) * even + np.sqrt(self.unevenness) * uneven)
+        return changes
+
+    @staticmethod
+    def _change_gains(clip: Array, changes: Array) -> Array:
+        """Apply changes of gain to a clip, in place."""
+        _, _, rows, columns = clip.shape
         origin = as_float([BLACK, NEUTRAL, NEUTRAL])[:, None, None]
         for index, frame in enumerate(clip):
             change = cv2.resize(as_float(changes[..., index]), (columns, rows), interpolation=cv2.INTER_CUBIC)

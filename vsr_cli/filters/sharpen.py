@@ -10,8 +10,9 @@ from vsr_cli.picture.frame import Clip
 
 _SIGMA = 0.75  # input pixels
 _LEAST_SIGMA = 1.3  # output pixels
-_NOISE_EDGE = 2.5  # levels over one sigma; a weaker edge is left as it is
-_THINNING = 1.2  # times sigma squared, by which pixels are drawn to an edge
+_NOISE_EDGE = 4.0  # levels over one sigma; a weaker edge is left as it is
+_UNSHARP_GAIN = 1.4
+_THINNING = 0.25  # sigmas, by which each flank of a line moves in
 
 
 def _measure_slope(plane: Array, across: int, down: int) -> Array:
@@ -19,23 +20,30 @@ def _measure_slope(plane: Array, across: int, down: int) -> Array:
     return as_float(cv2.Sobel(plane, -1, across, down, scale=1 / 8, borderType=cv2.BORDER_REPLICATE))
 
 
+def _find_lines(plane: Array, radius: int) -> Array:
+    """Return, from 0 to 1, how much of the contrast around each pixel is that of a thin dark line."""
+    least, greatest = find_local_range(plane, radius)
+    filled, _ = find_local_range(greatest, radius)
+    _, depth = find_local_range(filled - plane, radius)
+    return depth / (greatest - least + 1)
+
+
 def sharpen_plane(luma: Array, amount: float, sigma: float) -> Array:
     """Steepen a plane's edges, and thin its lines. No pixel leaves the range of those near it, so no halo is drawn."""
     blurred = smooth(luma, sigma)
-    slope = as_float(cv2.magnitude(_measure_slope(blurred, 1, 0), _measure_slope(blurred, 0, 1)))
-    ridge = smooth(slope, sigma)
-    strength = np.square(np.square(ridge * np.float32(sigma / _NOISE_EDGE)))
-    edges = strength / (1 + strength)
-    steepened = np.clip(luma + np.float32(amount) * edges * (luma - blurred), *find_local_range(luma, round(sigma)))
+    across = _measure_slope(blurred, 1, 0)
+    down = _measure_slope(blurred, 0, 1)
+    _, slope = find_local_range(as_float(cv2.magnitude(across, down)), round(sigma))
+    strength = np.square(np.square(slope * np.float32(sigma / _NOISE_EDGE)))
+    weight = np.float32(amount) * strength / (1 + strength)
+    steepened = np.clip(luma + _UNSHARP_GAIN * weight * (luma - blurred), *find_local_range(luma, round(sigma)))
 
-    # Each pixel is taken from further away from the edges. The two flanks of a line blur into one edge, and close in.
+    # Beside a line, each pixel is taken from a little further up the slope.
     pull = (
-        np.float32(-_THINNING * amount * sigma**2 / 2) * edges / (find_local_range(ridge, round(2 * sigma))[1] + 1e-3)
+        np.float32(_THINNING * sigma) * weight * np.minimum(_find_lines(blurred, round(3 * sigma)), 1) / (slope + 1e-3)
     )
-    across = pull * _measure_slope(ridge, 1, 0)
-    down = pull * _measure_slope(ridge, 0, 1)
     flags = cv2.INTER_LINEAR | cv2.WARP_RELATIVE_MAP
-    return as_float(cv2.remap(steepened, across, down, flags, borderMode=cv2.BORDER_REPLICATE))
+    return as_float(cv2.remap(steepened, pull * across, pull * down, flags, borderMode=cv2.BORDER_REPLICATE))
 
 
 def sharpen(clip: Clip, amount: float, scale: float) -> Clip:

@@ -9,6 +9,7 @@ from vsr_cli.arrays import as_float
 from vsr_cli.camera.model import Blur, Camera
 from vsr_cli.errors import OptionError, Warn
 from vsr_cli.filters.crop import crop
+from vsr_cli.filters.faults import Faults, add_faults
 from vsr_cli.filters.wear import wear_out
 from vsr_cli.jobs.job import Job
 from vsr_cli.media.write.encoding import EncoderOptions
@@ -64,6 +65,9 @@ def degrade_file(
     blur: str = "bicubic",
     noise: float = 0,
     like: str | None = None,
+    flicker: float = 0,
+    dirt: float = 0,
+    shake: float = 0,
     seed: int = 0,
     crf: float | None = None,
     overwrite: bool = False,
@@ -93,5 +97,6 @@ def degrade_file(
 
         clip = crop(opened.read(job.warn), kept)
         clip = wear_out(clip, like, scale, seed, planned.format) if like else clip.map(degrade, planned.format)
+        clip = add_faults(clip, Faults(flicker, dirt, shake), seed)
         job.write_output(clip, planned, staged, opened, "degrading")
         job.publish_output(planned)

@@ -1,15 +1,17 @@
 """What a file holds, what vsr estimates of its camera, and what `upscale` would do."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from fractions import Fraction
 from itertools import groupby
 from statistics import fmean
 from typing import Any
 
+from vsr_cli.jobs.faults import measure_faults
 from vsr_cli.jobs.job import Job, describe_file
 from vsr_cli.media.read.contents import read_contents
 from vsr_cli.media.read.source import SourceInfo
+from vsr_cli.options.filter_groups import RepairOptions
 from vsr_cli.options.options import Options
 from vsr_cli.options.values import StrPath
 from vsr_cli.picture.frame import Frame
@@ -46,7 +48,9 @@ def _describe_scene(windows: Iterable[tuple[WindowPlan, list[Frame]]], factor: i
 def _find_scenes(job: Job, conversion: Conversion, scans: ScanSummary) -> list[dict[str, Any]]:
     """Read the input through, and return an entry for each scene. Each frame's scan is added to `scans`."""
     plan = conversion.plan
-    clip = conversion.survey(job.warn).before
+    # The repairs would take long, and change little of what is estimated.
+    unrepaired = replace(plan.without_restoring(), options=replace(plan.options, repairs=RepairOptions()))
+    clip = replace(conversion, plan=unrepaired).survey(job.warn).before
 
     def count_scan(frame: Frame) -> Frame:
         scans.add(float(frame.time), frame.scan, frame.flagged)
@@ -91,6 +95,7 @@ def inspect_file(job: Job, name: StrPath, options: Options) -> dict[str, Any]:
     info = source.info
     conversion = plan_conversion(source, choose_destination(info, None, options, upscaler), options, upscaler, job)
     upscaler.check_input(info.format, job)
+    faults = measure_faults(source)
     scans = ScanSummary()
     scenes = _find_scenes(job, conversion, scans)
     if not scenes:
@@ -105,6 +110,8 @@ def inspect_file(job: Job, name: StrPath, options: Options) -> dict[str, Any]:
         "scan": scans.describe(),
         "crop": list(astuple(source.area)) if source.area else None,
         **conversion.plan.restoring.describe(),
+        "faults": faults,
+        "repairs": conversion.plan.repairs.describe(),
         "plan": _describe_plan(conversion, frames),
         "warnings": job.warnings,
     }

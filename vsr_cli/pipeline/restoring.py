@@ -137,12 +137,19 @@ def _describe_decision(restoring: Restoring, options: Options) -> str:
         return ""
     parts = []
     kind = restoring.wear.kind
+    repairs = options.repairs
     if options.restoring.restore == "auto" and (restoring.worn_chance or 0) >= _WORN_CHANCE:
         parts.append(
             f"this looks like {_FINDINGS[kind]}, and is restored: --restore off or another kind overrules that"
         )
     elif options.restoring.restore == "auto":
         parts.append(f"--look crisp restores any footage, and this is taken as {kind}: --restore names another kind")
+    if (
+        options.restoring.restore == "auto"
+        and kind == "film"
+        and (repairs.deflicker, repairs.despot) == ("auto", "auto")
+    ):
+        parts.append("its flicker and dirt go too, unless you give --deflicker off or --despot off")
     if options.scoring.reference and not options.restoring.look:
         parts.append("with --reference the look is faithful, which scores best: --look natural is the usual one")
     return "; ".join(parts)

@@ -120,7 +120,7 @@ def _measure_usual_flicker(course: AnyArray, metric: AnyArray) -> float:
     sizes = [_LEAST_FLICKER]
     for lag in _LAGS:
         bends = course[2 * lag :] - 2 * course[lag:-lag] + course[: -2 * lag]
-        if len(bends) > 2 * lag:
+        if len(bends) > 4 * lag:  # one step in the light bends 2 * lag of them, which must be under half
             sizes.append(float(np.median(_measure_sizes(bends, metric))) / 6**0.5)
     return max(sizes)
 

@@ -42,9 +42,10 @@ SPOT = np.dtype(
         ("label", np.int32),
         ("centre", np.complex64),  # x + iy
         ("area", np.float32),
-        ("level", np.float32),  # its mean
-        ("contrast", np.float32),  # that mean, less the neighbours'
+        ("level", np.float32),  # of its brightest pixel, or its darkest if it is dark
+        ("contrast", np.float32),  # its mean, less the neighbours'
         ("is_dirt_like", np.bool_),
+        ("is_at_border", np.bool_),
         ("is_dropout", np.bool_),  # a flat streak, as a tape loses part of a row
         ("slant", np.float32),  # the angle of a straight streak from upright, or NaN
     ]
@@ -81,7 +82,7 @@ def _measure_slants(x: AnyArray, y: AnyArray, labels: AnyArray, areas: AnyArray)
 
 
 def find_spots(luma: Array, first: Array, second: Array, is_one_sided: bool) -> Spots:
-    """Find where a frame's luma lies outside that of both its aligned neighbours, which may both be on one side of it."""
+    """Find where a frame's luma lies outside that of both its aligned neighbours, which may be on the same side."""
     low = np.minimum(first, second)
     high = np.maximum(first, second)
     noise = float(np.median((high - low)[::5, ::5]))
@@ -116,13 +117,14 @@ def find_spots(luma: Array, first: Array, second: Array, is_one_sided: bool) -> 
     table["label"] = np.arange(count)
     table["centre"] = np.nan_to_num(centres[:, 0] + 1j * centres[:, 1])
     table["area"] = areas
-    table["level"] = average(luma)
+    signs = np.where(contrast > 0, 1, -1)
+    extremes = np.full(count, -np.inf)
+    np.maximum.at(extremes, labels, signs[labels] * values)
+    table["level"] = signs * extremes
     table["contrast"] = contrast
     table["is_dirt_like"] = stands_out & (np.abs(contrast) > clutter_factor * clutter)
     corner = stats[:, :2]
-    table["is_dirt_like"] &= ((corner > 0) & (corner + stats[:, 2:4] < luma.shape[::-1])).all(
-        axis=1
-    )  # or it may be entering
+    table["is_at_border"] = ((corner == 0) | (corner + stats[:, 2:4] == luma.shape[::-1])).any(axis=1)
     table["is_dirt_like"] &= areas <= _LARGEST_SHARE * luma.size
     width = stats[:, cv2.CC_STAT_WIDTH]
     height = stats[:, cv2.CC_STAT_HEIGHT]
@@ -137,7 +139,8 @@ def _list_speeds(spots: AnyArray, others: AnyArray, step: int, width: int) -> li
     """List for each spot the speeds, as complex numbers, that would take it to a like spot `step` pictures away."""
     speeds = (others["centre"] - spots["centre"][:, None]) / step
     is_like = np.abs(speeds) < _FASTEST_SHARE * width
-    is_like &= np.abs(np.log(others["area"] / spots["area"][:, None])) < np.log(_AREA_LIKENESS)
+    has_like_area = np.abs(np.log(others["area"] / spots["area"][:, None])) < np.log(_AREA_LIKENESS)
+    is_like &= has_like_area | spots["is_at_border"][:, None]
     is_like &= np.abs(others["level"] - spots["level"][:, None]) < _LEVEL_LIKENESS
     return [row[mask] for row, mask in zip(speeds, is_like, strict=True)]
 
@@ -151,6 +154,8 @@ def _find_flying(spots: AnyArray, around: Mapping[int, AnyArray], width: int) ->
             if len(first) and len(second):
                 errors = np.abs(first - second[:, None]) * abs(far)
                 is_flying[index] |= (errors < _TRACK_TOLERANCE + _TRACK_BEND * np.abs(first)).any()
+    for step in speeds.keys() & {-1, 1}:  # what enters or leaves the frame has no whole track
+        is_flying |= spots["is_at_border"] & np.array([len(options) > 0 for options in speeds[step]], bool)
     return is_flying
 
 

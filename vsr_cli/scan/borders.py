@@ -35,6 +35,13 @@ def _measure_border(levels: AnyArray, bright_shares: AnyArray) -> int:
     return rise + int(np.argmax(has_risen)) if has_risen.any() else 0
 
 
+def _narrow_span(start: int, length: int, side: int, before: int, after: int) -> tuple[int, int]:
+    """Return the start and the length of a span less the borders of its side, rounded to whole chroma samples."""
+    stop = min(start + length, (side - after) // 2 * 2) if after else start + length
+    start = max(start, before + before % 2)
+    return start, stop - start
+
+
 class BorderFinder:
     """Gathers the figures of the lines of a clip's first frames with a picture."""
 
@@ -77,20 +84,23 @@ class BorderFinder:
         is_tear = (has_detail & (likeness < _TEAR_LIKENESS * usual_likeness))[:deepest]
         return int(np.flatnonzero(is_tear)[-1]) + 1 if is_tear.any() and usual_likeness > _LEAST_LIKENESS else 0
 
+    def _measure_borders(self, axis: int) -> tuple[int, int]:
+        """Return the borders' depths before and after the picture: of rows for axis 0, and of columns for 1."""
+        levels = np.mean([frame[axis] for frame in self._levels], axis=0)
+        shares = np.max([frame[axis] for frame in self._bright_shares], axis=0)
+        return _measure_border(levels, shares), _measure_border(levels[::-1], shares[::-1])
+
     def trim(self, area: Area) -> Area:
-        """Return an area of the frames less any borders that reach into it. It keeps to whole chroma samples."""
-        if not self._levels or min(map(len, self._levels[0])) < _SMALLEST_SIDE:
+        """Return an area of the frames less any borders that reach into it.
+
+        Every tape has a border at a side. Without one, dim or odd rows are taken for picture.
+        """
+        if not self._levels:
             return area
-        spans = []
-        for axis, (start, length) in enumerate([(area.top, area.height), (area.left, area.width)]):
-            levels = np.mean([frame[axis] for frame in self._levels], axis=0)
-            shares = np.max([frame[axis] for frame in self._bright_shares], axis=0)
-            before = _measure_border(levels, shares)
-            after = _measure_border(levels[::-1], shares[::-1])
-            if axis == 0:
-                after = max(after, self._count_torn_rows(len(levels)))
-            stop = min(start + length, (len(levels) - after) // 2 * 2) if after else start + length
-            start = max(start, before + before % 2)
-            spans.append((start, stop - start))
-        (top, height), (left, width) = spans
+        rows, columns = map(len, self._levels[0])
+        if min(rows, columns) < _SMALLEST_SIDE or not any(self._measure_borders(1)):
+            return area
+        above, below = self._measure_borders(0)
+        top, height = _narrow_span(area.top, area.height, rows, above, max(below, self._count_torn_rows(rows)))
+        left, width = _narrow_span(area.left, area.width, columns, *self._measure_borders(1))
         return Area(left, top, width, height) if min(width, height) >= _SMALLEST_SIDE // 2 else area

@@ -13,10 +13,12 @@ from vsr_cli.filters.repairs.links import Stretch, map_stretches
 from vsr_cli.motion.chain import compose
 from vsr_cli.operators.filters import find_local_range, smooth
 from vsr_cli.picture.frame import Clip, Frame
+from vsr_cli.repairs.colour_bands import find_colour_bands
 from vsr_cli.repairs.spots import Spots, find_spots, select_dirt
-from vsr_cli.repairs.tracking import align
+from vsr_cli.repairs.tracking import align, reduce_plane
 
 _REACH = 4  # frames, which is two pictures if each is shown twice
+_COLOUR_PIXELS = 25_000
 _FEATHER = 0.6  # pixels
 
 
@@ -55,6 +57,25 @@ def _find(stretch: Stretch[None]) -> tuple[Frame, Spots | None]:
     first, second = (align(stretch.frames[place].luma(), flow) for place, flow in neighbours)
     is_one_sided = not neighbours[0].place < stretch.middle < neighbours[1].place
     return stretch.frame, find_spots(stretch.frame.luma(), first, second, is_one_sided)
+
+
+def _find_banded_pixels(stretch: Stretch[Any]) -> AnyArray:
+    """Return the flat indices of the middle frame's luma pixels that lie in bands of false colour."""
+    picture = stretch.frame.format
+    neighbours = _choose_neighbours(stretch)
+    if picture.layout.model == "gray" or len(neighbours) < 2:
+        return np.empty(0, int)
+
+    def read_colour(frame: Frame) -> list[Array]:
+        return [reduce_plane(frame.plane(index).values, _COLOUR_PIXELS) for index in (1, 2)]
+
+    first, second = (
+        [align(plane, flow, cv2.INTER_LINEAR) for plane in read_colour(stretch.frames[place])]
+        for place, flow in neighbours
+    )
+    is_band = find_colour_bands(read_colour(stretch.frame), first, second)
+    rows = np.flatnonzero(is_band[np.arange(picture.height) * len(is_band) // picture.height])
+    return np.asarray(rows[:, None] * picture.width + np.arange(picture.width)).ravel()
 
 
 def _collect_spots_around(stretch: Stretch[Spots | None]) -> dict[int, AnyArray]:
@@ -100,13 +121,13 @@ def despot(clip: Clip, only_dropouts: bool) -> Clip:
 
     def remove(stretch: Stretch[Spots | None]) -> Frame:
         spots = stretch.findings[stretch.middle]
-        if not spots or not spots.table["is_dirt_like"].any():
+        if not spots:
             return stretch.frame
         labels = select_dirt(spots.table, _collect_spots_around(stretch), clip.format.width, only_dropouts)
-        if len(labels) == 0:
+        pixels = np.concatenate([spots.pixels[np.isin(spots.labels, labels)], _find_banded_pixels(stretch)])
+        if len(pixels) == 0:
             return stretch.frame
-        planes = _paint_over(stretch, spots.pixels[np.isin(spots.labels, labels)])
-        return replace(stretch.frame, planes=planes, spots_removed=len(labels))
+        return replace(stretch.frame, planes=_paint_over(stretch, pixels), spots_removed=len(labels))
 
     found = map_stretches(_find, ((frame, None) for frame in clip), _REACH)
     return clip.with_frames(map_stretches(remove, found, _REACH), margin=2 * _REACH)

@@ -11,7 +11,7 @@ from vsr_cli.options.filter_groups import RepairOptions
 from vsr_cli.picture.frame import Clip
 from vsr_cli.upscaling.restoring.plan import Restoring
 
-_SMALLEST_SIDE = 16  # a smaller frame has no motion to go by
+SMALLEST_SIDE = 16  # a smaller frame has no motion to go by
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Repairs:
 
 def repair(clip: Clip, repairs: Repairs) -> Clip:
     """Make the repairs, from one search for motion. Each works best once those before it are made."""
-    if repairs == Repairs() or min(clip.format.width, clip.format.height) < _SMALLEST_SIDE:
+    if repairs == Repairs() or min(clip.format.width, clip.format.height) < SMALLEST_SIDE:
         return clip
     clip = link_neighbours(clip, both_ways=repairs.despot != "off")
     if repairs.deflicker:

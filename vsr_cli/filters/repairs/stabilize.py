@@ -4,6 +4,7 @@ Before the upscaler, a frame is moved by whole pixels, which blurs nothing, and 
 The rest of the shift, and the turn, travel on the frame, and are applied once it has been enlarged.
 """
 
+import math
 from dataclasses import replace
 
 import cv2
@@ -20,6 +21,7 @@ from vsr_cli.repairs.shake import Steadying, build_matrix, find_correction, meas
 _REACH_SECONDS = 0.6
 _REACHES = (8, 30)  # the least and the most frames
 _RIM_NEIGHBOURS = 12
+_SOFT_EDGE_SHARE = 0.014  # of the width; a film's gate and a tape's border fade into the picture
 
 
 def _measure(frame: Frame) -> tuple[Frame, AnyArray]:
@@ -100,7 +102,7 @@ def _find_area_within_bars(stretch: Stretch[AnyArray]) -> Area:
     """Return the part of the frame that moves. Black bars stay where they are."""
     frames = (stretch.frames[0], stretch.frame, stretch.frames[-1])
     brightest = np.maximum.reduce([frame.luma() for frame in frames])
-    rows, columns = find_active_area(brightest[None])
+    rows, columns = find_active_area(brightest[None], inset=math.ceil(_SOFT_EDGE_SHARE * brightest.shape[1]))
     top, bottom, _ = rows.indices(brightest.shape[0])
     left, right, _ = columns.indices(brightest.shape[1])
     return Area(left, top, right - left, bottom - top)
