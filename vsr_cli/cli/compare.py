@@ -103,7 +103,7 @@ def compare(
     \b
       vsr compare clip.mp4 --report compare.html
       vsr compare clip.mp4 --model anime.onnx --model tape.onnx --methods fusion
-      vsr compare dvd.vob --height 1080 --methods fusion,sequential -p best
+      vsr compare VIDEO_TS --height 1080 --methods fusion,sequential -p best
     """
     with Console(quiet, verbose) as console:
         from vsr_cli.jobs.compare.candidates import choose_candidates

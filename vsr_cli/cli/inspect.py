@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
 from typing import Any
 
 import click
@@ -53,6 +54,20 @@ def _format_input(report: Mapping[str, Any]) -> Iterator[str]:
         yield f"  also      {track}"
     if source["chapters"]:
         yield f"  also      {source['chapters']} chapter(s)"
+
+
+def _format_titles(report: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the table of a disc's titles, and a blank line."""
+    for title in report["titles"]:
+        mark = "*" if title["title"] == report["title"] else " "
+        if title["seconds"] is None:
+            yield f"{mark} title {title['title']:2}  cannot be read"
+            continue
+        tracks = ", ".join(f"{track['codec']} {track['language'] or ''}".strip() for track in title["tracks"])
+        length = timedelta(seconds=round(title["seconds"]))
+        yield f"{mark} title {title['title']:2}  {length}  {title['aspect']:4}  {title['chapters']:3} chapter(s)  {tracks}".rstrip()
+    if report["titles"]:
+        yield ""
 
 
 def _format_faults(report: Mapping[str, Any]) -> Iterator[str]:
@@ -124,5 +139,5 @@ def inspect(source: str, as_json: bool, quiet: bool, verbose: bool, **keywords: 
     if as_json:
         click.echo(json.dumps(report, indent=2, allow_nan=False))
     else:
-        contents = [*_format_input(report), *_format_faults(report)]
+        contents = [*_format_titles(report), *_format_input(report), *_format_faults(report)]
         click.echo("\n".join([*contents, "", *_format_scenes(report), "", *_format_plan(report["plan"])]))

@@ -8,9 +8,12 @@ from functools import partial
 from pathlib import Path
 
 from vsr_cli.errors import OptionError, VsrError, Warn, describe_cause
-from vsr_cli.jobs.batch_tree import choose_output_names, find_files, ignores_case, is_photo, is_video
+from vsr_cli.jobs.all_titles import add_title
+from vsr_cli.jobs.batch_tree import choose_output_names, find_files, ignores_case, is_photo, is_video, name_discs
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.upscale_file import run_upscale
+from vsr_cli.media.disc.titles import count_titles
+from vsr_cli.media.disc.volume import find_disc_folder, is_disc
 from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.write.staging import Staging
 from vsr_cli.options.groups import EncodingOptions, ReadOptions, WorkOptions
@@ -39,8 +42,10 @@ class BatchListeners:
 
 
 def _read_size(path: Path) -> int:
-    """Return a file's size in bytes, or 0 if it cannot be read."""
+    """Return the size in bytes of a file or of a disc's folder, or 0 if it cannot be read."""
     with suppress(OSError):
+        if path.is_dir():
+            return sum(file.stat().st_size for file in (find_disc_folder(path) or path).iterdir())
         return path.stat().st_size
     return 0
 
@@ -77,12 +82,25 @@ class _Batch:
         self.rows.append(row)
         self._fail(row, f"{error.filename} cannot be listed ({describe_cause(error)}): check its permissions")
 
+    def _list_titles(self, video: Path, output: Path) -> list[tuple[Path, int | None]]:
+        """List the outputs of one input, each with the title that is asked for. Only a disc has titles."""
+        asked = self.options.reading.title
+        if not is_disc(video):
+            return [(output, None)]
+        if asked != "all":
+            return [(output, asked)]
+        with suppress(VsrError):  # the job will say what is wrong with it
+            numbers = range(1, count_titles(video, str(video)) + 1)
+            return [(Path(add_title(str(output), number)), number) for number in numbers]
+        return [(output, None)]
+
     def add_files(self, outputs: dict[Path, Path]) -> list[Row]:
         """Add a row for each input with its output, and return the rows of those that are still to be done."""
         inputs = {video.resolve() for video in outputs}
         todo = []
-        for video, output in outputs.items():
-            row = make_file_row(str(video), str(output))
+        jobs = [(video, *each) for video, output in outputs.items() for each in self._list_titles(video, output)]
+        for video, output, title in jobs:
+            row = make_file_row(str(video), str(output)) | {"title": title}
             self.rows.append(row)
             if output.resolve() in inputs:
                 self._fail(row, f"its output {output} is an input of this batch: name another target")
@@ -131,7 +149,9 @@ class _Batch:
         """Enlarge one file, and fill in its row."""
         video = Path(row["input"])
         output = Path(row["output"])
-        options = _adapt_to_photo(self.options) if is_photo(video) else self.options
+        options = self.options.override({"title": row["title"]})
+        if is_photo(video) and not video.is_dir():
+            options = _adapt_to_photo(options)
         new_folders = []
         try:
             with writing(output):
@@ -191,7 +211,7 @@ def run_batch(
         raise VsrError(f"{source} holds no video: {subfolders}for photographs, pass --photos")
     with writing(target):
         target.mkdir(parents=True, exist_ok=True)
-        names = choose_output_names(videos, ignores_case(target))
+        names = choose_output_names(videos, ignores_case(target), name_discs(source, videos))
 
     with Staging(overwrite=True) as staging:
         _reserve_reports(staging, report_paths, overwrite)

@@ -3,9 +3,10 @@
 import os
 import tempfile
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
+from vsr_cli.media.disc.volume import is_blu_ray, is_disc, is_image, locate_home
 from vsr_cli.media.folders import is_litter
 from vsr_cli.media.read.inputs import holds_video
 from vsr_cli.media.stills import READABLE_SUFFIXES, WRITABLE
@@ -30,14 +31,19 @@ def _should_enter(folder: Path, roots: set[Path]) -> bool:
 def find_files(source: Path, target: Path, recursive: bool, on_error: Callable[[OSError], None]) -> Iterator[Path]:
     """Yield the files in a folder, by their relative names.
 
-    Hidden folders and the target are passed over, and no link is followed in a circle.
+    A disc's folder counts as one file. Hidden folders and the target are passed over, and no link is followed in a circle.
     """
+    if is_disc(source):
+        yield Path()
+        return
     roots = {source.resolve(), target.resolve()}
     for folder, subfolders, files in os.walk(source, onerror=on_error, followlinks=True):
         here = Path(folder)
-        subfolders[:] = [name for name in sorted(subfolders) if recursive and _should_enter(here / name, roots)]
+        wanted = [name for name in sorted(subfolders) if _should_enter(here / name, roots)]
+        discs = [name for name in wanted if is_disc(here / name) or is_blu_ray(here / name)]
+        subfolders[:] = [name for name in wanted if recursive and name not in discs]
         roots |= {(here / name).resolve() for name in subfolders if (here / name).is_symlink()}
-        for name in sorted(files):
+        for name in sorted(files + discs):
             if not is_litter(here / name):
                 yield (here / name).relative_to(source)
 
@@ -49,12 +55,25 @@ def is_photo(path: Path) -> bool:
 
 def is_video(path: Path) -> bool:
     """Say whether a file is a video, by its name or else by its content. So a damaged video fails aloud."""
+    if path.is_dir() or is_image(path):
+        return True
     return path.suffix.lower() in VIDEO_SUFFIXES or (not is_photo(path) and holds_video(path))
 
 
 def _is_writable_type(path: Path) -> bool:
     """Say whether vsr writes files with this suffix."""
     return path.suffix.lower() in BY_SUFFIX or path.suffix.lower() in WRITABLE
+
+
+def name_discs(source: Path, videos: list[Path]) -> dict[Path, Path]:
+    """Return the output's name for each disc among some videos: that of its folder or image, as Matroska."""
+    names = {}
+    for video in videos:
+        if (source / video).is_dir():
+            names[video] = video.parent / f"{locate_home(source / video).name or 'disc'}.mkv"
+        elif is_image(source / video):
+            names[video] = video.with_suffix(".mkv")
+    return names
 
 
 def ignores_case(folder: Path) -> bool:
@@ -64,11 +83,11 @@ def ignores_case(folder: Path) -> bool:
         return path.with_name(path.name.upper()).exists()
 
 
-def choose_output_names(videos: list[Path], folds_case: bool) -> dict[Path, Path]:
+def choose_output_names(videos: list[Path], folds_case: bool, discs: Mapping[Path, Path]) -> dict[Path, Path]:
     """Choose a distinct output name for each input name.
 
     A name is kept, but a type that vsr does not write gains .mkv or .png, so that a.wmv and a.flv cannot meet. Names
-    that would still meet are numbered, and the ones that are kept go first.
+    that would still meet are numbered, and the ones that are kept go first. `discs` has the name that each disc wants.
     """
     names = {}
     taken: set[str] = set()
@@ -76,9 +95,9 @@ def choose_output_names(videos: list[Path], folds_case: bool) -> dict[Path, Path
     def normalise(name: Path) -> str:
         return unicodedata.normalize("NFC", str(name)).casefold() if folds_case else str(name)
 
-    for video in sorted(videos, key=lambda video: not _is_writable_type(video)):
-        wanted = video
-        if not _is_writable_type(video):
+    for video in sorted(videos, key=lambda video: video in discs or not _is_writable_type(video)):
+        wanted = discs.get(video, video)
+        if not _is_writable_type(wanted):
             wanted = video.with_name(video.name + (".png" if is_photo(video) else ".mkv"))
         name = wanted
         number = 1

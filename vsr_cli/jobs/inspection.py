@@ -105,6 +105,8 @@ def inspect_file(job: Job, name: StrPath, options: Options) -> dict[str, Any]:
         "schema": SCHEMA,
         "input": describe_file(info.name, info.format, frames, info.codec)
         | _describe_contents(info, options.reading.end),
+        "title": info.title.number if info.title else None,
+        "titles": [entry.describe() for entry in info.title.entries] if info.title else [],
         "scenes": scenes,
         "cuts": [scene["frame"] for scene in scenes[1:]],
         "scan": scans.describe(),

@@ -18,7 +18,7 @@ from vsr_cli.options.values import StrPath
 from vsr_cli.parallel import using_cores
 from vsr_cli.picture.frame import Frame
 from vsr_cli.pipeline.conversion import Conversion, choose_destination, plan_conversion
-from vsr_cli.pipeline.input import examine_source, open_as_asked
+from vsr_cli.pipeline.input import examine_source, note_title, open_as_asked
 from vsr_cli.progress import Progress
 from vsr_cli.quality.flow_files import save_flow
 from vsr_cli.quality.frame_log import LogEntry
@@ -41,7 +41,7 @@ def upscale_file(
     on_note: Warn | None = None,
     **keywords: Unpack[FileKeywords],
 ) -> Report:
-    """Enlarge a video, a still or a folder of frames, and return the report. The keywords are `vsr upscale`'s options.
+    """Enlarge a video, a disc, a still or a folder of frames, and return the report. The keywords are the options.
 
     Pictures are scored only when `reference` or `reports` is given. Raises `VsrError`, and then leaves no output;
     the same call carries on from the segments that were finished.
@@ -58,6 +58,7 @@ def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: O
         info = source.info
         destination = choose_destination(info, output_name, options, upscaler)
         _warn_of_input(job, info, options)
+        note_title(info, options.reading, job.note)
         fingerprint = Fingerprint.compute(info.path, info.members) if info.path else None
         results = Results(job, info, fingerprint, destination, options.scoring)
 
@@ -72,7 +73,7 @@ def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: O
 
 def _warn_of_input(job: Job, info: SourceInfo, options: Options) -> None:
     """Warn of an input that is only a part of a disc, or that does not need --fps."""
-    warning = explain_title_part(info.path, info.name) if info.path else None
+    warning = explain_title_part(info.path, info.name) if info.path and not info.title else None
     if warning:
         job.warn(warning)
     if options.reading.fps and info.has_own_timing:

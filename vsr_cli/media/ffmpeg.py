@@ -13,6 +13,7 @@ import imageio_ffmpeg
 from av.container import InputContainer
 
 from vsr_cli.errors import VsrError, describe_cause, is_disk_full
+from vsr_cli.media.splice import Splice
 from vsr_cli.progress import ignore
 
 _LOG_PREFIX = re.compile(r"^(\[.*?\] )+")  # such as "[mp4 @ 0x55d0] "
@@ -35,15 +36,18 @@ def make_file_url(path: Path) -> str:
     return f"file:{path.absolute()}"
 
 
-def open_container(path: Path, probing: Mapping[str, str] | None = None) -> InputContainer:
-    """Open a local media file for reading. `probing` holds FFmpeg's options for how far to look for streams."""
+def open_container(path: Path | Splice, probing: Mapping[str, str] | None = None) -> InputContainer:
+    """Open a local media file or a splice. `probing` holds FFmpeg's options for how far to look for streams."""
     options = {
         "pattern_type": "none",  # an image's name is not a pattern
         "protocol_whitelist": "file,crypto,data",
         **(probing or {}),
     }
     # Old files carry tags in legacy code pages.
-    container = av.open(make_file_url(path), "r", container_options=options, metadata_errors="replace")
+    if isinstance(path, Splice):
+        container = av.open(path.open(), "r", format="mpeg", container_options=options, metadata_errors="replace")
+    else:
+        container = av.open(make_file_url(path), "r", container_options=options, metadata_errors="replace")
     if probing:  # the packets that were probed have not been kept, so go back to the start
         with suppress(av.FFmpegError):
             container.seek(0, unsupported_byte_offset=True)

@@ -241,6 +241,15 @@ class ReadOptions:
 
     heading: ClassVar[str] = "Input"
 
+    title: int | Literal["all"] | None = declare(
+        Option(
+            flags=["--title"],
+            metavar="N",
+            parse=values.parse_title,
+            help="A DVD's title, or all for a file of each.  [default: the longest]",
+            manual="A [DVD's](discs.md#dvds) title, by default the longest. `all` makes a file of each",
+        )
+    )
     start: Fraction = declare(
         Option(
             flags=["--start"],
@@ -310,6 +319,13 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.end is not None and self.end <= self.start:
             raise OptionError(f"--end {float(self.end):g} must come after --start {float(self.start):g}")
+
+    @property
+    def title_number(self) -> int | None:
+        """The one title that is asked for, or None for the longest."""
+        if self.title == "all":
+            raise OptionError("--title all is for the commands upscale and batch: give a number, which inspect lists")
+        return self.title
 
     @property
     def span(self) -> "Span":

@@ -43,6 +43,7 @@ class FileKeywords(ArrayKeywords, total=False):
     scale: float | None
     width: int | None
     height: int | None
+    title: int | None
     start: Seconds | None
     end: Seconds | None
     fps: str | float | Fraction | None

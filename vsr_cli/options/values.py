@@ -71,6 +71,17 @@ def parse_count(flag: str, value: int | None) -> int | None:
     return value
 
 
+def parse_title(flag: str, value: str | int | None) -> int | Literal["all"] | None:
+    """Parse an optional title's number, or `all`."""
+    if value is None:
+        return None
+    if value == "all":
+        return "all"
+    if not re.fullmatch(r"0*[1-9][0-9]?", str(value)):
+        raise OptionError(f"{flag} {value} is not allowed: give a number from 1 to 99, or all")
+    return int(value)
+
+
 def parse_strength(flag: str, value: float | None) -> float:
     """Check that a strength is from 0 to 1."""
     require_number(flag, value)

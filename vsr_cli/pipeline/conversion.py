@@ -7,7 +7,7 @@ from vsr_cli.errors import OptionError, Warn
 from vsr_cli.filters.chain import try_filters
 from vsr_cli.media.read.source import SourceInfo
 from vsr_cli.media.write.encoding import Encoding
-from vsr_cli.media.write.output import Destination, Output, name_default_output, plan_output
+from vsr_cli.media.write.output import Destination, Output, name_default_output, name_disc_output, plan_output
 from vsr_cli.options.options import Options
 from vsr_cli.options.values import StrPath
 from vsr_cli.picture.frame import Clip
@@ -50,8 +50,11 @@ class Conversion:
 
 def choose_destination(source: SourceInfo, name: StrPath | None, options: Options, upscaler: Upscaler) -> Destination:
     """Return the destination that was named, or else one beside the input."""
-    if name is None:
-        name = name_default_output(source, options.size.default_to(upscaler.scale).label)
+    label = options.size.default_to(upscaler.scale).label
+    if name is None and source.title:
+        name = name_disc_output(source.title.home, options.reading.title_number, label)
+    elif name is None:
+        name = name_default_output(source, label)
     return Destination.parse(os.fspath(name))
 
 

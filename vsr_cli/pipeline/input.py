@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
@@ -185,6 +186,7 @@ def open_as_asked(name: StrPath, reading: ReadOptions, scratch: Callable[[], Pat
         start=reading.start,
         stream=reading.stream,
         mends_clock=reading.mends_clock,
+        title=reading.title_number,
         scratch=scratch,
     )
     if reading.aspect:
@@ -193,6 +195,14 @@ def open_as_asked(name: StrPath, reading: ReadOptions, scratch: Callable[[], Pat
         pixel_aspect = (reading.aspect * shown.height / shown.width).limit_denominator(_LARGEST_ASPECT_TERM)
         source.info = replace(info, format=replace(info.format, pixel_aspect=pixel_aspect))
     return source
+
+
+def note_title(info: SourceInfo, reading: ReadOptions, note: Warn) -> None:
+    """Say which title of a disc was chosen, if the user left that open and there are several."""
+    title = info.title
+    if title and reading.title is None and len(title.entries) > 1:
+        length = timedelta(seconds=round(title.playback.seconds))
+        note(f"title {title.number} of {len(title.entries)} is the longest ({length}): --title N or all chooses others")
 
 
 def open_input(name: StrPath, reading: ReadOptions | None = None) -> Input:

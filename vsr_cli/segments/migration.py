@@ -58,7 +58,7 @@ def _read_old_record(path: Path) -> Json | None:
 def _convert_fingerprint(old: Json, info: SourceInfo, current: Fingerprint) -> Fingerprint:
     """Return an old job's fingerprint as it would be taken today. Format 1 left out a playlist's members."""
     fingerprint = Fingerprint(old["source"]["content"], old["source"]["modified"])
-    if old["format"] == 1 and info.path and info.members:
+    if old["format"] == 1 and info.path and info.members and not info.title:
         alone = Fingerprint.compute(info.path)
         if alone.content == fingerprint.content:
             return current if alone == fingerprint else replace(current, modified="")

@@ -17,7 +17,7 @@ from vsr_cli.options.groups import SizeOptions
 from vsr_cli.options.options import Options
 from vsr_cli.parallel import parallel_map, using_cores
 from vsr_cli.picture.frame import Span
-from vsr_cli.pipeline.input import Input, open_input
+from vsr_cli.pipeline.input import Input, note_title, open_input
 from vsr_cli.pipeline.plan import Plan
 from vsr_cli.pipeline.restoring import decide_restoring, make_sampler
 from vsr_cli.progress import Messages
@@ -143,6 +143,7 @@ def compare_file(
     with job, using_cores(cores):
         source = open_input(name, options.reading)
         info = source.info
+        note_title(info, options.reading, job.note)
         truth = _open_truth(job, options.scoring.reference, source) if options.scoring.reference else None
         if truth:
             sizing = _choose_size_by_reference(source, options.size, truth)

@@ -8,15 +8,21 @@ from pathlib import Path
 from typing import Literal
 
 import av
+import numpy as np
 from av.container import InputContainer
 from av.stream import Disposition, Stream
 
+from vsr_cli.media.disc.ifo import TitleIndex
+from vsr_cli.media.disc.titles import Title, name_language
 from vsr_cli.media.ffmpeg import open_container, read_packets
 from vsr_cli.media.read.clock import MendedClock, Shifts
 from vsr_cli.media.read.listing import Listing
 from vsr_cli.media.read.probe import has_clock_jumps
 from vsr_cli.media.read.sound import SoundSurvey, survey_sound
 from vsr_cli.media.read.source import SourceInfo
+from vsr_cli.media.splice import Splice
+from vsr_cli.picture.format import MATRIX_BT601, Colour, Format, Layout
+from vsr_cli.picture.frame import Frame
 
 COPY = "copy"
 """The encoder of a track that is copied as it is."""
@@ -36,6 +42,7 @@ class Track:
     `encoder` is `COPY`, or the encoder that converts it.
     Players discard the first `priming` seconds of a copied track, so that much must lie before time zero.
     `shifts` mend its clock, each from a byte of the file on. `canvas` is the size that bitmap subtitles are drawn on.
+    `palette` has their colours, if the stream itself lacks them.
     A track that `is_late` begins after the part of the file in which FFmpeg usually looks for tracks.
     """
 
@@ -49,6 +56,7 @@ class Track:
     channels: int = 0
     priming: float = 0
     canvas: str | None = None
+    palette: str | None = None
     sound: SoundSurvey = field(default_factory=SoundSurvey)
     shifts: Shifts = ()
     is_late: bool = False
@@ -77,10 +85,11 @@ class Contents:
     chapters: int
     metadata: Mapping[str, str]
     probing: Mapping[str, str]
+    title: Title | None = None
 
     def open(self) -> InputContainer:
         """Open the file in such a way that FFmpeg finds all of its tracks."""
-        return open_container(self.path, self.probing)
+        return open_container(self.title.playback.splice if self.title else self.path, self.probing)
 
 
 def _read_priming_seconds(container: InputContainer) -> dict[int, float]:
@@ -154,7 +163,7 @@ def _list_started_streams(container: InputContainer) -> set[tuple[int, int]]:
     return started
 
 
-def _find_late_streams(path: Path, end: Fraction | None) -> tuple[set[int], dict[str, str]]:
+def _find_late_streams(path: Path | Splice, end: Fraction | None) -> tuple[set[int], dict[str, str]]:
     """Return the streams before `end` that FFmpeg's usual short probe misses, and the options that find them.
 
     Where there are no such streams, there are no options.
@@ -176,13 +185,44 @@ def _find_late_streams(path: Path, end: Fraction | None) -> tuple[set[int], dict
     return {index for index, _ in missed}, options
 
 
+def _format_palette(index: TitleIndex) -> str:
+    """Return a title's subtitle colours as FFmpeg's decoder takes them: in RGB, as hexadecimal numbers."""
+    studio = Format(len(index.palette), 1, Layout("yuv"), Colour(MATRIX_BT601, full_range=False))
+    luma, red_difference, blue_difference = np.array(index.palette, np.uint8).T[:, None]
+    colours = Frame((luma, blue_difference, red_difference), studio).convert_to(
+        replace(studio, layout=Layout("rgb"), colour=Colour())
+    )
+    return ", ".join(bytes(colour).hex() for colour in np.dstack(colours.planes)[0])
+
+
+def _label_disc_tracks(tracks: list[Track], indices: Mapping[int, int], index: TitleIndex) -> list[Track]:
+    """Return a title's sound and subtitles in the disc's own order, with their languages and colours.
+
+    `indices` has each stream's index by its id. The ffmpeg program cannot read a splice, so all count as late.
+    """
+    spare = {indices.get(stream_id) for stream_id in index.spare_streams}
+    found = {track.index: track for track in tracks if track.kind in ("audio", "subtitle") and track.index not in spare}
+    labelled = []
+    for stated in index.tracks:
+        track = found.pop(indices.get(stated.stream_id, -1), None)
+        language = name_language(stated.language)
+        if track:
+            labelled.append(replace(track, metadata={"language": language} if language else {}))
+    palette = _format_palette(index)
+    return [
+        replace(track, is_late=True, palette=palette if track.canvas else None)
+        for track in (*labelled, *found.values())
+    ]
+
+
 def read_contents(source: SourceInfo, end: Fraction | None = None) -> Contents | None:
     """List the tracks of a video file that begin before `end`. Return None for stills and pipes."""
     if source.path is None or source.stream_index is None:
         return None
-    late_streams, probing = _find_late_streams(source.path, end)
+    media = source.title.playback.splice if source.title else source.path
+    late_streams, probing = _find_late_streams(media, end)
     foreign_streams = source.listing.list_foreign_streams(source.stream_index)
-    with open_container(source.path, probing) as container:
+    with open_container(media, probing) as container:
         priming = _read_priming_seconds(container)
         picture = container.streams[source.stream_index]
         assert isinstance(picture, av.VideoStream)
@@ -197,14 +237,21 @@ def read_contents(source: SourceInfo, end: Fraction | None = None) -> Contents |
                 foreign_tracks.append(track)
             else:
                 tracks.append(track)
+        chapters = len(container.chapters())
+        if source.title:
+            tracks = _label_disc_tracks(
+                tracks, {stream.id: stream.index for stream in container.streams}, source.title.index
+            )
+            chapters = len(source.title.playback.chapters)
         return Contents(
             path=source.path,
             picture=_describe_track(picture, source.listing, priming=0, picture=picture),
             tracks=tuple(tracks),
             other_programmes=tuple(foreign_tracks),
-            chapters=len(container.chapters()),
+            chapters=chapters,
             metadata=dict(container.metadata),
             probing=probing,
+            title=source.title,
         )
 
 
@@ -219,7 +266,8 @@ def survey_contents(contents: Contents, source: SourceInfo, end: Fraction | None
         if not contents.tracks or not needs_survey:
             return contents
         streams = {track.index for track in (contents.picture, *contents.tracks)}
-        shifts = MendedClock(container, streams).find_shifts(until)
+        is_continuous = contents.title and contents.title.playback.is_continuous
+        shifts = {} if is_continuous else MendedClock(container, streams).find_shifts(until)
     tracks = [replace(track, shifts=shifts.get(track.index, ())) for track in contents.tracks]
 
     sound_shifts = {track.index: track.shifts for track in tracks if track.kind == "audio"}

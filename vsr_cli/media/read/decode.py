@@ -68,11 +68,17 @@ def _get_end_time(packet: "av.Packet[av.VideoStream]") -> Fraction:
 class Decoder:
     """Decodes a video stream in one pass, and notes the damage that it meets.
 
-    Times are the file's own, as a `clock` mends them if there is one.
+    Times are the file's own, as a `clock` mends them if there is one. A stream that `is_continuous` needs none.
     `held_until` is the end of the latest empty packet, which stands for the frame before, shown again.
     """
 
-    def __init__(self, container: InputContainer, stream: av.VideoStream, clock: MendedClock | None = None) -> None:
+    def __init__(
+        self,
+        container: InputContainer,
+        stream: av.VideoStream,
+        clock: MendedClock | None = None,
+        is_continuous: bool = False,
+    ) -> None:
         self.time_base = Fraction(stream.time_base or 1 / read_frame_rate(stream))
         self.held_until = Fraction(0)
 
@@ -85,7 +91,7 @@ class Decoder:
         self._top_first_filter: Graph | None = None
 
         self._clock = clock
-        closes_gaps = has_clock_jumps(container) and clock is None
+        closes_gaps = has_clock_jumps(container) and clock is None and not is_continuous
         self._timeline = Timeline(self.time_base, read_frame_rate(stream), closes_gaps)
         self._shift = Fraction(0)
         self._time = Fraction(0)

@@ -1,8 +1,9 @@
-"""Recognise the files of a DVD, whose titles are cut into parts that make no sense alone."""
+"""Explain what looks like a disc and cannot be opened as one: VOB files without their index, or a Blu-ray."""
 
 import re
 from pathlib import Path
 
+from vsr_cli.media.disc.volume import is_blu_ray, is_disc
 from vsr_cli.media.folders import list_files
 from vsr_cli.media.stills import FRAME_SUFFIXES
 
@@ -32,7 +33,9 @@ def _advise_joining(part: Path) -> str:
 
 
 def explain_disc(path: Path, name: str) -> str | None:
-    """Return an error message if the path is a DVD's folder or one of its index files, and otherwise None."""
+    """Return an error message if the path is a Blu-ray, or a DVD that has lost its index, and otherwise None."""
+    if is_blu_ray(path):
+        return f"{name} is a Blu-ray, which vsr does not open: name the film's file, the largest in BDMV/STREAM"
     if path.suffix.lower() in _INDEX_SUFFIXES:
         parts = _list_parts(path.parent)
     elif path.is_dir():
@@ -44,11 +47,12 @@ def explain_disc(path: Path, name: str) -> str | None:
     if path.is_dir() and list_files(path, FRAME_SUFFIXES):  # it can be read as a folder of frames
         return None
     part_of_longest_title = max(parts, key=_count_title_bytes)
-    return f"{name} is a DVD, not one video: {_advise_joining(part_of_longest_title)}"
+    return f"{name} is a DVD without its VIDEO_TS.IFO: {_advise_joining(part_of_longest_title)}"
 
 
 def explain_title_part(path: Path, name: str) -> str | None:
     """Return a warning if a file is one of several parts of a DVD title, and otherwise None."""
     if _PART_NAME.fullmatch(path.name) and len(_list_title_parts(path)) > 1:
-        return f"{name} is only part of a DVD title, and loses frames where it was cut: {_advise_joining(path)}"
+        advice = "name the disc's folder instead" if is_disc(path.parent) else _advise_joining(path)
+        return f"{name} is only part of a DVD title, and loses frames where it was cut: {advice}"
     return None

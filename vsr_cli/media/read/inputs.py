@@ -13,7 +13,9 @@ from typing import cast
 
 import av
 
-from vsr_cli.errors import VsrError, describe_cause
+from vsr_cli.errors import OptionError, VsrError, describe_cause
+from vsr_cli.media.disc.titles import open_title
+from vsr_cli.media.disc.volume import is_disc
 from vsr_cli.media.ffmpeg import open_container, writing
 from vsr_cli.media.read.decode import Decoder
 from vsr_cli.media.read.dvd import explain_disc
@@ -54,17 +56,22 @@ def open_source(
     start: Fraction = Fraction(0),
     stream: int | None = None,
     mends_clock: bool = True,
+    title: int | None = None,
     scratch: Callable[[], Path] | None = None,
 ) -> Source:
-    """Open a video, a still, a folder of frames or `-`.
+    """Open a video, a disc, a still, a folder of frames or `-`.
 
     Given `scratch`, a pipe is first copied into the folder that it returns, so that it can be read more than once.
-    The other keywords are those of `VideoSource`.
+    A disc gives the `title` with this number, or else its longest. The other keywords are those of `VideoSource`.
     """
     open_video = partial(VideoSource, rate=rate, start=start, stream=stream, mends_clock=mends_clock)
     if name == PIPE:
         return open_video(_spool(_get_standard_input(), scratch), PIPE_NAME)
     path = Path(name)
+    if name and is_disc(path):
+        return open_video(open_title(path, name, title), name)
+    if title is not None:
+        raise OptionError(f"--title is for a DVD's folder or image, and {name} is neither")
     try:
         refusal = explain_disc(path, name) if name else None
         if refusal:

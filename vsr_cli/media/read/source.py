@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal, Protocol
 
 from vsr_cli.errors import Warn
+from vsr_cli.media.disc.titles import Title
 from vsr_cli.media.read.listing import Listing
 from vsr_cli.operators.area import Area
 from vsr_cli.picture.format import Format
@@ -34,7 +35,8 @@ class SourceInfo:
     listing: Listing = field(default_factory=Listing)
     crop: Area | None = None  # the part that the container says to show
     kept: tuple[Area, int, int] | None = None  # the part that --crop keeps, and the width and height of the whole
-    members: tuple[Path, ...] = ()  # the files that a playlist leads to
+    members: tuple[Path, ...] = ()  # the files that a playlist leads to, or all those of a disc
+    title: Title | None = None  # of a disc, whose `path` is the file that the title begins in
 
     @property
     def files(self) -> tuple[Path, ...]:

@@ -1,4 +1,4 @@
-"""A video file, or Y4M on a pipe, as upright frames of one size."""
+"""A video file, a disc's title, or Y4M on a pipe, as upright frames of one size."""
 
 import io
 import re
@@ -14,6 +14,7 @@ from av.container import InputContainer
 
 from vsr_cli.errors import VsrError, Warn, describe_cause
 from vsr_cli.media.av_frames import find_layout
+from vsr_cli.media.disc.titles import Title
 from vsr_cli.media.ffmpeg import open_container
 from vsr_cli.media.read import probe
 from vsr_cli.media.read.clock import MendedClock
@@ -43,7 +44,7 @@ class VideoSource:
 
     def __init__(
         self,
-        file: Path | io.BufferedReader,
+        file: Path | Title | io.BufferedReader,
         name: str,
         *,
         rate: Fraction | None = None,
@@ -54,12 +55,17 @@ class VideoSource:
         self._file = file.absolute() if isinstance(file, Path) else file
         self._name = name
         self._mends_clock = mends_clock
+        self._is_continuous = isinstance(file, Title) and file.playback.is_continuous
         self._pipe: tuple[Decoder, Iterator[TimedFrame]] | None = None
         if isinstance(file, Path):
             members = list_playlist_members(file, name)
             with self._open() as container:
                 self._examine(container, stream, rate, start, siting=None)
             self.info: SourceInfo = replace(self.info, members=members)
+        elif isinstance(file, Title):
+            with self._open() as container:
+                self._examine(container, stream, rate, start, siting=None)
+            self.info = _describe_title(self.info, file)
         else:
             siting = read_header_siting(file.peek(_Y4M_HEADER_BYTES), name)
             self._pipe = self._examine(self._open(), stream, rate, start, siting)
@@ -69,6 +75,8 @@ class VideoSource:
         try:
             if isinstance(self._file, Path):
                 return open_container(self._file)
+            if isinstance(self._file, Title):
+                return open_container(self._file.playback.splice)
             return av.open(self._file, "r", format="yuv4mpegpipe")
         except av.FFmpegError as error:
             raise VsrError(
@@ -129,7 +137,7 @@ class VideoSource:
                 clock = MendedClock(files.enter_context(self._open()), self._programme)
             stream = container.streams[self._index]
             assert isinstance(stream, av.VideoStream)
-            yield Decoder(container, stream, clock)
+            yield Decoder(container, stream, clock, self._is_continuous)
 
     def _find_key_frame(self, start: Fraction) -> TimedFrame | None:
         """Return the first key frame at or after a time."""
@@ -157,7 +165,7 @@ class VideoSource:
         file_start = self._find_file_start(container, first_time)
         self._origin = picture_start if picture_start < file_start + _MICROSECOND else file_start
         has_jumps = probe.has_clock_jumps(container)
-        self._has_mended_clock = self._mends_clock and has_jumps
+        self._has_mended_clock = self._mends_clock and has_jumps and not self._is_continuous
         self._is_seekable = not has_jumps and stream.start_time is not None and not self._delay
         self._is_untimed = probe.is_untimed(container)
         self._stretch = probe.read_frame_rate(stream) / rate if rate and self._is_untimed else Fraction(1)
@@ -284,6 +292,19 @@ class VideoSource:
     def read_from(self, seek_point: int) -> Clip:
         frames = self._decode_after_seek(lambda decoder: decoder.seek(seek_point), from_key_frame=False)
         return Clip(self.info.format, frames, self.info.rate)
+
+
+def _describe_title(info: SourceInfo, title: Title) -> SourceInfo:
+    """Add what a disc's index knows better than its stream: the shape that a player shows, and the length."""
+    picture = info.format
+    return replace(
+        info,
+        path=title.files[0],
+        members=title.files,
+        title=title,
+        format=replace(picture, pixel_aspect=title.index.aspect * picture.height / picture.width),
+        frames=round(title.index.seconds * info.rate) or None,
+    )
 
 
 def _drop_unused_alpha(stored: Format, frames: Iterable[TimedFrame]) -> Format:

@@ -11,6 +11,7 @@ from av.stream import Disposition
 
 from vsr_cli.media.ffmpeg import make_file_url, run_ffmpeg
 from vsr_cli.media.read.contents import COPY, Contents, Track
+from vsr_cli.media.write.chapters import write_chapters
 from vsr_cli.media.write.containers import AVI, MKV, MOV, MP4, WEBM, Container
 from vsr_cli.media.write.pacing import MAX_RATE_DENOMINATOR
 from vsr_cli.media.write.tracks import build_codec_arguments, extract_cover
@@ -162,7 +163,14 @@ def _build_source_inputs(contents: Contents, placement: Placement, scratch: Path
             script = scratch / f"clock-{track.index}"  # the filter is too long for a command line
             script.write_text(_build_clock_filter(track.shifts))
             arguments += [f"-/bsf:{track.index}", str(script.absolute())]
-    for path in _list_source_files(contents):
+    paths = _list_source_files(contents)
+    if contents.title:  # its tracks have files of their own, so only the chapters are needed of it
+        start = contents.picture.start or Fraction(0)
+        playback = contents.title.playback
+        paths[0] = write_chapters(
+            [start + time for time in (*playback.chapters, playback.seconds)], scratch / "chapters"
+        )
+    for path in paths:
         arguments += ["-itsoffset", _format_time(-placement.origin), "-i", make_file_url(path)]
     return arguments
 

@@ -84,6 +84,16 @@ class Output(Destination):
         return self.encoding.codec if self.encoding else None
 
 
+def name_disc_output(home: Path, title: int | None, label: str) -> str:
+    """Return the output's name for a disc, with its title if one was chosen.
+
+    It lies beside the disc, or in the working folder if nothing can be written there.
+    """
+    stem = home.stem if home.is_file() else home.name or "disc"
+    name = f"{stem}_{label}.mkv" if title is None else f"{stem}_{label}_title{title:02d}.mkv"
+    return str(home.parent / name) if os.access(home.parent, os.W_OK) else name
+
+
 def name_default_output(source: SourceInfo, label: str) -> str:
     """Return the output's name when the user gave none: NAME_label.EXT beside the input.
 

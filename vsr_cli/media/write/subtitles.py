@@ -49,7 +49,12 @@ def _encode_as_dvd_subtitles(source: Path, codec: str, destination: Path) -> Non
     arguments = ["-copyts"]
     if codec != "dvd_subtitle":  # in the other codecs, a subtitle ends when an empty one begins
         arguments.append("-fix_sub_duration")
-    run_ffmpeg(*arguments, "-i", make_file_url(source), "-c:s", "dvdsub", "-f", "matroska", make_file_url(destination))
+    arguments += ["-i", make_file_url(source), "-c:s", "dvdsub"]
+    with open_container(source) as container:
+        palette = re.search(rb"palette: ([0-9a-fA-F, ]+)", container.streams[0].codec_context.extradata or b"")
+    if palette:  # or each colour would become the nearest of FFmpeg's own
+        arguments += ["-palette", palette[1].decode()]
+    run_ffmpeg(*arguments, "-f", "matroska", make_file_url(destination))
 
 
 def _scale_to_canvas(area: Area, width: int, height: int, header: bytes) -> Area:

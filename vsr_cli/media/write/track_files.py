@@ -55,7 +55,7 @@ def copy_tracks_to_files(
             path = scratch / f"track-{track.index}"
             file = open_files.enter_context(av.open(make_file_url(path), "w", format="matroska"))
             with suppress(ValueError, av.FFmpegError):
-                stream = _start_stream(file, source.streams[track.index], track.canvas)
+                stream = _start_stream(file, source.streams[track.index], track)
                 copies[track.index] = _TrackCopy(replace(track, own_file=path), file, stream)
         shifts = {index: copy.track.shifts for index, copy in copies.items()}
         for packet, time in read_timed_packets(source, shifts):
@@ -74,11 +74,13 @@ def copy_tracks_to_files(
     return {index: copy.track for index, copy in copies.items() if copy.has_packets}
 
 
-def _start_stream(file: OutputContainer, template: Stream, canvas: str | None) -> Stream:
-    """Add a stream like `template` to a file, and write the header. DVD subtitles are given their `canvas` size."""
+def _start_stream(file: OutputContainer, template: Stream, track: Track) -> Stream:
+    """Add a stream like `template` to a file, and write the header. DVD subtitles are given their size and colours."""
     stream = file.add_stream_from_template(template, opaque=True)
-    if canvas:
-        header = stream.codec_context.extradata or b""
-        stream.codec_context.extradata = f"size: {canvas}\n".encode() + header
+    if track.canvas:
+        header = f"size: {track.canvas}\n"
+        if track.palette:
+            header += f"palette: {track.palette}\n"
+        stream.codec_context.extradata = header.encode() + (stream.codec_context.extradata or b"")
     file.start_encoding()
     return stream
