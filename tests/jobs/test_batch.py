@@ -66,7 +66,9 @@ def test_two_inputs_never_share_an_output(tree):
         make(tree / name, moving())
     run("batch", tree, "out", *QUICK)
     assert files("out") == ["a.flv (2).mkv", "a.flv.mkv", "a.mp4", "a.wmv.mkv"]
-    assert choose_output_names([Path("A.mp4"), Path("a.mp4")], folds_case=True)[Path("a.mp4")] == Path("a (2).mp4")
+    assert choose_output_names([Path("A.mp4"), Path("a.mp4")], folds_case=True, discs={})[Path("a.mp4")] == Path(
+        "a (2).mp4"
+    )
 
 
 def test_names_stay_text_in_a_spreadsheet(clip, monkeypatch):

@@ -65,7 +65,8 @@ def _format_titles(report: Mapping[str, Any]) -> Iterator[str]:
             continue
         tracks = ", ".join(f"{track['codec']} {track['language'] or ''}".strip() for track in title["tracks"])
         length = timedelta(seconds=round(title["seconds"]))
-        yield f"{mark} title {title['title']:2}  {length}  {title['aspect']:4}  {title['chapters']:3} chapter(s)  {tracks}".rstrip()
+        facts = f"{length}  {title['aspect']:4}  {title['chapters']:3} chapter(s)  {tracks}"
+        yield f"{mark} title {title['title']:2}  {facts}".rstrip()
     if report["titles"]:
         yield ""
 

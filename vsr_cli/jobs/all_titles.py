@@ -8,7 +8,8 @@ from pathlib import Path
 from vsr_cli.errors import OptionError
 from vsr_cli.media.disc.titles import count_titles
 from vsr_cli.media.disc.volume import is_disc, locate_home
-from vsr_cli.media.write.output import PIPE, name_disc_output
+from vsr_cli.media.read.inputs import PIPE
+from vsr_cli.media.write.output import name_disc_output
 from vsr_cli.options.options import Options
 from vsr_cli.upscaling.upscalers.base import Upscaler
 

@@ -31,7 +31,8 @@ def _should_enter(folder: Path, roots: set[Path]) -> bool:
 def find_files(source: Path, target: Path, recursive: bool, on_error: Callable[[OSError], None]) -> Iterator[Path]:
     """Yield the files in a folder, by their relative names.
 
-    A disc's folder counts as one file. Hidden folders and the target are passed over, and no link is followed in a circle.
+    A disc's folder counts as one file. Hidden folders and the target are passed over, and no link is followed in a
+    circle.
     """
     if is_disc(source):
         yield Path()

@@ -17,7 +17,13 @@ _OPENING_BYTES = 100
 
 def make_file_row(source: str, output: str | None) -> Row:
     """Return the row for one file of a batch, which counts as skipped until it is filled in."""
-    return dict.fromkeys(_COLUMNS) | {"input": source, "output": output, "status": "skipped", "warnings": []}
+    return dict.fromkeys(_COLUMNS) | {
+        "input": source,
+        "output": output,
+        "status": "skipped",
+        "warnings": [],
+        "title": None,
+    }
 
 
 def build_batch_report(source: Path, target: Path, rows: list[Row], passed_over: list[str], seconds: float) -> Report:

@@ -13,7 +13,7 @@ def disc(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["..", ".", "VTS_02_0.IFO"])
-def test_a_discs_folder_or_index_gets_the_command_that_joins_its_largest_title(disc, name):
+def test_a_disc_without_its_index_gets_the_command_that_joins_its_largest_title(disc, name):
     said = run("upscale", disc / name, "-o", disc.parent / "out.mkv", status=1).stderr
     assert "cat VTS_02_[1-9].VOB > dvd.vob" in said
 
