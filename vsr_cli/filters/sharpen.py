@@ -25,7 +25,7 @@ def _find_lines(plane: Array, radius: int) -> Array:
     least, greatest = find_local_range(plane, radius)
     filled, _ = find_local_range(greatest, radius)
     _, depth = find_local_range(filled - plane, radius)
-    return depth / (greatest - least + 1)
+    return as_float(depth / (greatest - least + 1))
 
 
 def sharpen_plane(luma: Array, amount: float, sigma: float) -> Array:
