@@ -20,6 +20,8 @@ CASES = {name: {"method": name, "preset": "fast"} for name in METHODS if name no
     "x1": {"scale": 1},
     "x3": {"scale": 3},
     "x4": {"scale": 4},
+    "restored": {"restore": "tape"},
+    "restored fast": {"restore": "cartoon", "preset": "fast"},
     "fields": {"method": "lanczos", "deinterlace": "tff"},
 }
 # Processors round differently, which moves a few samples by one level. This is a root mean square, in 8-bit levels.

@@ -18,5 +18,5 @@ def clips(tmp_path_factory):
         "-pix_fmt yuv420p -c:v ffv1",
     )
     run("degrade", folder / "truth.mkv", "-o", folder / "clean.mp4", "--crf", 18)
-    run("degrade", folder / "truth.mkv", "-o", folder / "tape.mkv", "--like", "tape", "--seed", 1)
+    run("degrade", folder / "truth.mkv", "-o", folder / "tape.mkv", "--like", "tape", "--seed", 2)
     return folder

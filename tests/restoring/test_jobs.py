@@ -195,12 +195,12 @@ def test_a_job_carries_on_with_what_was_first_decided(clips, tmp_path, monkeypat
 @pytest.mark.parametrize("job", ["job_2", "job_3"])
 def test_a_job_from_before_restoring_carries_on_without_it(tmp_path, monkeypatch, job):
     folder = shutil.copytree(ROOT / "tests/stored" / job, tmp_path / "job")
-    options = {"job_2": {"method": "lanczos", "segment_frames": 4}, "job_3": {"crop": "auto", "segment_frames": 4}}[job]
+    options = {"job_2": {"segment_frames": 3}, "job_3": {"crop": "auto", "segment_frames": 4}}[job]
     monkeypatch.setattr("vsr_cli.pipeline.conversion.decide_restoring", lambda *_: pytest.fail("the wear was read"))
     report, _ = enlarge(folder / "in.mp4", folder, **options)
     assert report["resumed_frames"] > 0
     assert report["restore"] == "off"
-    assert not report["parameters"].get("fade") and not report["parameters"].get("dither")
+    assert (report["parameters"]["fade"], report["parameters"]["dither"]) == (0, 0)
 
 
 def test_a_stored_job_that_restores_carries_on(tmp_path):

@@ -42,8 +42,8 @@ def _find_tolerance(differences: Sequence[Difference]) -> Array:
     best = np.full_like(differences[0].mismatch, _MAX_TOLERANCE)
     second_best = best.copy()
     for difference in differences:
-        np.minimum(second_best, np.maximum(best, difference.mismatch), second_best)
-        np.minimum(best, difference.mismatch, best)
+        np.minimum(second_best, np.maximum(best, difference.mismatch), out=second_best)
+        np.minimum(best, difference.mismatch, out=best)
     return as_float(np.clip(_TOLERANCE_FACTOR * second_best, _MIN_TOLERANCE, _MAX_TOLERANCE))
 
 
