@@ -6,6 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import vsr_cli
 from tests.support import ROOT, VSR, X264, ffmpeg, frames_of, luma_of, make, psnr, run, size_of
@@ -125,7 +126,7 @@ def test_any_format_keeps_its_layout_and_its_levels(clips, tmp_path, pixel_forma
     report, _ = enlarge(source, tmp_path, restore="tape", scale=scale)
     assert report["output"] == plain["output"] | {"path": report["output"]["path"]}
     change = read_rgb(tmp_path / "out.mkv").astype(float) - read_rgb(tmp_path / "plain.mkv")
-    assert np.abs(change).mean() < 12
+    assert np.abs(ndimage.gaussian_filter(change, (0, 4 * scale, 4 * scale, 0))).mean() < 5
     if min(size) > 2:
         assert np.abs(change).mean() > 0.5
         assert np.abs(change.mean(axis=(0, 1, 2))).max() < 1.5
