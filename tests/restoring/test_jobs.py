@@ -6,6 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import vsr_cli
 from tests.support import ROOT, VSR, X264, ffmpeg, frames_of, luma_of, make, psnr, run, size_of
@@ -125,7 +126,7 @@ def test_any_format_keeps_its_layout_and_its_levels(clips, tmp_path, pixel_forma
     report, _ = enlarge(source, tmp_path, restore="tape", scale=scale)
     assert report["output"] == plain["output"] | {"path": report["output"]["path"]}
     change = read_rgb(tmp_path / "out.mkv").astype(float) - read_rgb(tmp_path / "plain.mkv")
-    assert np.abs(change).mean() < 12
+    assert np.abs(ndimage.gaussian_filter(change, (0, 4 * scale, 4 * scale, 0))).mean() < 5
     if min(size) > 2:
         assert np.abs(change).mean() > 0.5
         assert np.abs(change.mean(axis=(0, 1, 2))).max() < 1.5
@@ -195,12 +196,12 @@ def test_a_job_carries_on_with_what_was_first_decided(clips, tmp_path, monkeypat
 @pytest.mark.parametrize("job", ["job_2", "job_3"])
 def test_a_job_from_before_restoring_carries_on_without_it(tmp_path, monkeypatch, job):
     folder = shutil.copytree(ROOT / "tests/stored" / job, tmp_path / "job")
-    options = {"job_2": {"method": "lanczos", "segment_frames": 4}, "job_3": {"crop": "auto", "segment_frames": 4}}[job]
+    options = {"job_2": {"segment_frames": 3}, "job_3": {"crop": "auto", "segment_frames": 4}}[job]
     monkeypatch.setattr("vsr_cli.pipeline.conversion.decide_restoring", lambda *_: pytest.fail("the wear was read"))
     report, _ = enlarge(folder / "in.mp4", folder, **options)
     assert report["resumed_frames"] > 0
     assert report["restore"] == "off"
-    assert not report["parameters"].get("fade") and not report["parameters"].get("dither")
+    assert (report["parameters"]["fade"], report["parameters"]["dither"]) == (0, 0)
 
 
 def test_a_stored_job_that_restores_carries_on(tmp_path):
