@@ -132,6 +132,15 @@ def test_any_format_keeps_its_layout_and_its_levels(clips, tmp_path, pixel_forma
         assert np.abs(change.mean(axis=(0, 1, 2))).max() < 1.5
 
 
+@pytest.mark.parametrize("method", ["fusion", "lanczos"])
+def test_nothing_comes_across_a_cut(clips, method):
+    frames = read_rgb(clips / "tape.mkv")[:4]
+    options = {"restore": "web", "method": method, "preset": "fast"}
+    with_cut = vsr_cli.upscale(np.concatenate([frames, frames[:, ::-1] // 2]), **options)
+    alone = vsr_cli.upscale(np.concatenate([frames, frames[:, ::-1] // 3]), **options)
+    np.testing.assert_array_equal(with_cut[:4], alone[:4])
+
+
 def test_sharp_colour_in_rgb_is_not_lost_to_subsampling():
     frames = np.full((3, 32, 32, 3), (200, 60, 60), np.uint8)
     frames[:, :, ::3] = (30, 130, 150)  # of about the same luma

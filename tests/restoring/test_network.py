@@ -58,6 +58,19 @@ def test_the_crisp_look_draws_no_chequer(rng, part):
     assert abs((luma * (-1) ** (rows + columns)).mean()) < 0.1
 
 
+def test_a_faint_grid_goes_and_an_edge_stays(rng):
+    picture = as_float(np.tile(np.where(np.arange(64) < 30, 40, 200), (32, 1)))
+    grid = np.tile(rng.normal(0, 1, (4, 4)), (8, 16))
+    grid -= grid.mean()
+    assert np.abs(network.remove_grid(picture) - picture).max() < 0.5
+    assert (network.remove_grid(as_float(picture + grid)) - picture)[4:-4, 4:20].std() < 0.1 * grid.std()
+
+
+def test_no_hue_appears_that_was_not_near(rng, wild):
+    window = [Picture(picture.luma, np.maximum(picture.chroma, 128)) for picture in draw_window(rng)]
+    assert wild.restore(window).chroma.min() >= 128
+
+
 def test_a_field_of_odd_rows_is_restored_as_one_of_even_rows_upside_down(rng):
     window = [Picture(picture.luma, picture.chroma, t % 2) for t, picture in enumerate(draw_window(rng))]
     restored = tune().restore(window)

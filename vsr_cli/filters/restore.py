@@ -6,6 +6,7 @@ from vsr_cli.methods.restoring.wear import REACH
 from vsr_cli.parallel import parallel_stream
 from vsr_cli.picture.colour import convert
 from vsr_cli.picture.frame import Clip, Frame
+from vsr_cli.picture.scenes import split_at_cuts
 from vsr_cli.streams import slide_window
 from vsr_cli.upscaling.restoring.plan import Restoring
 
@@ -25,4 +26,5 @@ def restore_first(clip: Clip, restoring: Restoring) -> Clip:
         restored = replace(frame, source=frame, real_rows=None, quantiser_step=None, is_blocky=False)
         return restored.with_values(values, frame.format)
 
-    return clip.with_frames(parallel_stream(restore, slide_window(clip, REACH)), margin=REACH)
+    windows = (window for scene in split_at_cuts(clip) for window in slide_window(scene, REACH))
+    return clip.with_frames(parallel_stream(restore, windows), margin=REACH)

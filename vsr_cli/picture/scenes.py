@@ -1,5 +1,8 @@
 """Detect the cuts between the scenes of a clip."""
 
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
 import numpy as np
 
 from vsr_cli.arrays import Array
@@ -28,3 +31,16 @@ class CutDetector:
         pair = np.stack([previous, current])
         before, after = Levels.for_frames(pair, bits).stretch(pair)
         return is_cut(before, after)
+
+
+def split_at_cuts(frames: Iterable[Frame]) -> Iterator[Iterator[Frame]]:
+    """Yield the frames of each scene. Each must be gone through before the next."""
+    cuts = CutDetector()
+    scene = 0
+
+    def number_scene(frame: Frame) -> int:
+        nonlocal scene
+        scene += cuts.begins_scene(frame)
+        return scene
+
+    return (scene_frames for _, scene_frames in groupby(frames, number_scene))

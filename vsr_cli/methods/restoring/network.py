@@ -21,6 +21,10 @@ _LUMA_RADIUS = 3  # input pixels
 _CHROMA_RADIUS = 4  # input colour samples
 _OVERSHOOT = 0.5  # of the local range, by which a thin line may gain contrast
 _LUMA_SLACK = 1.5  # levels
+_NEUTRAL = np.float32(128)
+_GRID_LEVELS = 3.0  # stronger detail is picture
+_BLOCK_MEAN = as_float([1, 2, 2, 2, 1]) / 8
+_ACROSS_BLOCKS = as_float([1, 0, 0, 0, 1, 0, 0, 0, 1]) / 3
 _BAND_PIXELS = 2_200_000  # a larger frame is restored in bands, to bound the memory
 _BAND_MARGIN = 48  # rows
 
@@ -39,16 +43,39 @@ def tune_taps(weights: Weights, conditions: Array, crispness: float) -> list[Arr
     return [as_float(layer) for layer in taps]
 
 
-def _hold_near_input(restored: Array, plane: Array, radius: int, slack: float) -> Array:
-    """Limit an enlarged plane to about the range of the input's samples nearby.
-
-    So a flat part of the input stays flat, whatever the neighbours show: nothing ghosts, and grey stays grey.
-    """
-    least, greatest = find_local_range(plane, radius)
-    margin = _OVERSHOOT * (greatest - least) + slack
+def _hold_between(restored: Array, lower: Array, upper: Array) -> Array:
+    """Limit an enlarged plane to bounds that have the input's size."""
     size = restored.shape[::-1]
-    restored = as_float(cv2.max(restored, cv2.resize(least - margin, size)))
-    return as_float(cv2.min(restored, cv2.resize(greatest + margin, size)))
+    return as_float(cv2.min(cv2.max(restored, cv2.resize(lower, size)), cv2.resize(upper, size)))
+
+
+def _hold_luma(restored: Array, luma: Array) -> Array:
+    """Limit enlarged luma to about the range of the input nearby. So nothing ghosts on a flat part."""
+    least, greatest = find_local_range(luma, _LUMA_RADIUS)
+    margin = as_float(_OVERSHOOT * (greatest - least) + _LUMA_SLACK)
+    return _hold_between(restored, least - margin, greatest + margin)
+
+
+def _hold_colour(restored: Array, plane: Array) -> Array:
+    """Limit an enlarged colour plane likewise. It passes grey only where the input does, so no hue is invented."""
+    least, greatest = find_local_range(plane, _CHROMA_RADIUS)
+    margin = as_float(_OVERSHOOT * (greatest - least))
+    lower = np.maximum(least - margin, np.minimum(least, _NEUTRAL))
+    upper = np.minimum(greatest + margin, np.maximum(greatest, _NEUTRAL))
+    return _hold_between(restored, lower, upper)
+
+
+def remove_grid(luma: Array) -> Array:
+    """Remove the faint grid that the network's blocks of 4x4 leave on smooth parts beside strong edges.
+
+    It is the fine detail that repeats from block to block, where all fine detail is weak.
+    """
+    fine = luma - as_float(cv2.sepFilter2D(luma, -1, _BLOCK_MEAN, _BLOCK_MEAN))
+    rows, columns = luma.shape
+    energy = cv2.resize(fine * fine, (columns // 4, rows // 4), interpolation=cv2.INTER_AREA)
+    weights = cv2.resize(1 / (1 + np.square(as_float(energy) / _GRID_LEVELS**2)), (columns, rows))
+    fine *= as_float(weights)
+    return luma - as_float(cv2.sepFilter2D(fine, -1, _ACROSS_BLOCKS, _ACROSS_BLOCKS))
 
 
 class RestoringNetwork:
@@ -93,5 +120,5 @@ class RestoringNetwork:
         chroma = plain.chroma
         for index, change in enumerate(np.split(changes[LUMA_OUTPUTS:], 2)):
             restored = add_channels(chroma[index], change, SCALE)
-            chroma[index] = _hold_near_input(restored, frame.chroma[index], _CHROMA_RADIUS, slack=0)
-        return Picture(_hold_near_input(luma, frame.luma, _LUMA_RADIUS, _LUMA_SLACK), chroma)
+            chroma[index] = _hold_colour(restored, frame.chroma[index])
+        return Picture(_hold_luma(remove_grid(luma), frame.luma), chroma)
