@@ -90,6 +90,7 @@ def test_a_chain_with_state_does_not_depend_on_the_segments(tmp_path, flag):
 def test_a_chain_with_state_does_not_look_across_a_cut():
     frames = np.repeat([40, 200], 4).astype(np.uint8)[:, None, None] * np.ones((32, 32), np.uint8)
     np.testing.assert_array_equal(through(frames, pre_filter="tmix=3"), frames)
+    assert len(through(frames[[0, 1, 2, 4, 0, 1, 2]], post_filter="dedot")) == 7
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from itertools import chain, groupby
+from itertools import chain
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from vsr_cli.media.av_frames import read_planes
 from vsr_cli.media.filter_chain import FilterChain, RunningChain, build_timed_frame
 from vsr_cli.picture.format import Format
 from vsr_cli.picture.frame import Clip, Frame
-from vsr_cli.picture.scenes import CutDetector
+from vsr_cli.picture.scenes import split_at_cuts
 
 _MARGIN = 16  # frames, for a chain that keeps state
 _MOST_HELD = 130  # frames; FFmpeg's longest temporal filter takes 129
@@ -42,21 +42,10 @@ def _run_chain(filters: FilterChain, frames: Iterable[Frame], rate: Fraction) ->
             if size != original.format.size:
                 raise filters.refuse(f"changes the size from {original.format.size} to {size}: use --crop or --scale")
             yield replace(original, planes=read_planes(result, original.format.layout))
-        if len(held) > (_MOST_HELD if frame else 0):
+        may_hold = frame or filters.keeps_state
+        if len(held) > (_MOST_HELD if may_hold else 0):
             raise filters.refuse(f"drops frames or holds them back: {_ADVICE}")
-
-
-def _split_at_cuts(frames: Iterable[Frame]) -> Iterator[Iterator[Frame]]:
-    """Yield the frames of each scene."""
-    cuts = CutDetector()
-    scene = 0
-
-    def number_scene(frame: Frame) -> int:
-        nonlocal scene
-        scene += cuts.begins_scene(frame)
-        return scene
-
-    return (scene_frames for _, scene_frames in groupby(frames, number_scene))
+    yield from held  # a filter that needs neighbours gives nothing for a scene of one frame
 
 
 def try_filters(filters: FilterChain | None, picture_format: Format, rate: Fraction) -> None:
@@ -74,5 +63,5 @@ def apply_filters(clip: Clip, filters: FilterChain | None) -> Clip:
         return clip
     if not filters.keeps_state:
         return clip.with_frames(_run_chain(filters, clip, clip.rate), margin=0)
-    scenes = (_run_chain(filters, frames, clip.rate) for frames in _split_at_cuts(clip))
+    scenes = (_run_chain(filters, frames, clip.rate) for frames in split_at_cuts(clip))
     return clip.with_frames(chain.from_iterable(scenes), margin=_MARGIN)
