@@ -11,7 +11,7 @@ from vsr_cli.methods.restoring.features import flip_window
 from vsr_cli.methods.restoring.model import PARTS, Weights, choose_model, load_model, save_model
 from vsr_cli.methods.restoring.network import RestoringNetwork
 from vsr_cli.methods.restoring.picture import Picture
-from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, DOUBTS, PROFILE, READINGS, Wear
+from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, DOUBTS, PROFILE, READINGS, RESPONSES, Wear
 from vsr_cli.operators.filters import smooth
 
 
@@ -106,11 +106,13 @@ def test_a_codec_decides_only_where_the_picture_is_in_doubt():
     assert pool_readings(make_readings("clean"), "flv1").worn_chance < 0.2
 
 
-def test_the_profile_follows_the_surer_tile():
+def test_the_profile_follows_the_surer_tile_and_its_sharpness_the_sharper():
     readings = make_readings("web", "web")
     readings[0, PROFILE] = 1
     readings[1, DOUBTS] = np.log(3)
-    np.testing.assert_allclose(pool_readings(readings, None).profile, 0.9)
+    profile = pool_readings(readings, None).profile
+    np.testing.assert_allclose(profile[RESPONSES.stop :], 0.9)
+    assert min(profile[RESPONSES]) >= 1
 
 
 def test_a_model_is_read_as_it_was_written(tmp_path):

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, DOUBTS, KINDS, PROFILE, Kind
+from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, DOUBTS, KINDS, PROFILE, RESPONSES, Kind
 
 _CLEAN = CLASSES.index("clean")
 _SHARPEST_SHARE = 1 / 3  # of the tiles
+_RESPONSE_BIAS = 0.1  # by which even those read too soft, on training clips with simulated wear
 _SELECTION_ODDS = 1.25  # makes up for picking the cleanest; clean training clips then reach a chance of 0.42 at most
 
 # Only old cameras and old sites wrote these codecs. One multiplies the odds of its kind, and those of wear.
@@ -38,11 +39,18 @@ def _compute_chances(log_odds: Array) -> Array:
     return chances
 
 
+def _average_profiles(readings: Array) -> Array:
+    """Return the mean profile of some tiles, in which each figure counts by how sure it is."""
+    precisions = np.exp(-2 * readings[:, DOUBTS])
+    profile: Array = (precisions * readings[:, PROFILE]).sum(axis=0) / precisions.sum(axis=0)
+    return profile
+
+
 def pool_readings(readings: Array, codec: str | None) -> Diagnosis:
     """Return the diagnosis for a row of readings for each tile. The codec is a hint.
 
     The tiles that look cleanest decide whether the video is worn. Focus, fog and motion soften much of a clean picture,
-    but wear spares no part.
+    but wear spares no part. Likewise the sharpest tiles say how soft it is.
     """
     chances = _compute_chances(readings[:, CHANCES])
     cleanest = np.sort(chances[:, _CLEAN])[-math.ceil(_SHARPEST_SHARE * len(chances)) :]
@@ -54,8 +62,10 @@ def pool_readings(readings: Array, codec: str | None) -> Diagnosis:
         votes[KINDS.index(_KINDS_BY_CODEC[codec])] *= _KIND_ODDS
         worn_odds *= _WORN_ODDS
 
-    precisions = np.exp(-2 * readings[:, DOUBTS])
-    profile = (precisions * readings[:, PROFILE]).sum(axis=0) / precisions.sum(axis=0)
+    sharpness = readings[:, PROFILE][:, RESPONSES].sum(axis=1)
+    sharpest = readings[sharpness >= np.quantile(sharpness, 1 - _SHARPEST_SHARE)]
+    profile = _average_profiles(readings)
+    profile[RESPONSES] = _average_profiles(sharpest)[RESPONSES] + _RESPONSE_BIAS
     return Diagnosis(
         worn_chance=round(worn_odds / (worn_odds + clean_chance), 3),
         kind=KINDS[int(votes.argmax())],

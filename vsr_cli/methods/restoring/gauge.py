@@ -1,6 +1,6 @@
 """The gauge and the judge: small networks that read the damage from one tile of a few frames.
 
-They have the same shape. The gauge measures the profile. The judge names the class, and has also learned from footage
+They have the same shape. Both measure the profile. The judge alone names the class, as it has also learned from footage
 near the border between clean and worn.
 """
 
@@ -51,6 +51,7 @@ class TileReader:
         assert frame is not None
         features = build_features(window)
         is_field = frame.real_rows is not None
-        readings = self._gauge.read(features, is_field)
-        readings[CHANCES] = self._judge.read(features, is_field)[CHANCES]
+        judged = self._judge.read(features, is_field)
+        readings = (self._gauge.read(features, is_field) + judged) / np.float32(2)
+        readings[CHANCES] = judged[CHANCES]
         return readings

@@ -17,6 +17,8 @@ CLASSES = (*KINDS, "clean")
 
 PROFILE_LENGTH = 13
 """The figures of a profile: the luma's response along rows and down columns, the colour's, its delay, and the noise."""
+RESPONSES = slice(0, 8)
+"""The luma's responses among those. They are higher in a sharper picture."""
 CONDITIONS = len(KINDS) + 1 + PROFILE_LENGTH
 
 CHANCES = slice(0, len(CLASSES))
