@@ -11,7 +11,7 @@ from vsr_cli.methods.restoring.features import flip_window
 from vsr_cli.methods.restoring.model import PARTS, Weights, choose_model, load_model, save_model
 from vsr_cli.methods.restoring.network import RestoringNetwork
 from vsr_cli.methods.restoring.picture import Picture
-from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, DOUBTS, PROFILE, READINGS, Wear
+from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, DOUBTS, PROFILE, READINGS, RESPONSES, Wear
 from vsr_cli.operators.filters import smooth
 
 
@@ -58,6 +58,19 @@ def test_the_crisp_look_draws_no_chequer(rng, part):
     assert abs((luma * (-1) ** (rows + columns)).mean()) < 0.1
 
 
+def test_a_faint_grid_goes_and_an_edge_stays(rng):
+    picture = as_float(np.tile(np.where(np.arange(64) < 30, 40, 200), (32, 1)))
+    grid = np.tile(rng.normal(0, 1, (4, 4)), (8, 16))
+    grid -= grid.mean()
+    assert np.abs(network.remove_grid(picture) - picture).max() < 0.5
+    assert (network.remove_grid(as_float(picture + grid)) - picture)[4:-4, 4:20].std() < 0.1 * grid.std()
+
+
+def test_no_hue_appears_that_was_not_near(rng, wild):
+    window = [Picture(picture.luma, np.maximum(picture.chroma, 128)) for picture in draw_window(rng)]
+    assert wild.restore(window).chroma.min() >= 128
+
+
 def test_a_field_of_odd_rows_is_restored_as_one_of_even_rows_upside_down(rng):
     window = [Picture(picture.luma, picture.chroma, t % 2) for t, picture in enumerate(draw_window(rng))]
     restored = tune().restore(window)
@@ -93,11 +106,13 @@ def test_a_codec_decides_only_where_the_picture_is_in_doubt():
     assert pool_readings(make_readings("clean"), "flv1").worn_chance < 0.2
 
 
-def test_the_profile_follows_the_surer_tile():
+def test_the_profile_follows_the_surer_tile_and_its_sharpness_the_sharper():
     readings = make_readings("web", "web")
     readings[0, PROFILE] = 1
     readings[1, DOUBTS] = np.log(3)
-    np.testing.assert_allclose(pool_readings(readings, None).profile, 0.9)
+    profile = pool_readings(readings, None).profile
+    np.testing.assert_allclose(profile[RESPONSES.stop :], 0.9)
+    assert min(profile[RESPONSES]) >= 1
 
 
 def test_a_model_is_read_as_it_was_written(tmp_path):
