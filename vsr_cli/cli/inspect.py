@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
 import click
@@ -41,7 +42,7 @@ def _format_input(report: Mapping[str, Any]) -> Iterator[str]:
     if colour["transfer"] in _HDR:
         tags.append(_HDR[colour["transfer"]])
 
-    yield source["path"]
+    yield f"{source['path']}, title {report['title']}" if report["title"] else source["path"]
     yield f"  picture   {', '.join(picture)}"
     yield f"  colour    {', '.join(tags)}"
     if report["crop"]:
@@ -56,19 +57,22 @@ def _format_input(report: Mapping[str, Any]) -> Iterator[str]:
         yield f"  also      {source['chapters']} chapter(s)"
 
 
-def _format_titles(report: Mapping[str, Any]) -> Iterator[str]:
-    """Yield the table of a disc's titles, and a blank line."""
-    for title in report["titles"]:
-        mark = "*" if title["title"] == report["title"] else " "
+def _format_titles(source: str) -> Iterator[str]:
+    """Yield the table of a disc's titles, and a blank line. Any other input has none."""
+    from vsr_cli.media.disc.titles import list_titles
+    from vsr_cli.media.disc.volume import is_disc
+
+    if not source or not is_disc(Path(source)):
+        return
+    for title in (entry.describe() for entry in list_titles(Path(source), source)):
         if title["seconds"] is None:
-            yield f"{mark} title {title['title']:2}  cannot be read"
+            yield f"title {title['title']:2}  cannot be read"
             continue
         tracks = ", ".join(f"{track['codec']} {track['language'] or ''}".strip() for track in title["tracks"])
         length = timedelta(seconds=round(title["seconds"]))
         facts = f"{length}  {title['aspect']:4}  {title['chapters']:3} chapter(s)  {tracks}"
-        yield f"{mark} title {title['title']:2}  {facts}".rstrip()
-    if report["titles"]:
-        yield ""
+        yield f"title {title['title']:2}  {facts}".rstrip()
+    yield ""
 
 
 def _format_faults(report: Mapping[str, Any]) -> Iterator[str]:
@@ -136,9 +140,13 @@ def inspect(source: str, as_json: bool, quiet: bool, verbose: bool, **keywords: 
     with Console(quiet, verbose) as console:
         from vsr_cli.jobs.inspection import inspect_file
 
-        report = inspect_file(console.open_job(), source, Options.parse(keywords))
+        asked = Options.parse(keywords)
+        if not as_json:  # at once, as reading a title through takes minutes
+            for line in _format_titles(source):
+                click.echo(line)
+        report = inspect_file(console.open_job(), source, asked)
     if as_json:
         click.echo(json.dumps(report, indent=2, allow_nan=False))
     else:
-        contents = [*_format_titles(report), *_format_input(report), *_format_faults(report)]
+        contents = [*_format_input(report), *_format_faults(report)]
         click.echo("\n".join([*contents, "", *_format_scenes(report), "", *_format_plan(report["plan"])]))

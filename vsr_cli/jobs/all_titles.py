@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from vsr_cli.errors import OptionError
-from vsr_cli.media.disc.titles import count_titles
+from vsr_cli.media.disc.titles import list_titles
 from vsr_cli.media.disc.volume import is_disc, locate_home
 from vsr_cli.media.read.inputs import PIPE
 from vsr_cli.media.write.output import name_disc_output
@@ -31,7 +31,7 @@ def plan_each_title(
         raise OptionError(f"--title is for a DVD's folder or image, and {name} is neither")
     if output == PIPE or scoring.reference or scoring.reference_flow:
         raise OptionError("--title all cannot go with a pipe or a reference: choose one title by its number")
-    for number in range(1, count_titles(Path(name), name) + 1):
+    for number in range(1, len(list_titles(Path(name), name)) + 1):
         numbered = replace(
             scoring,
             reports=tuple(Path(add_title(str(path), number)) for path in scoring.reports),

@@ -12,7 +12,7 @@ from vsr_cli.jobs.all_titles import add_title
 from vsr_cli.jobs.batch_tree import choose_output_names, find_files, ignores_case, is_photo, is_video, name_discs
 from vsr_cli.jobs.job import Job
 from vsr_cli.jobs.upscale_file import run_upscale
-from vsr_cli.media.disc.titles import count_titles
+from vsr_cli.media.disc.titles import list_titles
 from vsr_cli.media.disc.volume import find_disc_folder, is_disc
 from vsr_cli.media.ffmpeg import writing
 from vsr_cli.media.write.staging import Staging
@@ -90,7 +90,7 @@ class _Batch:
         if asked != "all":
             return [(output, asked)]
         with suppress(VsrError):  # the job will say what is wrong with it
-            numbers = range(1, count_titles(video, str(video)) + 1)
+            numbers = range(1, len(list_titles(video, str(video))) + 1)
             return [(Path(add_title(str(output), number)), number) for number in numbers]
         return [(output, None)]
 

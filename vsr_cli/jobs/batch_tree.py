@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
-from vsr_cli.media.disc.volume import is_blu_ray, is_disc, is_image, locate_home
+from vsr_cli.media.disc.volume import find_disc_folder, is_blu_ray, is_image, locate_home
 from vsr_cli.media.folders import is_litter
 from vsr_cli.media.read.inputs import holds_video
 from vsr_cli.media.stills import READABLE_SUFFIXES, WRITABLE
@@ -28,20 +28,36 @@ def _should_enter(folder: Path, roots: set[Path]) -> bool:
     return real not in roots
 
 
+def _is_video_ts(folder: Path) -> bool:
+    """Say whether a folder itself holds a DVD's files."""
+    return find_disc_folder(folder) == folder
+
+
+def _is_whole_disc(folder: Path) -> bool:
+    """Say whether a folder is a disc and nothing more. In one that holds other videos too, its VIDEO_TS is the disc."""
+    if is_blu_ray(folder) or _is_video_ts(folder):
+        return True
+    disc = find_disc_folder(folder)
+    if disc is None:
+        return False
+    others = (path for path in folder.iterdir() if path != disc and not is_litter(path))
+    return not any(any(path.iterdir()) if path.is_dir() else is_video(path) for path in others)
+
+
 def find_files(source: Path, target: Path, recursive: bool, on_error: Callable[[OSError], None]) -> Iterator[Path]:
     """Yield the files in a folder, by their relative names.
 
     A disc's folder counts as one file. Hidden folders and the target are passed over, and no link is followed in a
     circle.
     """
-    if is_disc(source):
+    if _is_video_ts(source):
         yield Path()
         return
     roots = {source.resolve(), target.resolve()}
     for folder, subfolders, files in os.walk(source, onerror=on_error, followlinks=True):
         here = Path(folder)
         wanted = [name for name in sorted(subfolders) if _should_enter(here / name, roots)]
-        discs = [name for name in wanted if is_disc(here / name) or is_blu_ray(here / name)]
+        discs = [name for name in wanted if _is_whole_disc(here / name)]
         subfolders[:] = [name for name in wanted if recursive and name not in discs]
         roots |= {(here / name).resolve() for name in subfolders if (here / name).is_symlink()}
         for name in sorted(files + discs):

@@ -58,7 +58,7 @@ def run_upscale(job: Job, name: StrPath, output_name: StrPath | None, options: O
         info = source.info
         destination = choose_destination(info, output_name, options, upscaler)
         _warn_of_input(job, info, options)
-        note_title(info, options.reading, job.note)
+        note_title(info, options.reading, job)
         fingerprint = Fingerprint.compute(info.path, info.members) if info.path else None
         results = Results(job, info, fingerprint, destination, options.scoring)
 

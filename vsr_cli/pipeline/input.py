@@ -18,7 +18,7 @@ from vsr_cli.options.groups import ReadOptions
 from vsr_cli.options.values import StrPath
 from vsr_cli.picture.format import UNSPECIFIED, Format
 from vsr_cli.picture.frame import Clip, Frame, Scan, Span
-from vsr_cli.progress import ignore
+from vsr_cli.progress import Messages, ignore
 from vsr_cli.scan.bars import find_area_within_bars
 from vsr_cli.scan.decide import decide_scan
 from vsr_cli.scan.descan import ScanPlan, descan
@@ -197,12 +197,18 @@ def open_as_asked(name: StrPath, reading: ReadOptions, scratch: Callable[[], Pat
     return source
 
 
-def note_title(info: SourceInfo, reading: ReadOptions, note: Warn) -> None:
+def note_title(info: SourceInfo, reading: ReadOptions, messages: Messages) -> None:
     """Say which title of a disc was chosen, if the user left that open and there are several."""
     title = info.title
-    if title and reading.title is None and len(title.entries) > 1:
-        length = timedelta(seconds=round(title.playback.seconds))
-        note(f"title {title.number} of {len(title.entries)} is the longest ({length}): --title N or all chooses others")
+    if not title or reading.title is not None or len(title.entries) == 1:
+        return
+    length = timedelta(seconds=round(title.playback.seconds))
+    choice = f"title {title.number} of {len(title.entries)} is the longest ({length})"
+    messages.note(f"{choice}: --title N or all chooses others")
+    unread = [entry for entry in title.entries if entry.index is None]
+    if unread:
+        numbers = ", ".join(str(entry.number) for entry in unread)
+        messages.warn(f"title(s) {numbers} of {info.name} cannot be read, and may be longer: {unread[0].fault}")
 
 
 def open_input(name: StrPath, reading: ReadOptions | None = None) -> Input:

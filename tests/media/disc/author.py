@@ -1,6 +1,7 @@
 """Make the discs in `tests/discs`. Each frame's level, and a click in each cell, say where they belong."""
 
 import os
+import re
 import subprocess
 import tempfile
 import zipfile
@@ -63,15 +64,54 @@ def author_episodes(folder):
 
 
 def author_film(folder):
-    """48 frames of film with 2:3 pulldown, and linear PCM."""
+    """48 frames of film with 2:3 pulldown, and 24-bit linear PCM."""
     moving = "scale=352:240,geq='lum(X,Y)+60*gt(mod(X+6*N,48),24)':128:128,telecine"
-    film = encode(folder / "film.mpg", 0, 48, f"{NTSC} -flags +ilme+ildct", "-c:a pcm_dvd", "24000/1001", moving)
+    film = encode(
+        folder / "film.mpg", 0, 48, f"{NTSC} -flags +ilme+ildct", "-c:a pcm_dvd -sample_fmt s32", "24000/1001", moving
+    )
     return author(folder, "NTSC", f'<audio lang="en"/><pgc><vob file="{film.name}" chapters="0,1"/></pgc>')
+
+
+def author_soft_film(folder):
+    """Two files of 24 film frames, whose flags ask the player for the pulldown."""
+    vobs = ""
+    for first in (0, 24):
+        plain = encode(folder / "plain.mpg", first, 24, f"{NTSC} -bf 0", rate="24000/1001")
+        ffmpeg("-i", plain, "-c copy -f mpeg2video", folder / "plain.m2v")
+        (folder / "soft.m2v").write_bytes(flag_pulldown((folder / "plain.m2v").read_bytes()))
+        timing = "-bsf:v setts=ts=floor(2.5*N)*1501.5/90000/TB:duration=1501.5*(2+mod(N\\,2))/90000/TB"
+        ffmpeg(
+            "-fflags +genpts -i",
+            folder / "soft.m2v",
+            "-i",
+            plain,
+            "-map 0:v -map 1:a -c copy -f dvd",
+            timing,
+            folder / f"{first}.mpg",
+        )
+        vobs += f'<vob file="{first}.mpg" chapters="0"/>'
+    return author(folder, "NTSC", f"<pgc>{vobs}</pgc>")
+
+
+def flag_pulldown(stream):
+    """Return an MPEG-2 stream of whole frames with the rate and the flags of 2:3 pulldown."""
+    data = bytearray(stream)
+    for match in re.finditer(b"\0\0\1\xb3", stream):
+        data[match.start() + 7] = data[match.start() + 7] & 0xF0 | 4  # 30000/1001
+    pictures = 0
+    for match in re.finditer(b"\0\0\1\xb5", stream):
+        kind = data[match.end()] >> 4
+        if kind == 1:
+            data[match.end() + 1] &= ~0x08  # the sequence is not progressive
+        elif kind == 8:
+            data[match.end() + 3] = data[match.end() + 3] & 0x7D | (0x80, 0x82, 0x00, 0x02)[pictures % 4]
+            pictures += 1
+    return data
 
 
 def main():
     DISCS.mkdir(exist_ok=True)
-    for name, make in (("episodes", author_episodes), ("film", author_film)):
+    for name, make in (("episodes", author_episodes), ("film", author_film), ("soft_film", author_soft_film)):
         with (
             tempfile.TemporaryDirectory() as scratch,
             zipfile.ZipFile(DISCS / f"{name}.zip", "w", zipfile.ZIP_LZMA) as archive,

@@ -137,14 +137,25 @@ def test_ntsc_film_gets_its_own_frames_back_with_its_sound(tmp_path):
     report = vsr_cli.upscale_file(unpack("film", tmp_path), output, method="lanczos", scale=1)
     assert [stretch["scan"] for stretch in report["scan"]] == ["telecine"]
     assert len(frames_of(output)) == 48
+    with open_media(output) as container:
+        assert container.streams.audio[0].format.bits > 16
     assert read_chapters(output) == pytest.approx([0, 1.001], abs=0.02)
     assert find_clicks(output)[0] == pytest.approx(0.08, abs=0.015)
+
+
+def test_film_with_soft_pulldown_keeps_its_pace_across_cells(tmp_path):
+    output = tmp_path / "out.mkv"
+    vsr_cli.upscale_file(unpack("soft_film", tmp_path), output, method="lanczos", scale=1)
+    assert read_numbers(output) == list(range(48))
+    np.testing.assert_allclose(np.diff(times_of(output)).astype(float), 1.001 / 24, atol=0.02)
+    assert read_chapters(output) == pytest.approx([0, 1.001], abs=0.04)
+    assert find_clicks(output) == pytest.approx([0.08, 1.081], abs=0.04)
 
 
 def test_inspect_lists_the_titles(disc):
     titles = json.loads(run("inspect", disc, "--json").stdout)["titles"]
     assert [(title["seconds"], title["chapters"]) for title in titles] == [(0.4, 1), (1.8, 3), (0.8, 1)]
-    assert "* title  2  0:00:02  4:3     3 chapter(s)  ac3 dut, dvd_subtitle jpn" in run("inspect", disc).stdout
+    assert "title  2  0:00:02  4:3     3 chapter(s)  ac3 dut, dvd_subtitle jpn" in run("inspect", disc).stdout
 
 
 def test_all_titles_get_a_file_each_and_the_same_command_carries_on(disc):
@@ -237,6 +248,22 @@ def test_what_cannot_be_read_is_refused_with_its_cause(disc, fault, cause):
         source = disc.with_name("data.iso")
         source.write_bytes(bytes(40 * SECTOR))
     assert cause in enlarge(source, status=1)[1]
+
+
+def test_a_dummy_title_does_not_keep_the_others_from_playing(disc):
+    for path in disc.rglob("VTS_01_0.*"):
+        data = bytearray(path.read_bytes())
+        table = SECTOR * struct.unpack_from(">I", data, 0xCC)[0]
+        struct.pack_into(">H", data, table + struct.unpack_from(">I", data, table + 12)[0] + 2, 0)
+        path.write_bytes(data)
+    output, said = enlarge(disc)
+    assert read_numbers(output) == SECOND_TITLE and "title(s) 1 of" in said
+
+
+def test_a_batch_takes_the_videos_beside_a_video_ts_too(disc):
+    disc.with_suffix(".iso").rename(disc / "other.iso")
+    run("batch", disc, disc.parent / "out", *PLAIN, "--end", 0.1)
+    assert sorted(path.name for path in (disc.parent / "out").iterdir()) == ["disc.mkv", "other.mkv"]
 
 
 def test_a_title_that_does_not_exist_is_refused(disc, clip):

@@ -143,7 +143,7 @@ def compare_file(
     with job, using_cores(cores):
         source = open_input(name, options.reading)
         info = source.info
-        note_title(info, options.reading, job.note)
+        note_title(info, options.reading, job)
         truth = _open_truth(job, options.scoring.reference, source) if options.scoring.reference else None
         if truth:
             sizing = _choose_size_by_reference(source, options.size, truth)

@@ -100,15 +100,13 @@ def _list_entries(files: Files, name: str) -> list[Entry]:
 
 
 def _choose_entry(entries: list[Entry], wanted: int | None, name: str) -> tuple[Entry, TitleIndex]:
-    """Return the title with a number, or else the longest. That is unknown if any title cannot be read."""
+    """Return the title with a number, or else the longest of those that can be read."""
     if wanted is not None and wanted > len(entries):
         raise OptionError(f"{name} has no title {wanted}: give 1 to {len(entries)}, which 'vsr inspect' lists")
-    candidates = []
-    for entry in entries if wanted is None else [entries[wanted - 1]]:
-        if entry.index is None:
-            advice = "copy the disc again, or choose another with --title"
-            raise VsrError(f"title {entry.number} of {name} cannot be read: {entry.fault}: {advice}")
-        candidates.append((entry, entry.index))
+    asked = entries if wanted is None else [entries[wanted - 1]]
+    candidates = [(entry, entry.index) for entry in asked if entry.index]
+    if not candidates:
+        raise VsrError(f"title {asked[0].number} of {name} cannot be read: {asked[0].fault}. Copy the disc again")
     return max(candidates, key=lambda candidate: candidate[1].seconds)
 
 
@@ -158,10 +156,10 @@ def _make_read_error(name: str, error: OSError) -> VsrError:
     return VsrError(f"{name} cannot be read ({describe_cause(error)}): {advice}")
 
 
-def count_titles(path: Path, name: str) -> int:
-    """Return the number of titles on a disc."""
+def list_titles(path: Path, name: str) -> list[Entry]:
+    """List the titles on a disc."""
     try:
-        return len(_list_entries(list_disc_files(path, name), name))
+        return _list_entries(list_disc_files(path, name), name)
     except OSError as error:
         raise _make_read_error(name, error) from error
 

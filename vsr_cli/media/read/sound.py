@@ -145,7 +145,7 @@ def survey_sound(
 
 
 def decode_steady_sound(
-    container: InputContainer, index: int, shifts: Shifts, survey: SoundSurvey
+    container: InputContainer, index: int, shifts: Shifts, survey: SoundSurvey, sample_format: str
 ) -> Iterator[av.AudioFrame]:
     """Decode a sound track, and yield it resampled to its highest rate and its richest layout.
 
@@ -160,7 +160,7 @@ def decode_steady_sound(
         for frame in decoder.decode(packet):
             frame_format = (frame.sample_rate, frame.layout.name, frame.format.name)
             if frame_format != resampler_input:
-                resampler = av.AudioResampler("s16", survey.layouts[-1], rate)
+                resampler = av.AudioResampler(sample_format, survey.layouts[-1], rate)
                 resampler_input = frame_format
             frame.pts = None
             for resampled in resampler.resample(frame):

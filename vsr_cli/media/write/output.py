@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
@@ -91,7 +92,13 @@ def name_disc_output(home: Path, title: int | None, label: str) -> str:
     """
     stem = home.stem if home.is_file() else home.name or "disc"
     name = f"{stem}_{label}.mkv" if title is None else f"{stem}_{label}_title{title:02d}.mkv"
-    return str(home.parent / name) if os.access(home.parent, os.W_OK) else name
+    # Windows calls every folder writable, so only a trial tells.
+    with suppress(OSError):
+        trial = home.parent / f".vsr-{os.getpid()}"
+        trial.touch(exist_ok=False)
+        trial.unlink()
+        return str(home.parent / name)
+    return name
 
 
 def name_default_output(source: SourceInfo, label: str) -> str:

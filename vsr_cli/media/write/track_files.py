@@ -23,8 +23,13 @@ def decode_sound_to_file(contents: Contents, track: Track, until: Fraction | Non
     """Decode an audio track to a PCM file of one sample rate and channel layout. Return the track with that file."""
     path = scratch / f"sound-{track.index}"
     with contents.open() as source, av.open(make_file_url(path), "w", format="nut") as file:
-        stream = file.add_stream("pcm_s16le", track.sound.rates[-1], layout=track.sound.layouts[-1])
-        for frame in decode_steady_sound(source, track.index, track.shifts, track.sound):
+        stored = source.streams[track.index]
+        assert isinstance(stored, av.AudioStream)
+        is_deep = track.codec.startswith("pcm_") and stored.format.bits > 16
+        stream = file.add_stream(
+            "pcm_s24le" if is_deep else "pcm_s16le", track.sound.rates[-1], layout=track.sound.layouts[-1]
+        )
+        for frame in decode_steady_sound(source, track.index, track.shifts, track.sound, "s32" if is_deep else "s16"):
             if until is not None and (frame.time or 0) > until:
                 break
             file.mux(stream.encode(frame))
