@@ -1,11 +1,13 @@
 """What the restoring network cannot do, whatever its weights, and how its model is stored."""
 
+import cv2
 import numpy as np
 import pytest
 
 from vsr_cli.arrays import as_float
 from vsr_cli.errors import VsrError
 from vsr_cli.methods.restoring import network
+from vsr_cli.methods.restoring.colour_shift import measure_colour_shift, undo_colour_shift
 from vsr_cli.methods.restoring.diagnosis import pool_readings
 from vsr_cli.methods.restoring.features import flip_window
 from vsr_cli.methods.restoring.model import PARTS, Weights, choose_model, load_model, save_model
@@ -69,6 +71,17 @@ def test_a_faint_grid_goes_and_an_edge_stays(rng):
 def test_no_hue_appears_that_was_not_near(rng, wild):
     window = [Picture(picture.luma, np.maximum(picture.chroma, 128)) for picture in draw_window(rng)]
     assert wild.restore(window).chroma.min() >= 128
+
+
+@pytest.mark.parametrize("shift", [(0, 0), (1.5, 0), (-1, 1)])
+def test_a_shift_of_the_colour_is_measured_and_undone(rng, shift):
+    luma = as_float(128 + 300 * smooth(as_float(rng.normal(size=(128, 192))), 3))
+    sited = as_float(cv2.resize(luma[:, ::2], (96, 64), interpolation=cv2.INTER_AREA)) - 128
+    chroma = as_float([128 + 0.3 * sited, 128 - 0.2 * sited])
+    late = undo_colour_shift(Picture(luma, chroma), (-shift[0], -shift[1]))
+    measured = measure_colour_shift([late])
+    assert measured == pytest.approx(shift, abs=0.1)
+    assert np.abs(undo_colour_shift(late, measured).chroma - chroma)[:, 4:-4, 4:-4].mean() < 0.5
 
 
 def test_a_field_of_odd_rows_is_restored_as_one_of_even_rows_upside_down(rng):

@@ -7,7 +7,7 @@ from itertools import tee
 
 from vsr_cli.methods.restoring.diagnosis import Diagnosis
 from vsr_cli.methods.restoring.wear import KINDS, Kind, Wear
-from vsr_cli.options.groups import MethodOptions
+from vsr_cli.options.groups import MethodOptions, RestoreOptions
 from vsr_cli.options.options import Options
 from vsr_cli.picture.format import HDR_TRANSFERS, Format
 from vsr_cli.picture.frame import Clip, Frame
@@ -29,7 +29,7 @@ class Sampler:
 
     format: Format
     codec: str | None
-    model: str | None
+    asked: RestoreOptions
     sample: Callable[[], list[Sequence[Frame]]]
 
     @cached_property
@@ -48,7 +48,11 @@ class Sampler:
         """What the picture shows, or None if it is blank."""
         from vsr_cli.upscaling.restoring.tiles import diagnose
 
-        return diagnose(self._tiles, self.codec, self.model) if self._tiles else None
+        return (
+            diagnose(self._tiles, self.codec, self.asked.restore_model, self.asked.restore == "tape")
+            if self._tiles
+            else None
+        )
 
 
 def make_sampler(source: Input, options: Options) -> Sampler:
@@ -59,7 +63,7 @@ def make_sampler(source: Input, options: Options) -> Sampler:
 
         return sample_input(source)
 
-    return Sampler(source.info.format, source.info.codec, options.restoring.restore_model, sample)
+    return Sampler(source.info.format, source.info.codec, options.restoring, sample)
 
 
 def decide_for_clip(clip: Clip, options: Options) -> tuple[Clip, Restoring]:
@@ -74,7 +78,7 @@ def decide_for_clip(clip: Clip, options: Options) -> tuple[Clip, Restoring]:
         return sample_opening(replace(clip, frames=taken))
 
     restoring = decide_restoring(
-        Sampler(clip.format, None, options.restoring.restore_model, sample), options, Messages(None, None, None)
+        Sampler(clip.format, None, options.restoring, sample), options, Messages(None, None, None)
     )
     return clip, restoring
 
@@ -106,8 +110,11 @@ def _plan_restoring(kind: Kind, diagnosis: Diagnosis | None, options: Options) -
     """Return the plan for restoring a video as one kind."""
     is_asked_for = options.restoring.restore != "auto"
     look, crispness = _choose_look(options, kind, 1 if is_asked_for or not diagnosis else diagnosis.worn_chance)
+    wear = Wear(kind, diagnosis.profile) if diagnosis else Wear(kind)
+    if diagnosis and kind == "tape":
+        wear = wear.with_colour_shift(*diagnosis.colour_shift)
     return Restoring(
-        wear=Wear(kind, diagnosis.profile) if diagnosis else Wear(kind),
+        wear=wear,
         worn_chance=diagnosis.worn_chance if diagnosis else None,
         look=look,
         crispness=crispness,

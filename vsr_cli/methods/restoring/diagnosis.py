@@ -30,6 +30,7 @@ class Diagnosis:
     worn_chance: float
     kind: Kind
     profile: tuple[float, ...]
+    colour_shift: tuple[float, float] = (0.0, 0.0)
 
 
 def _compute_chances(log_odds: Array) -> Array:

@@ -19,6 +19,8 @@ PROFILE_LENGTH = 13
 """The figures of a profile: the luma's response along rows and down columns, the colour's, its delay, and the noise."""
 RESPONSES = slice(0, 8)
 """The luma's responses among those. They are higher in a sharper picture."""
+_COLOUR_DELAY = 11
+_DELAY_UNIT = 3  # luma pixels; half a shift in colour samples is the whole of it in those
 CONDITIONS = len(KINDS) + 1 + PROFILE_LENGTH
 
 CHANCES = slice(0, len(CLASSES))
@@ -34,6 +36,14 @@ class Wear:
 
     kind: Kind
     profile: tuple[float, ...] = (0.0,) * PROFILE_LENGTH
+    colour_shift: tuple[float, float] = (0.0, 0.0)  # that is undone before the network runs: across and down
+
+    def with_colour_shift(self, across: float, down: float) -> "Wear":
+        """Return the wear with a measured shift of the colour. The network undoes half of that across by itself."""
+        profile = list(self.profile)
+        if across:
+            profile[_COLOUR_DELAY] = round(across / _DELAY_UNIT, 3)
+        return Wear(self.kind, tuple(profile), (across / 2, down))
 
     def encode(self, is_field: bool) -> Array:
         """Return the `CONDITIONS` numbers by which the restoring network is tuned to a frame of this video."""

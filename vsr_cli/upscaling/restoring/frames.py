@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
+from vsr_cli.methods.restoring.colour_shift import undo_colour_shift
 from vsr_cli.methods.restoring.model import Weights, choose_model
 from vsr_cli.methods.restoring.network import RestoringNetwork
 from vsr_cli.methods.restoring.wear import REACH, Wear
@@ -24,5 +25,6 @@ def restore_frame(window: Sequence[Frame | None], restoring: Restoring) -> list[
     assert frame is not None and restoring.wear
     weights = choose_model(restoring.model)["small" if restoring.is_small else "large"]
     network = _tune_network(weights, restoring.wear, restoring.crispness)
-    pictures = [convert_to_picture(neighbour) if neighbour else None for neighbour in window]
+    shift = restoring.wear.colour_shift
+    pictures = [undo_colour_shift(convert_to_picture(neighbour), shift) if neighbour else None for neighbour in window]
     return convert_to_planes(network.restore(pictures), frame)

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from vsr_cli.arrays import Array, as_float
+from vsr_cli.methods.restoring.colour_shift import measure_colour_shift
 from vsr_cli.methods.restoring.diagnosis import Diagnosis, pool_readings
 from vsr_cli.methods.restoring.gauge import TILE, TileReader
 from vsr_cli.methods.restoring.model import choose_model
@@ -64,12 +65,19 @@ def cut_tiles(run: Run) -> list[Run]:
     return tiles
 
 
-def diagnose(tiles: Sequence[Run], codec: str | None, model: str | None) -> Diagnosis:
-    """Read each tile with the user's model or of the package's, and pool the readings."""
+def diagnose(tiles: Sequence[Run], codec: str | None, model: str | None, is_tape: bool = False) -> Diagnosis:
+    """Read each tile with the user's model or of the package's, and pool the readings.
+
+    If it looks like tape, or `is_tape` by the user's word, the shift of its colour is measured too.
+    """
     reader = TileReader(choose_model(model))
 
     def read(tile: Run) -> Array:
         places = range(len(tile) // 2 - REACH, len(tile) // 2 + REACH + 1)
         return reader.read([convert_to_picture(tile[t]) if 0 <= t < len(tile) else None for t in places])
 
-    return pool_readings(np.stack(parallel_map(read, tiles)), codec)
+    diagnosis = pool_readings(np.stack(parallel_map(read, tiles)), codec)
+    if not is_tape and diagnosis.kind != "tape":
+        return diagnosis
+    middles = [convert_to_picture(tile[len(tile) // 2]) for tile in tiles]
+    return replace(diagnosis, colour_shift=measure_colour_shift(middles))
