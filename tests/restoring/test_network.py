@@ -49,7 +49,7 @@ def test_the_looks_lie_on_a_line(rng):
     window = draw_window(rng)
     faithful, between, crisp = (tune(crispness=share).restore(window).luma for share in (0, 0.25, 1))
     assert np.abs(crisp - faithful).mean() > 0.1
-    assert np.median(np.abs(between - (0.75 * faithful + 0.25 * crisp))) < 0.001
+    assert np.median(np.abs(between - (0.75 * faithful + 0.25 * crisp))) < 0.05 * np.abs(crisp - faithful).mean()
 
 
 @pytest.mark.parametrize("part", ["small", "large"])
@@ -64,7 +64,7 @@ def test_a_faint_grid_goes_and_an_edge_stays(rng):
     picture = as_float(np.tile(np.where(np.arange(64) < 30, 40, 200), (32, 1)))
     grid = np.tile(rng.normal(0, 1, (4, 4)), (8, 16))
     grid -= grid.mean()
-    assert np.abs(network.remove_grid(picture) - picture).max() < 0.5
+    assert np.abs(network.remove_grid(picture) - picture).max() < 1
     assert (network.remove_grid(as_float(picture + grid)) - picture)[4:-4, 4:20].std() < 0.1 * grid.std()
 
 

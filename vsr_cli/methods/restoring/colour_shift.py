@@ -31,7 +31,7 @@ def _sample_at(plane: Array, across: float, down: float) -> Array:
 
 
 def _score_match(luma: Array, colour: Sequence[Array], across: float, down: float) -> float:
-    """Measure how much of the colour's detail the luma's explains nearby, with either sign, once the colour is moved."""
+    """Measure how much of the moved colour's detail the luma's explains nearby, with either sign."""
     luma_energy = smooth(luma * luma, _LOCAL_SIGMA) + _FLAT_ENERGY
     moved = [_sample_at(plane, across + _SITING, down) for plane in colour]
     colour_energy = smooth(as_float(sum(plane * plane for plane in moved)), _LOCAL_SIGMA) + _FLAT_ENERGY
