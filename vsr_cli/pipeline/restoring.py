@@ -46,13 +46,9 @@ class Sampler:
     @cached_property
     def diagnosis(self) -> Diagnosis | None:
         """What the picture shows, or None if it is blank."""
-        from vsr_cli.upscaling.restoring.tiles import diagnose
+        from vsr_cli.pipeline.reading_wear import read_wear
 
-        return (
-            diagnose(self._tiles, self.codec, self.asked.restore_model, self.asked.restore == "tape")
-            if self._tiles
-            else None
-        )
+        return read_wear(self._tiles, self.codec, self.asked) if self._tiles else None
 
 
 def make_sampler(source: Input, options: Options) -> Sampler:

@@ -20,6 +20,7 @@ _SURROUNDINGS = 4  # pixels
 _STANDING_OUT = 0.25  # the share of its contrast in time that a spot must also have in space
 _LARGEST_SHARE = 0.01  # of the frame
 
+_ORDINARY_AREA = 200  # pixels, which are not too many in a frame of any size
 _DROPOUT_WIDTH = 6  # pixels
 _DROPOUT_SHAPE = 3  # times as wide as high
 _DROPOUT_HEIGHT = 7
@@ -125,7 +126,7 @@ def find_spots(luma: Array, first: Array, second: Array, is_one_sided: bool) -> 
     table["is_dirt_like"] = stands_out & (np.abs(contrast) > clutter_factor * clutter)
     corner = stats[:, :2]
     table["is_at_border"] = ((corner == 0) | (corner + stats[:, 2:4] == luma.shape[::-1])).any(axis=1)
-    table["is_dirt_like"] &= areas <= _LARGEST_SHARE * luma.size
+    table["is_dirt_like"] &= areas <= max(_LARGEST_SHARE * luma.size, _ORDINARY_AREA)
     width = stats[:, cv2.CC_STAT_WIDTH]
     height = stats[:, cv2.CC_STAT_HEIGHT]
     table["is_dropout"] = (width >= np.maximum(_DROPOUT_WIDTH, _DROPOUT_SHAPE * height)) & (height <= _DROPOUT_HEIGHT)
