@@ -73,8 +73,8 @@ def remove_grid(luma: Array) -> Array:
     fine = luma - as_float(cv2.sepFilter2D(luma, -1, _BLOCK_MEAN, _BLOCK_MEAN))
     rows, columns = luma.shape
     energy = cv2.resize(fine * fine, (columns // 4, rows // 4), interpolation=cv2.INTER_AREA)
-    weights = cv2.resize(1 / (1 + np.square(as_float(energy) / _GRID_LEVELS**2)), (columns, rows))
-    fine *= as_float(weights)
+    weights = 1 / (1 + np.square(as_float(energy) / _GRID_LEVELS**2))
+    fine *= as_float(cv2.resize(weights, (columns, rows), interpolation=cv2.INTER_NEAREST))
     return luma - as_float(cv2.sepFilter2D(fine, -1, _ACROSS_BLOCKS, _ACROSS_BLOCKS))
 
 
