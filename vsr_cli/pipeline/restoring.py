@@ -17,7 +17,7 @@ from vsr_cli.upscaling.restoring.plan import Restoring
 
 _WORN_CHANCE = 0.5  # from here on, `auto` restores
 _SURE_CHANCE = 0.8  # from here on, the natural look has its whole crispness
-_NATURAL_CRISPNESS: dict[Kind, float] = {"tape": 0.5, "web": 0.6, "film": 0.5, "cartoon": 0.8}
+_NATURAL_CRISPNESS: dict[Kind, float] = {"tape": 0.6, "web": 0.7, "film": 0.75, "cartoon": 0.85}
 _SMALLEST_SIDE = 64  # `auto` cannot tell wear in a smaller picture
 _FEWEST_FRAMES = 4  # nor without neighbours
 _FINDINGS: dict[Kind, str] = {"tape": "tape", "web": "old web video", "film": "old film", "cartoon": "a worn cartoon"}
