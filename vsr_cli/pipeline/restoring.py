@@ -7,7 +7,7 @@ from itertools import tee
 
 from vsr_cli.methods.restoring.diagnosis import Diagnosis
 from vsr_cli.methods.restoring.wear import KINDS, Kind, Wear
-from vsr_cli.options.groups import MethodOptions
+from vsr_cli.options.groups import MethodOptions, RestoreOptions
 from vsr_cli.options.options import Options
 from vsr_cli.picture.format import HDR_TRANSFERS, Format
 from vsr_cli.picture.frame import Clip, Frame
@@ -17,7 +17,7 @@ from vsr_cli.upscaling.restoring.plan import Restoring
 
 _WORN_CHANCE = 0.5  # from here on, `auto` restores
 _SURE_CHANCE = 0.8  # from here on, the natural look has its whole crispness
-_NATURAL_CRISPNESS: dict[Kind, float] = {"tape": 0.5, "web": 0.6, "film": 0.5, "cartoon": 0.8}
+_NATURAL_CRISPNESS: dict[Kind, float] = {"tape": 0.6, "web": 0.7, "film": 0.75, "cartoon": 0.85}
 _SMALLEST_SIDE = 64  # `auto` cannot tell wear in a smaller picture
 _FEWEST_FRAMES = 4  # nor without neighbours
 _FINDINGS: dict[Kind, str] = {"tape": "tape", "web": "old web video", "film": "old film", "cartoon": "a worn cartoon"}
@@ -29,7 +29,7 @@ class Sampler:
 
     format: Format
     codec: str | None
-    model: str | None
+    asked: RestoreOptions
     sample: Callable[[], list[Sequence[Frame]]]
 
     @cached_property
@@ -46,9 +46,9 @@ class Sampler:
     @cached_property
     def diagnosis(self) -> Diagnosis | None:
         """What the picture shows, or None if it is blank."""
-        from vsr_cli.upscaling.restoring.tiles import diagnose
+        from vsr_cli.pipeline.reading_wear import read_wear
 
-        return diagnose(self._tiles, self.codec, self.model) if self._tiles else None
+        return read_wear(self._tiles, self.codec, self.asked) if self._tiles else None
 
 
 def make_sampler(source: Input, options: Options) -> Sampler:
@@ -59,7 +59,7 @@ def make_sampler(source: Input, options: Options) -> Sampler:
 
         return sample_input(source)
 
-    return Sampler(source.info.format, source.info.codec, options.restoring.restore_model, sample)
+    return Sampler(source.info.format, source.info.codec, options.restoring, sample)
 
 
 def decide_for_clip(clip: Clip, options: Options) -> tuple[Clip, Restoring]:
@@ -74,7 +74,7 @@ def decide_for_clip(clip: Clip, options: Options) -> tuple[Clip, Restoring]:
         return sample_opening(replace(clip, frames=taken))
 
     restoring = decide_restoring(
-        Sampler(clip.format, None, options.restoring.restore_model, sample), options, Messages(None, None, None)
+        Sampler(clip.format, None, options.restoring, sample), options, Messages(None, None, None)
     )
     return clip, restoring
 
@@ -106,8 +106,11 @@ def _plan_restoring(kind: Kind, diagnosis: Diagnosis | None, options: Options) -
     """Return the plan for restoring a video as one kind."""
     is_asked_for = options.restoring.restore != "auto"
     look, crispness = _choose_look(options, kind, 1 if is_asked_for or not diagnosis else diagnosis.worn_chance)
+    wear = Wear(kind, diagnosis.profile) if diagnosis else Wear(kind)
+    if diagnosis and kind == "tape":
+        wear = wear.with_colour_shift(*diagnosis.colour_shift)
     return Restoring(
-        wear=Wear(kind, diagnosis.profile) if diagnosis else Wear(kind),
+        wear=wear,
         worn_chance=diagnosis.worn_chance if diagnosis else None,
         look=look,
         crispness=crispness,
