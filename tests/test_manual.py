@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import zipfile
 
 import pytest
 from click.testing import CliRunner
@@ -15,6 +16,7 @@ from vsr_cli.options.manual import insert_table
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TEXTS = [page.read_text(encoding="utf-8") for page in PAGES] + [c.help for c in vsr.commands.values()]
 EXAMPLES = sorted({line.strip() for text in TEXTS for line in re.findall(r"^ {4,}(vsr [^#\n]*)", text, re.M)})
+DISCS = ("VIDEO_TS", "wedding/", "series.iso", "shelf/")
 ONLY_PARSED = [line for line in EXAMPLES if re.search("vsr train|--scheduler", line)]  # run by their own tests
 
 
@@ -32,6 +34,15 @@ def files(tmp_path_factory):
     (folder / "tapes").mkdir()
     shutil.copy(make(folder / "dvd.vob", moving("128x144", seconds=0.04), "-vf setsar=1"), folder / "tapes")
     make(folder / "dashcam.mp4", "-loop 1 -r 2 -t 14 -i", folder / "truth/000001.png", "-s 512x384", X264)
+    for name in ("tape.avi", "capture.avi", "reel.mov"):
+        make(folder / name, moving("32x32", seconds=0.08), "-pix_fmt yuv420p -c:v mpeg4")
+    with zipfile.ZipFile(ROOT / "tests/discs/episodes.zip") as archive:
+        archive.extractall(folder / "shelf")
+    shutil.copytree(folder / "shelf/disc", folder / "wedding")
+    shutil.copytree(folder / "shelf/disc/VIDEO_TS", folder / "VIDEO_TS")
+    shutil.copy(folder / "shelf/disc.iso", folder / "series.iso")
+    corners = (f"{red} {green} {blue}" for blue in (0, 1) for green in (0, 1) for red in (0, 1))
+    (folder / "look.cube").write_text("\n".join(["LUT_3D_SIZE 2", *corners, ""]))
     return folder
 
 
@@ -39,6 +50,8 @@ def files(tmp_path_factory):
 def test_an_example_runs(line, files, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "here"))
     words = shlex.split(line)[1:]
+    if words[1:2] and words[1] in DISCS and words[0] != "inspect":  # their frames are large
+        words += ["--end", "0.04", "-p", "fast", *["--methods", "lanczos"] * (words[0] == "compare")]
     run(*words, *["-y"] * (words[0] == "degrade" or "high.mp4" in words))
 
 

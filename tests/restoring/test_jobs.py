@@ -57,6 +57,13 @@ def test_clean_footage_is_left_to_the_other_networks(clips, tmp_path):
     assert inspect(clips / "clean.mp4", "--look", "crisp")["restore"] != "off"
 
 
+def test_clean_black_and_white_is_not_taken_for_film(clips, tmp_path):
+    grey = make(
+        tmp_path / "grey.mp4", "-stream_loop 2 -i", clips / "truth.mkv", "-vf hue=s=0,gblur=0.5,noise=c0s=3:c0f=t", X264
+    )
+    assert inspect(grey)["restore"] == "off"
+
+
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 def test_with_a_reference_the_look_is_faithful_and_scores_best(clips, tmp_path, preset):
     options = {"reference": clips / "truth.mkv", "preset": preset}

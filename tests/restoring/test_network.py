@@ -41,7 +41,7 @@ def test_a_flat_grey_frame_stays_so_whatever_its_neighbours_show(rng, wild):
     window = draw_window(rng)
     window[3] = Picture(np.full((48, 64), 130, np.float32), np.full((2, 24, 32), 128, np.float32))
     restored = wild.restore(window)
-    assert np.abs(restored.luma - 130).max() <= 1.5
+    assert np.abs(restored.luma - 130).max() <= 0.5
     assert (restored.chroma == 128).all()
 
 
@@ -108,7 +108,7 @@ def make_readings(*classes):
 
 
 def test_a_few_clean_tiles_prove_a_video_clean():
-    assert pool_readings(make_readings(*["web"] * 4, *["clean"] * 2), "h264").worn_chance < 0.1
+    assert pool_readings(make_readings(*["web"] * 8, *["clean"] * 4), "h264").worn_chance < 0.1
     assert pool_readings(make_readings(*["web"] * 30, "clean"), "h264").worn_chance > 0.8
 
 
@@ -116,7 +116,7 @@ def test_a_codec_decides_only_where_the_picture_is_in_doubt():
     assert pool_readings(make_readings("web", "web", "tape"), "h264").kind == "web"
     assert pool_readings(make_readings("web", "web", "tape"), "dvvideo").kind == "tape"
     assert pool_readings(make_readings("cartoon"), "flv1").kind == "cartoon"
-    assert pool_readings(make_readings("clean"), "flv1").worn_chance < 0.2
+    assert pool_readings(make_readings(*["clean"] * 10), "flv1").worn_chance < 0.2
 
 
 def test_the_profile_follows_the_surer_tile_and_its_sharpness_the_sharper():

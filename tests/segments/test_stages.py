@@ -50,7 +50,7 @@ def double_rate(clip):
 def add_stage(monkeypatch, stage, place):
     """Insert one line into the source of `process`, before or after the upscaler's."""
     lines = inspect.getsource(pipeline.process).splitlines()
-    (position,) = (number for number, line in enumerate(lines) if "plan.upscaler" in line)
+    (position,) = (number for number, line in enumerate(lines) if "plan.upscaler.enlarge" in line)
     lines.insert(position if place == "before" else position + 1, "    clip = new_stage(clip)")
     compiled = dict(vars(pipeline))
     exec("\n".join(lines), compiled)

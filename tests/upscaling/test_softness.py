@@ -52,26 +52,26 @@ def test_every_method_is_told_the_true_camera_of_a_soft_scene(kind, method):
 
 def test_soft_sharpens_a_soft_camera_and_harms_a_soft_drawing(tmp_path, soft_clip):
     truth = footage(2, SHAPE, blur="gaussian:1.6").truth
-    assert gains(soft_clip, truth, blur="soft").mean() > gains(soft_clip, truth).mean() + 1
+    assert gains(soft_clip, truth, blur="soft").mean() > gains(soft_clip, truth, restore="off").mean() + 1
     drawing = SOFT_SCENES["soft_drawing"](1, SHAPE, 4)
     assert gains(write_grey_video(tmp_path / "in.mkv", filmed(drawing), LOSSLESS), drawing, blur="soft").mean() < -2
 
 
 def test_a_soft_picture_is_named_once_with_its_remedy(soft_clip):
     def said(*options):
-        return run("upscale", soft_clip, "-yp", "fast", *options).stderr
+        return run("upscale", soft_clip, "-yp", "fast", "--restore", "off", *options).stderr
 
     assert said().count("--blur soft") == 1
     assert not any("soft sharpens" in said(*options) for options in (["-q"], ["--blur", "soft"], ["--blur", "box"]))
-    assert "--blur soft" in run("inspect", soft_clip).stdout
+    assert "--blur soft" in run("inspect", soft_clip, "--restore", "off").stdout
     assert "--blur soft" in run("stack", soft_clip, "-o", soft_clip.with_suffix(".png"), "-p", "fast").stderr
 
 
 def test_a_pipe_gets_the_frames_and_the_note_of_a_file(soft_clip):
     piped = ffmpeg("-i", soft_clip, "-f yuv4mpegpipe -").stdout
-    command = [*VSR, "upscale", "-", "-o", soft_clip.with_name("piped.y4m")]
+    command = [*VSR, "upscale", "-", "--restore", "off", "-o", soft_clip.with_name("piped.y4m")]
     assert b"--blur soft" in subprocess.run(command, input=piped, capture_output=True, check=True).stderr
-    run("upscale", soft_clip, "-o", soft_clip.with_name("file.y4m"))
+    run("upscale", soft_clip, "--restore", "off", "-o", soft_clip.with_name("file.y4m"))
     np.testing.assert_array_equal(*(luma_of(soft_clip.with_name(name)) for name in ("piped.y4m", "file.y4m")))
 
 
@@ -111,7 +111,9 @@ def test_noise_is_not_taken_for_aliasing(tmp_path):
 @pytest.mark.parametrize("method", ["fusion", "sequential", "sadmm"])
 def test_a_scale_of_one_cleans_without_sharpening(method):
     clean, noisy = (footage(2, SHAPE, blur="gaussian:1.6", noise=noise).low for noise in (0.0, 4.0))
-    cleaned, sharpened = (vsr_cli.upscale(noisy, 1, method=method, blur=blur) for blur in ("auto", "gaussian:0.8"))
+    cleaned, sharpened = (
+        vsr_cli.upscale(noisy, 1, method=method, blur=blur, restore="off") for blur in ("auto", "gaussian:0.8")
+    )
     assert psnr(cleaned, clean).mean() > psnr(noisy, clean).mean() + 0.5
     assert np.diff(cleaned).std() < 1.02 * np.diff(clean).std() < np.diff(sharpened).std()
 

@@ -56,7 +56,7 @@ class RepairOptions:
             metavar="CHAIN",
             parse=values.parse_filter_chain,
             help="FFmpeg's filters, run before the repairs.",
-            manual="A chain of [FFmpeg's filters](repairs.md#ffmpegs-filters), run before the repairs",
+            manual="A chain of [FFmpeg's filters](repairs.md#filter-chains), run before the repairs",
         )
     )
 

@@ -163,7 +163,7 @@ def _find_flying(spots: AnyArray, around: Mapping[int, AnyArray], width: int) ->
 def _find_rain_slant(tables: list[AnyArray]) -> float | None:
     """Return the slant that most bright streaks in some frames share, as those of rain do, or None."""
     spots = np.concatenate(tables)
-    streaks = spots["slant"][(spots["contrast"] > 0) & ~np.isnan(spots["slant"])]
+    streaks = spots["slant"][spots["is_dirt_like"] & (spots["contrast"] > 0) & ~np.isnan(spots["slant"])]
     upright = streaks[np.abs(streaks) < _RAIN_SLANT]
     if len(upright) == 0:
         return None

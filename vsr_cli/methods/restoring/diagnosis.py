@@ -8,6 +8,9 @@ import numpy as np
 from vsr_cli.arrays import Array
 from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, DOUBTS, KINDS, PROFILE, RESPONSES, Kind
 
+ENOUGH_TILES = 10
+"""With fewer, the scenery may account for what is read, so wear counts for less."""
+
 _CLEAN = CLASSES.index("clean")
 _SHARPEST_SHARE = 1 / 3  # of the tiles
 _RESPONSE_BIAS = 0.1  # by which even those read too soft, on training clips with simulated wear
@@ -56,7 +59,7 @@ def pool_readings(readings: Array, codec: str | None) -> Diagnosis:
     chances = _compute_chances(readings[:, CHANCES])
     cleanest = np.sort(chances[:, _CLEAN])[-math.ceil(_SHARPEST_SHARE * len(chances)) :]
     clean_chance = float(cleanest.mean())
-    worn_odds = _SELECTION_ODDS * (1 - clean_chance)
+    worn_odds = _SELECTION_ODDS * (1 - clean_chance) * min(len(readings) / ENOUGH_TILES, 1)
 
     votes = chances[:, : len(KINDS)].mean(axis=0)
     if codec in _KINDS_BY_CODEC:

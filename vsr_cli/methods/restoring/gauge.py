@@ -5,6 +5,7 @@ near the border between clean and worn.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,10 @@ TILE = (64, 96)
 
 ENERGY_FLOOR = 0.01
 
+_NEUTRAL = 128
+_GREY_RANGE = 2.5  # levels of colour in a tile
+_TINT_GAINS = (-0.15, 0.1)
+
 
 class PoolingNetwork:
     """A network that gives one row of readings from the mean responses of its filters."""
@@ -34,6 +39,18 @@ class PoolingNetwork:
         means = np.log(responses.mean(axis=(1, 2)) + ENERGY_FLOOR)
         strengths = np.log(np.square(responses).mean(axis=(1, 2)) + ENERGY_FLOOR**2) / 2
         return self._weights.run_dense(as_float([*means, *strengths, is_field]))
+
+
+def _tint(picture: Picture) -> Picture:
+    """Give a grey picture colour that follows its luma. The judge has seen no grey footage but worn film."""
+    height = picture.half_luma - _NEUTRAL
+    return replace(picture, chroma=as_float(np.rint([_NEUTRAL + gain * height for gain in _TINT_GAINS])))
+
+
+def _replace_clean_odds(log_odds: Array, other: Array) -> Array:
+    """Return the logarithms of the classes' odds, with the chance of the last, clean one taken from another reading."""
+    clean = other[-1] - np.logaddexp.reduce(other[:-1]) + np.logaddexp.reduce(log_odds[:-1])
+    return as_float([*log_odds[:-1], clean])
 
 
 class TileReader:
@@ -54,4 +71,7 @@ class TileReader:
         judged = self._judge.read(features, is_field)
         readings = (self._gauge.read(features, is_field) + judged) / np.float32(2)
         readings[CHANCES] = judged[CHANCES]
+        if np.ptp(frame.chroma, axis=(1, 2)).max() < _GREY_RANGE:
+            tinted = build_features([_tint(picture) if picture else None for picture in window])
+            readings[CHANCES] = _replace_clean_odds(judged[CHANCES], self._judge.read(tinted, is_field)[CHANCES])
         return readings

@@ -20,7 +20,7 @@ from vsr_cli.operators.filters import find_local_range
 _LUMA_RADIUS = 3  # input pixels
 _CHROMA_RADIUS = 4  # input colour samples
 _OVERSHOOT = 0.5  # of the local range, by which a thin line may gain contrast
-_LUMA_SLACK = 1.5  # levels
+_LUMA_SLACK = 0.5  # levels
 _NEUTRAL = np.float32(128)
 _GRID_LEVELS = 3.0  # stronger detail is picture
 _BLOCK_MEAN = as_float([1, 2, 2, 2, 1]) / 8

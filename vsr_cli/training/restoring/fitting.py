@@ -63,7 +63,7 @@ def fit(
 
     def differentiate(step: int, share: int) -> tuple[torch.Tensor, ...]:
         """Return the gradients for one share of a step's batch."""
-        return torch.autograd.grad(loss(np.random.default_rng([seed, step, share])), optimiser.parameters)
+        return tuple(torch.autograd.grad(loss(np.random.default_rng([seed, step, share])), optimiser.parameters))
 
     for step in range(_resume(checkpoint, network, optimiser), steps):
         on_step(step)

@@ -77,7 +77,7 @@ def diagnose(tiles: Sequence[Run], codec: str | None, model: str | None, is_tape
         return reader.read([convert_to_picture(tile[t]) if 0 <= t < len(tile) else None for t in places])
 
     diagnosis = pool_readings(np.stack(parallel_map(read, tiles)), codec)
-    if not is_tape and diagnosis.kind != "tape":
+    if len(tiles) < _TILES or not (is_tape or diagnosis.kind == "tape"):
         return diagnosis
     middles = [convert_to_picture(tile[len(tile) // 2]) for tile in tiles]
     return replace(diagnosis, colour_shift=measure_colour_shift(middles))
