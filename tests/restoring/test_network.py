@@ -119,6 +119,11 @@ def test_a_codec_decides_only_where_the_picture_is_in_doubt():
     assert pool_readings(make_readings(*["clean"] * 10), "flv1").worn_chance < 0.2
 
 
+def test_coarse_coding_accounts_for_doubtful_wear():
+    doubtful = make_readings(*["web"] * 10, "clean", "clean")
+    assert pool_readings(doubtful, "h264", 45).worn_chance < 0.3 < 0.5 < pool_readings(doubtful, "h264", 15).worn_chance
+
+
 def test_the_profile_follows_the_surer_tile_and_its_sharpness_the_sharper():
     readings = make_readings("web", "web")
     readings[0, PROFILE] = 1

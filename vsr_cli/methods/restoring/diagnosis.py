@@ -16,6 +16,10 @@ _SHARPEST_SHARE = 1 / 3  # of the tiles
 _RESPONSE_BIAS = 0.1  # by which even those read too soft, on training clips with simulated wear
 _SELECTION_ODDS = 1.25  # makes up for picking the cleanest; clean training clips then reach a chance of 0.42 at most
 
+# A modern codec that is coarse accounts for damage itself, and fusion's other networks know its faults.
+_COARSE_STEPS = (30, 45)  # H.264 at crf 30 has about 43 on the training clips
+_COARSE_ODDS = 5.0
+
 # Only old cameras and old sites wrote these codecs. One multiplies the odds of its kind, and those of wear.
 _KIND_ODDS = 4.0
 _WORN_ODDS = 10.0
@@ -50,8 +54,8 @@ def _average_profiles(readings: Array) -> Array:
     return profile
 
 
-def pool_readings(readings: Array, codec: str | None) -> Diagnosis:
-    """Return the diagnosis for a row of readings for each tile. The codec is a hint.
+def pool_readings(readings: Array, codec: str | None, quantiser_step: float = 0) -> Diagnosis:
+    """Return the diagnosis for a row of readings for each tile. The codec is a hint, and so is its step.
 
     The tiles that look cleanest decide whether the video is worn. Focus, fog and motion soften much of a clean picture,
     but wear spares no part. Likewise the sharpest tiles say how soft it is.
@@ -60,6 +64,7 @@ def pool_readings(readings: Array, codec: str | None) -> Diagnosis:
     cleanest = np.sort(chances[:, _CLEAN])[-math.ceil(_SHARPEST_SHARE * len(chances)) :]
     clean_chance = float(cleanest.mean())
     worn_odds = _SELECTION_ODDS * (1 - clean_chance) * min(len(readings) / ENOUGH_TILES, 1)
+    worn_odds /= _COARSE_ODDS ** float(np.interp(quantiser_step, _COARSE_STEPS, (0, 1)))
 
     votes = chances[:, : len(KINDS)].mean(axis=0)
     if codec in _KINDS_BY_CODEC:

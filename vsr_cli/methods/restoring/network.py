@@ -17,7 +17,7 @@ from vsr_cli.methods.restoring.wear import REACH, Wear
 from vsr_cli.operators.blocks import add_channels
 from vsr_cli.operators.filters import find_local_range
 
-_LUMA_RADIUS = 3  # input pixels
+_LUMA_RADIUS = 2  # input pixels
 _CHROMA_RADIUS = 4  # input colour samples
 _OVERSHOOT = 0.5  # of the local range, by which a thin line may gain contrast
 _LUMA_SLACK = 0.5  # levels

@@ -76,7 +76,8 @@ def diagnose(tiles: Sequence[Run], codec: str | None, model: str | None, is_tape
         places = range(len(tile) // 2 - REACH, len(tile) // 2 + REACH + 1)
         return reader.read([convert_to_picture(tile[t]) if 0 <= t < len(tile) else None for t in places])
 
-    diagnosis = pool_readings(np.stack(parallel_map(read, tiles)), codec)
+    steps = [0 if frame.is_blocky else frame.quantiser_step or 0 for tile in tiles for frame in tile]
+    diagnosis = pool_readings(np.stack(parallel_map(read, tiles)), codec, float(np.median(steps)))
     if len(tiles) < _TILES or not (is_tape or diagnosis.kind == "tape"):
         return diagnosis
     middles = [convert_to_picture(tile[len(tile) // 2]) for tile in tiles]
