@@ -9,13 +9,13 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 # So even with --jobs, pip never runs twice at once there, nor while anything else does.
 ifneq ($(filter test-train test-torch,$(MAKECMDGOALS)),)
 INSTALLED := $(VENV)/.installed-torch-$(TORCH_VERSION)
-else ifneq ($(filter test test-page lint typecheck bench,$(MAKECMDGOALS)),)
+else ifneq ($(filter test test-slow test-page lint typecheck bench,$(MAKECMDGOALS)),)
 INSTALLED := $(VENV)/.installed-dev
 else
 INSTALLED := $(VENV)/.installed
 endif
 
-.PHONY: demo test test-lowest test-page browser test-train test-torch lint typecheck bench manual sample-data clean
+.PHONY: demo test test-slow test-lowest test-page browser test-train test-torch lint typecheck bench manual sample-data clean
 
 demo: $(INSTALLED)
 	mkdir -p demo
@@ -25,7 +25,10 @@ demo: $(INSTALLED)
 	@echo "Play demo/side_by_side.mp4, or the result alone in demo/vsr.mp4. Open demo/report.html in a browser."
 
 test: lint
-	$(BIN)/pytest --quiet --numprocesses auto
+	$(BIN)/pytest --quiet --numprocesses auto -m "not slow"
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest --quiet --numprocesses auto -m slow
 
 # The same tests, on the oldest series of each dependency that pyproject.toml allows.
 test-lowest:

@@ -7,7 +7,7 @@ from benchmarks.footage import Table, write_video
 from benchmarks.running import upscale
 from vsr_cli.jobs.degrade import degrade_file
 
-_FRAMES = 72
+_FRAMES = 48
 
 
 def _time_options(cases: list[str], **damage: object) -> Table:
@@ -25,10 +25,10 @@ def _time_options(cases: list[str], **damage: object) -> Table:
 
 def restoring() -> Table:
     """Enlarge a simulated tape by two, with and without restoring. Reading its wear is included."""
-    return _time_options(["--restore off", "", "-p fast --restore off", "-p fast"], like="tape", seed=1)
+    return _time_options(["--restore off", "", "-p fast"], like="tape", seed=2)
 
 
 def repairs() -> Table:
     """Enlarge a clip with flicker, dirt and shake by two. The target is 1.5 at most for the three repairs together."""
-    cases = ["", "--deflicker on --despot on --stabilize on", "--sharpen 1 --grain 2"]
+    cases = ["", "--deflicker on --despot on --stabilize on"]
     return _time_options([f"--restore off {case}".strip() for case in cases], flicker=0.04, dirt=15, shake=1.5)

@@ -35,7 +35,11 @@ def files(tmp_path_factory):
     shutil.copy(make(folder / "dvd.vob", moving("128x144", seconds=0.04), "-vf setsar=1"), folder / "tapes")
     make(folder / "dashcam.mp4", "-loop 1 -r 2 -t 14 -i", folder / "truth/000001.png", "-s 512x384", X264)
     for name in ("tape.avi", "capture.avi", "reel.mov"):
-        make(folder / name, moving("32x32", seconds=0.08), "-pix_fmt yuv420p -c:v mpeg4")
+        make(
+            folder / name,
+            moving("192x144" if "capture" in name else "32x32", seconds=0.04),
+            "-pix_fmt yuv420p -c:v mpeg4",
+        )
     with zipfile.ZipFile(ROOT / "tests/discs/episodes.zip") as archive:
         archive.extractall(folder / "shelf")
     shutil.copytree(folder / "shelf/disc", folder / "wedding")

@@ -82,7 +82,10 @@ def test_a_flat_area_beside_detail_stays_flat_at_sixteen_bits():
 
 @pytest.mark.parametrize("reach", [{"radius": 2}, {"radius": 1, "sharing": 1}])
 def test_without_recurrence_windows_change_nothing_when_they_share_the_whole_reach(reach):
-    low, settings = footage(count=20).low, {"model": ROOT / "tests/stored/fusion_2.onnx", "overlap": 4, **reach}
+    low, settings = (
+        footage(count=20).low,
+        {"model": ROOT / "tests/stored/fusion_2.onnx", "fade": 0, "overlap": 4, **reach},
+    )
     whole, windowed = (vsr_cli.upscale(low, settings={"window": n, **settings}, **KNOWN) for n in (20, 8))
     np.testing.assert_allclose(windowed, whole, atol=0.05)
 

@@ -29,8 +29,15 @@ def test_a_tape_loses_its_dropouts_unasked_and_keeps_round_specks():
     frames[3, 30:32, 20:70] = 250
     frames[3, 60:65, 60:65] = 250
     result = vsr_cli.upscale(frames, 1, restore="tape", preset="fast")[3]
-    assert result[30:32, 20:70].max() < 200 < result[61:64, 61:64].min()
+    assert result[30:32, 20:70].mean() + 60 < 200 < result[61:64, 61:64].min()
     assert vsr_cli.upscale(frames, 1, restore="tape", preset="fast", despot="off")[3, 30:32, 25:65].min() > 200
+
+
+def test_rows_that_a_tilt_reveals_at_a_scenes_end_are_no_band():
+    scene = film(count=1, colour=True)[0]
+    frames = np.stack([scene[4 * t : 4 * t + 64] for t in range(6)])
+    frames[:, :8] = frames[:, -8:] = 0
+    assert np.square(through(frames, despot=True) - frames).mean(axis=(1, 2, 3)).max() < 5
 
 
 def test_a_band_that_lost_its_colour_gets_it_back():

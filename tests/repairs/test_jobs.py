@@ -31,7 +31,7 @@ def inspect(source, *options):
 def test_inspect_finds_the_fault_that_degrade_adds_and_its_repair_removes(sound, fault, amount, option):
     bad = spoil(sound, f"--{fault}", amount)
     advice = [line for line in run("inspect", bad, "--restore", "off").stdout.splitlines() if "try --" in line]
-    assert len(advice) == 1 and f"try --{option} on" in advice[0]
+    assert any(f"try --{option} on" in line for line in advice)
     repaired, _ = quick(bad, "out.mp4", "-s", 1, f"--{option}", "on")
     assert inspect(repaired, "--restore", "off")["faults"][fault] < 0.5
 

@@ -124,6 +124,13 @@ def test_coarse_coding_accounts_for_doubtful_wear():
     assert pool_readings(doubtful, "h264", 45).worn_chance < 0.3 < 0.5 < pool_readings(doubtful, "h264", 15).worn_chance
 
 
+@pytest.mark.parametrize(("response", "is_worn"), [(-0.5, True), (0.4, False)])
+def test_noise_is_wear_only_in_a_soft_picture(response, is_worn):
+    readings = make_readings(*["film"] * 11, "clean")
+    readings[:, PROFILE] = [response] * 8 + [0.8] * 5
+    assert (pool_readings(readings, "h264").worn_chance > 0.5) == is_worn
+
+
 def test_the_profile_follows_the_surer_tile_and_its_sharpness_the_sharper():
     readings = make_readings("web", "web")
     readings[0, PROFILE] = 1

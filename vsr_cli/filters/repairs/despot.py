@@ -49,21 +49,25 @@ def _choose_neighbours(stretch: Stretch[Any]) -> list[_Neighbour]:
     return [*islice(_walk(stretch, -1), 2), *islice(_walk(stretch, 1), 2)]
 
 
+def _is_one_sided(stretch: Stretch[Any], neighbours: list[_Neighbour]) -> bool:
+    """Say whether the middle frame lacks a neighbour on either side."""
+    return len(neighbours) < 2 or not neighbours[0].place < stretch.middle < neighbours[1].place
+
+
 def _find(stretch: Stretch[None]) -> tuple[Frame, Spots | None]:
     """Return the middle frame with its spots, if it has two neighbours to find them by."""
     neighbours = _choose_neighbours(stretch)
     if len(neighbours) < 2:
         return stretch.frame, None
     first, second = (align(stretch.frames[place].luma(), flow) for place, flow in neighbours)
-    is_one_sided = not neighbours[0].place < stretch.middle < neighbours[1].place
-    return stretch.frame, find_spots(stretch.frame.luma(), first, second, is_one_sided)
+    return stretch.frame, find_spots(stretch.frame.luma(), first, second, _is_one_sided(stretch, neighbours))
 
 
 def _find_banded_pixels(stretch: Stretch[Any]) -> AnyArray:
     """Return the flat indices of the middle frame's luma pixels that lie in bands of false colour."""
     picture = stretch.frame.format
     neighbours = _choose_neighbours(stretch)
-    if picture.layout.model == "gray" or len(neighbours) < 2:
+    if picture.layout.model == "gray" or _is_one_sided(stretch, neighbours):  # or rows that a tilt reveals would count
         return np.empty(0, int)
 
     def read_colour(frame: Frame) -> list[Array]:

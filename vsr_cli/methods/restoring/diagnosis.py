@@ -6,7 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsr_cli.arrays import Array
-from vsr_cli.methods.restoring.wear import CHANCES, CLASSES, DOUBTS, KINDS, PROFILE, RESPONSES, Kind
+from vsr_cli.methods.restoring.wear import (
+    CHANCES,
+    CLASSES,
+    DOUBTS,
+    FINEST_RESPONSES,
+    KINDS,
+    LUMA_NOISE,
+    PROFILE,
+    RESPONSES,
+    Kind,
+)
 
 ENOUGH_TILES = 10
 """With fewer, the scenery may account for what is read, so wear counts for less."""
@@ -19,6 +29,11 @@ _SELECTION_ODDS = 1.25  # makes up for picking the cleanest; clean training clip
 # A modern codec that is coarse accounts for damage itself, and fusion's other networks know its faults.
 _COARSE_STEPS = (30, 45)  # H.264 at crf 30 has about 43 on the training clips
 _COARSE_ODDS = 5.0
+
+# Tape and film are soft. A picture that is noisy but sharp is a modern camera's, in poor light.
+_SHARP_RESPONSE = 0.15
+_PLAIN_NOISE = 0.6
+_NOISY_ODDS = 10.0
 
 # Only old cameras and old sites wrote these codecs. One multiplies the odds of its kind, and those of wear.
 _KIND_ODDS = 4.0
@@ -75,8 +90,11 @@ def pool_readings(readings: Array, codec: str | None, quantiser_step: float = 0)
     sharpest = readings[sharpness >= np.quantile(sharpness, 1 - _SHARPEST_SHARE)]
     profile = _average_profiles(readings)
     profile[RESPONSES] = _average_profiles(sharpest)[RESPONSES] + _RESPONSE_BIAS
+    kind = KINDS[int(votes.argmax())]
+    if kind != "web" and profile[FINEST_RESPONSES].mean() > _SHARP_RESPONSE and profile[LUMA_NOISE] > _PLAIN_NOISE:
+        worn_odds /= _NOISY_ODDS
     return Diagnosis(
         worn_chance=round(worn_odds / (worn_odds + clean_chance), 3),
-        kind=KINDS[int(votes.argmax())],
+        kind=kind,
         profile=tuple(round(float(figure), 3) for figure in profile),
     )
