@@ -128,7 +128,8 @@ def test_coarse_coding_accounts_for_doubtful_wear():
 def test_noise_is_wear_only_in_a_soft_picture(response, is_worn):
     readings = make_readings(*["film"] * 11, "clean")
     readings[:, PROFILE] = [response] * 8 + [0.8] * 5
-    assert (pool_readings(readings, "h264").worn_chance > 0.5) == is_worn
+    assert (pool_readings(readings, "h264", noise=4).worn_chance > 0.5) == is_worn
+    assert pool_readings(readings, "h264", noise=0.5).worn_chance > 0.5
 
 
 def test_the_profile_follows_the_surer_tile_and_its_sharpness_the_sharper():

@@ -38,7 +38,7 @@ def _place_patch(side: int, half: int) -> slice:
     return slice(start, start + _PATCH_SIDE)
 
 
-def _estimate_sensor_noise(lumas: Array) -> float:
+def estimate_sensor_noise(lumas: Array) -> float:
     """Estimate the noise that differs from frame to frame, on a patch from each quarter of the picture."""
     distinct_pairs = list(pairwise(sorted(set(find_originals(lumas)))))
     if not distinct_pairs:
@@ -60,7 +60,7 @@ def estimate_window_noise(window: Sequence[Frame], lumas: Array, levels: Levels)
     steps = [frame.quantiser_step for frame in window if frame.quantiser_step is not None]
     compression = estimate_compression_noise(median(steps)) if steps else 0
     # Not their sum: a codec's own flicker shows as sensor noise too.
-    return max(_estimate_sensor_noise(lumas) / levels.gain, compression)
+    return max(estimate_sensor_noise(lumas) / levels.gain, compression)
 
 
 def estimate_cameras(windows: Windows, settings: MethodSettings, sizing: Sizing) -> Windows:

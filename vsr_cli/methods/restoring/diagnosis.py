@@ -12,7 +12,6 @@ from vsr_cli.methods.restoring.wear import (
     DOUBTS,
     FINEST_RESPONSES,
     KINDS,
-    LUMA_NOISE,
     PROFILE,
     RESPONSES,
     Kind,
@@ -32,7 +31,7 @@ _COARSE_ODDS = 5.0
 
 # Tape and film are soft. A picture that is noisy but sharp is a modern camera's, in poor light.
 _SHARP_RESPONSE = 0.15
-_PLAIN_NOISE = 0.6
+_PLAIN_NOISE = 1.5  # levels that change from frame to frame, which a codec's ringing does not
 _NOISY_ODDS = 10.0
 
 # Only old cameras and old sites wrote these codecs. One multiplies the odds of its kind, and those of wear.
@@ -69,7 +68,7 @@ def _average_profiles(readings: Array) -> Array:
     return profile
 
 
-def pool_readings(readings: Array, codec: str | None, quantiser_step: float = 0) -> Diagnosis:
+def pool_readings(readings: Array, codec: str | None, quantiser_step: float = 0, noise: float = 0) -> Diagnosis:
     """Return the diagnosis for a row of readings for each tile. The codec is a hint, and so is its step.
 
     The tiles that look cleanest decide whether the video is worn. Focus, fog and motion soften much of a clean picture,
@@ -91,7 +90,7 @@ def pool_readings(readings: Array, codec: str | None, quantiser_step: float = 0)
     profile = _average_profiles(readings)
     profile[RESPONSES] = _average_profiles(sharpest)[RESPONSES] + _RESPONSE_BIAS
     kind = KINDS[int(votes.argmax())]
-    if kind != "web" and profile[FINEST_RESPONSES].mean() > _SHARP_RESPONSE and profile[LUMA_NOISE] > _PLAIN_NOISE:
+    if kind != "web" and profile[FINEST_RESPONSES].mean() > _SHARP_RESPONSE and noise > _PLAIN_NOISE:
         worn_odds /= _NOISY_ODDS
     return Diagnosis(
         worn_chance=round(worn_odds / (worn_odds + clean_chance), 3),

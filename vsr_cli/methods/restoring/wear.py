@@ -20,7 +20,6 @@ PROFILE_LENGTH = 13
 RESPONSES = slice(0, 8)
 """The luma's responses among those. They are higher in a sharper picture."""
 FINEST_RESPONSES = slice(3, 8, 4)
-LUMA_NOISE = 8
 _COLOUR_DELAY = 11
 _DELAY_UNIT = 3  # luma pixels; half a shift in colour samples is the whole of it in those
 CONDITIONS = len(KINDS) + 1 + PROFILE_LENGTH

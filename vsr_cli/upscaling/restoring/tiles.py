@@ -1,5 +1,6 @@
 """Cut the most telling tiles from runs of frames, and have the gauge read them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,7 +15,8 @@ from vsr_cli.methods.restoring.model import choose_model
 from vsr_cli.methods.restoring.wear import REACH
 from vsr_cli.operators.area import Area, find_active_area, find_busiest_area
 from vsr_cli.parallel import parallel_map
-from vsr_cli.picture.frame import Frame
+from vsr_cli.picture.frame import Frame, stack_planes
+from vsr_cli.upscaling.cameras import estimate_sensor_noise
 from vsr_cli.upscaling.restoring.pictures import convert_to_picture
 
 Run = Sequence[Frame]
@@ -76,8 +78,11 @@ def diagnose(tiles: Sequence[Run], codec: str | None, model: str | None, is_tape
         places = range(len(tile) // 2 - REACH, len(tile) // 2 + REACH + 1)
         return reader.read([convert_to_picture(tile[t]) if 0 <= t < len(tile) else None for t in places])
 
+    noises = [estimate_sensor_noise(stack_planes(tile, 0)) for tile in tiles[:: math.ceil(len(tiles) / _TILES)]]
     steps = [0 if frame.is_blocky else frame.quantiser_step or 0 for tile in tiles for frame in tile]
-    diagnosis = pool_readings(np.stack(parallel_map(read, tiles)), codec, float(np.median(steps)))
+    diagnosis = pool_readings(
+        np.stack(parallel_map(read, tiles)), codec, float(np.median(steps)), float(np.median(noises))
+    )
     if len(tiles) < _TILES or not (is_tape or diagnosis.kind == "tape"):
         return diagnosis
     middles = [convert_to_picture(tile[len(tile) // 2]) for tile in tiles]
