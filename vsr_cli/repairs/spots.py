@@ -21,6 +21,7 @@ _STANDING_OUT = 0.25  # the share of its contrast in time that a spot must also 
 _LARGEST_SHARE = 0.01  # of the frame
 
 _ORDINARY_AREA = 200  # pixels, which are not too many in a frame of any size
+_STRIP_LENGTH = 12  # pixels; a speck is shorter
 _STRIP_SKEW = 0.2  # the sine of twice its angle from level or upright
 _DROPOUT_WIDTH = 6  # pixels
 _DROPOUT_SHAPE = 3  # times as wide as high
@@ -135,7 +136,7 @@ def find_spots(luma: Array, first: Array, second: Array, is_one_sided: bool) -> 
     table["slant"] = _measure_slants(x - centres[labels, 0], y - centres[labels, 1], labels, areas)
     if is_one_sided:  # a pan or a tilt reveals a strip that neither neighbour has
         is_strip = np.abs(np.sin(2 * table["slant"])) < _STRIP_SKEW
-        table["is_dirt_like"] &= ~(table["is_at_border"] | is_strip)
+        table["is_dirt_like"] &= ~(table["is_at_border"] | is_strip) | (np.maximum(width, height) < _STRIP_LENGTH)
     is_kept = has_peak[labels]
     return Spots(table[has_peak], pixels[is_kept], labels[is_kept])
 
