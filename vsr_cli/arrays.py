@@ -10,6 +10,9 @@ AnyArray = NDArray[Any]
 Shape = tuple[int, int]
 """Rows and columns."""
 
+NEUTRAL_CHROMA = np.float32(128)
+"""The value of a float colour plane where the picture is grey."""
+
 
 def as_float(values: Any) -> Array:
     """Return the values as contiguous float32, copying only when they are not."""

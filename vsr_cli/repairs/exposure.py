@@ -12,7 +12,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, Shape, as_float, get_plane_shape
+from vsr_cli.arrays import NEUTRAL_CHROMA, AnyArray, Array, Shape, as_float, get_plane_shape
 from vsr_cli.motion.flow import resize_flow
 from vsr_cli.operators.filters import smooth
 from vsr_cli.repairs.tracking import align
@@ -24,7 +24,6 @@ PIXELS = 6000
 _KNOTS = (5, 6)  # down and across
 _KNOT_COUNT = _KNOTS[0] * _KNOTS[1]
 _STEP = 2  # pixels of the copies between samples
-_NEUTRAL = 128
 _LAST_UNIT = 30.0  # levels of black, so that the last coefficient is about as large as a gain
 _BARS = 3.0  # levels above black, up to which a sample says nothing
 _CLIPPED = 252.0
@@ -102,7 +101,7 @@ def measure_step(before: Sequence[Array], after: Sequence[Array], flow: Array, b
     coefficients = []
     metrics = []
     for index, (old, new) in enumerate(zip(earlier, later, strict=True)):
-        last = np.full(len(new), _LAST_UNIT) if index == 0 else (old + new) / 2 - _NEUTRAL
+        last = np.full(len(new), _LAST_UNIT) if index == 0 else (old + new) / 2 - NEUTRAL_CHROMA
         design = np.column_stack([gains, last])
         coefficients.append(_fit_robustly(design, new - old, is_valid))
         metrics.append(design.T @ design / len(design))
@@ -170,5 +169,5 @@ def apply_correction(planes: Sequence[Array], correction: AnyArray, black: float
     for plane, coefficients in zip(planes[1:], correction[1:], strict=True):
         small_height = as_float(cv2.resize(height, plane.shape[::-1], interpolation=cv2.INTER_AREA))
         tint = small_height * _spread_knots(coefficients[:-1], get_plane_shape(plane))
-        corrected.append(plane + tint + (plane - _NEUTRAL) * np.float32(np.expm1(coefficients[-1])))
+        corrected.append(plane + tint + (plane - NEUTRAL_CHROMA) * np.float32(np.expm1(coefficients[-1])))
     return corrected

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float
+from vsr_cli.arrays import NEUTRAL_CHROMA, Array, as_float
 from vsr_cli.methods.networks.residual import ResidualNetwork
 from vsr_cli.methods.restoring.features import build_features, flip_window, needs_flip
 from vsr_cli.methods.restoring.model import Part, Weights
@@ -21,7 +21,6 @@ TILE = (64, 96)
 
 ENERGY_FLOOR = 0.01
 
-_NEUTRAL = 128
 _GREY_RANGE = 2.5  # levels of colour in a tile
 _TINT_GAINS = (-0.15, 0.1)
 
@@ -43,8 +42,8 @@ class PoolingNetwork:
 
 def _tint(picture: Picture) -> Picture:
     """Give a grey picture colour that follows its luma. The judge has seen no grey footage but worn film."""
-    height = picture.half_luma - _NEUTRAL
-    return replace(picture, chroma=as_float(np.rint([_NEUTRAL + gain * height for gain in _TINT_GAINS])))
+    height = picture.half_luma - NEUTRAL_CHROMA
+    return replace(picture, chroma=as_float(np.rint([NEUTRAL_CHROMA + gain * height for gain in _TINT_GAINS])))
 
 
 def _replace_clean_odds(log_odds: Array, other: Array) -> Array:

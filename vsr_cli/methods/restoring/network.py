@@ -7,7 +7,7 @@ from itertools import pairwise
 import cv2
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float
+from vsr_cli.arrays import NEUTRAL_CHROMA, Array, as_float
 from vsr_cli.methods.networks.residual import ResidualNetwork
 from vsr_cli.methods.restoring.features import build_features, flip_window, needs_flip
 from vsr_cli.methods.restoring.layout import LUMA_OUTPUTS, remove_level_change
@@ -21,7 +21,6 @@ _LUMA_RADIUS = 2  # input pixels
 _CHROMA_RADIUS = 4  # input colour samples
 _OVERSHOOT = 0.5  # of the local range, by which a thin line may gain contrast
 _LUMA_SLACK = 0.5  # levels
-_NEUTRAL = np.float32(128)
 _GRID_LEVELS = 3.0  # stronger detail is picture
 _BLOCK_MEAN = as_float([1, 2, 2, 2, 1]) / 8
 _ACROSS_BLOCKS = as_float([1, 0, 0, 0, 1, 0, 0, 0, 1]) / 3
@@ -60,8 +59,8 @@ def _hold_colour(restored: Array, plane: Array) -> Array:
     """Limit an enlarged colour plane likewise. It passes grey only where the input does, so no hue is invented."""
     least, greatest = find_local_range(plane, _CHROMA_RADIUS)
     margin = as_float(_OVERSHOOT * (greatest - least))
-    lower = np.maximum(least - margin, np.minimum(least, _NEUTRAL))
-    upper = np.minimum(greatest + margin, np.maximum(greatest, _NEUTRAL))
+    lower = np.maximum(least - margin, np.minimum(least, NEUTRAL_CHROMA))
+    upper = np.minimum(greatest + margin, np.maximum(greatest, NEUTRAL_CHROMA))
     return _hold_between(restored, lower, upper)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vsr_cli.arrays import AnyArray, Array, as_float, get_plane_shape
+from vsr_cli.arrays import NEUTRAL_CHROMA, AnyArray, Array, as_float, get_plane_shape
 from vsr_cli.damage.film import Dirt, Scratch
 from vsr_cli.damage.recipes import Recipe, draw_recipe
 from vsr_cli.methods.restoring.features import CHANNELS, build_features, flip_window, needs_flip
@@ -52,7 +52,6 @@ _REPEAT_SHARE = 0.06
 _STEEPENING = 0.6
 _STEEPENING_SIGMA = 2.5  # output pixels
 _STEEPENING_RADIUS = 2
-_NEUTRAL = 128
 _FRAMES = 2 * REACH + 1
 
 
@@ -134,7 +133,7 @@ def draw_example(rng: np.random.Generator, library: Library) -> AnyArray:
 def make_example(rng: np.random.Generator, name: str, recipe: Recipe, truth: Array) -> AnyArray:
     """Damage true frames by a recipe, and return them as an example of the class with this name."""
     if recipe.is_grey:
-        truth[:, 1:] = _NEUTRAL
+        truth[:, 1:] = NEUTRAL_CHROMA
     worn = recipe.apply(truth, SCALE, rng)
     window: list[Picture | None] = list(map(Picture, worn.luma, worn.chroma, worn.real_rows))
 

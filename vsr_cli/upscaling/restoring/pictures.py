@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from vsr_cli.arrays import Array, as_float
+from vsr_cli.arrays import NEUTRAL_CHROMA, Array, as_float
 from vsr_cli.methods.restoring.picture import SCALE, Picture
 from vsr_cli.operators.filters import smooth
 from vsr_cli.picture.colour import STUDIO_BLACK, STUDIO_WHITE, Plane, get_luma_range
 from vsr_cli.picture.format import Colour, Format, Layout
 from vsr_cli.picture.frame import Frame
 
-_NEUTRAL = np.float32(128)
 _LUMA_GAIN = np.float32((STUDIO_WHITE - STUDIO_BLACK) / 255)
 _CHROMA_GAIN = np.float32(224 / 255)
 _FINE_COLOUR_NOISE = 5.0  # levels; weaker colour detail is taken for noise
@@ -31,12 +30,12 @@ def convert_to_picture(frame: Frame) -> Picture:
     planes = frame.float_planes()
     grid = _make_format(source.width, source.height).grids[1]
     luma = planes[0].values
-    chroma = np.full((2, grid[0].count, grid[1].count), _NEUTRAL)
+    chroma = np.full((2, grid[0].count, grid[1].count), NEUTRAL_CHROMA)
     for index, plane in enumerate(planes[1 : source.layout.colour_planes]):
         chroma[index] = plane.resample(grid)
     if _is_full_range(frame):
         luma = luma * _LUMA_GAIN + np.float32(STUDIO_BLACK)
-        chroma = (chroma - _NEUTRAL) * _CHROMA_GAIN + _NEUTRAL
+        chroma = (chroma - NEUTRAL_CHROMA) * _CHROMA_GAIN + NEUTRAL_CHROMA
     if source.height % 2 or source.width % 2:
         luma = np.pad(luma, [(0, source.height % 2), (0, source.width % 2)], "edge")
     return Picture(as_float(luma), as_float(chroma), frame.real_rows)
@@ -60,7 +59,7 @@ def convert_to_planes(restored: Picture, frame: Frame) -> list[Plane]:
     chroma: Array = restored.chroma[:, : large.height // 2, : large.width // 2]
     if _is_full_range(frame):
         luma = (luma - np.float32(STUDIO_BLACK)) / _LUMA_GAIN
-        chroma = (chroma - _NEUTRAL) / _CHROMA_GAIN + _NEUTRAL
+        chroma = (chroma - NEUTRAL_CHROMA) / _CHROMA_GAIN + NEUTRAL_CHROMA
 
     planes = [Plane(as_float(luma), large.grids[0])]
     for index in range(1, source.layout.colour_planes):
